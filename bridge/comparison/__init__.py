@@ -1,0 +1,3 @@
+"""The comparison subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The designing subpackage."""
+
+__all__: list[str] = []

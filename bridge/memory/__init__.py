@@ -1,0 +1,3 @@
+"""The memory subpackage."""
+
+__all__: list[str] = []

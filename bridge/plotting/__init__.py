@@ -1,0 +1,3 @@
+"""The plotting subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The reading subpackage."""
+
+__all__: list[str] = []

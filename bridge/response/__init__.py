@@ -1,0 +1,3 @@
+"""The response subpackage."""
+
+__all__: list[str] = []

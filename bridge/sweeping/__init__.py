@@ -1,0 +1,3 @@
+"""The sweeping subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The theories subpackage."""
+
+__all__: list[str] = []

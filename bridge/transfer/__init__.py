@@ -1,0 +1,3 @@
+"""The transfer subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The trust subpackage."""
+
+__all__: list[str] = []

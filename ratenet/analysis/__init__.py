@@ -1,0 +1,3 @@
+"""The analysis subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The core subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,60 @@
+"""How results and progress appear in a terminal and in a notebook."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+from tqdm.auto import tqdm
+
+
+class Report:
+    """Base of results that print as a headline, a table and notes.
+
+    Dataclasses that derive from it need ``repr=False``.
+    """
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _table(self) -> pd.DataFrame | None:
+        return None
+
+    def _notes(self) -> Sequence[str]:
+        return ()
+
+    def __repr__(self) -> str:
+        table = self._table()
+        lines = [self._headline()]
+        if table is not None and len(table):
+            lines.append(table.to_string(index=False, max_rows=40, float_format=_number))
+        return "\n".join([*lines, *(f"- {note}" for note in self._notes())])
+
+    def _repr_html_(self) -> str:
+        table = self._table()
+        parts = [f"<p><b>{html.escape(self._headline())}</b></p>"]
+        if table is not None and len(table):
+            parts.append(table.to_html(index=False, max_rows=40, float_format=_number))
+        if notes := "".join(f"<li>{html.escape(note)}</li>" for note in self._notes()):
+            parts.append(f"<ul>{notes}</ul>")
+        return "".join(parts)
+
+
+def progress_bar(
+    items: Iterable[Any] | None = None, *, label: str, show: bool | None = None, **options: Any
+) -> tqdm:
+    """Return a tqdm bar. With ``show=None`` it appears only once the work has taken 2 s."""
+    delay = 2.0 if show is None else 0.0
+    return tqdm(
+        items,
+        desc=label,
+        disable=show is False,
+        delay=delay,
+        leave=False,
+        mininterval=0.3,
+        **options,
+    )
+
+
+def _number(value: float) -> str:
+    return f"{value:.4g}"

@@ -1,0 +1,3 @@
+"""The forcing subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The models subpackage."""
+
+__all__: list[str] = []

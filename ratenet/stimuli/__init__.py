@@ -1,0 +1,3 @@
+"""The stimuli subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The circuits subpackage."""
+
+__all__: list[str] = []

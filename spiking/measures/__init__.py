@@ -1,0 +1,3 @@
+"""The measures subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The networks subpackage."""
+
+__all__: list[str] = []

@@ -1,0 +1,23 @@
+import os
+
+# Set before numpy loads: parallel test workers must not each start a thread per core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import brian2
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def codegen_target(request):
+    """Compiling costs seconds per code object, so only marked tests pay for it."""
+    compiled = any(request.node.get_closest_marker(mark) for mark in ("compiled", "slow"))
+    brian2.prefs.codegen.target = "auto" if compiled else "numpy"
+    yield
+    brian2.prefs.codegen.target = "auto"
+    plt.close("all")
