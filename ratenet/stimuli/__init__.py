@@ -1,3 +1,18 @@
-"""The stimuli subpackage."""
+"""Functions of time that drive rate models and spiking networks alike."""
 
-__all__: list[str] = []
+from ratenet.stimuli.samples import as_stimulus, noise, sampled
+from ratenet.stimuli.stimulus import Stimulus, constant
+from ratenet.stimuli.waveforms import pulse_gamma, pulse_train, ramp, sine, step
+
+__all__ = [
+    "Stimulus",
+    "as_stimulus",
+    "constant",
+    "noise",
+    "pulse_gamma",
+    "pulse_train",
+    "ramp",
+    "sampled",
+    "sine",
+    "step",
+]
