@@ -1,0 +1,187 @@
+"""The description of a circuit: populations, projections and inputs, as frozen data."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from brian2 import ms, second
+
+from ratenet import checks
+from ratenet.display import Report
+from spiking.circuits.frozen import Frozen
+from spiking.circuits.lif import LIF
+from spiking.circuits.links import Input, Link, Projection
+from spiking.circuits.neuron import Neuron
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population(Frozen):
+    """A group of identical neurons.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits and underscores, starting with a letter.
+    size : int
+    neuron : LIF or another neuron description
+    """
+
+    name: str
+    size: int
+    neuron: Neuron = field(default_factory=LIF)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not re.fullmatch(r"[A-Za-z]\w*", self.name, re.ASCII):
+            raise ValueError(
+                f"name must be a valid Brian2 name, got {self.name!r}. "
+                "Start with a letter, and use only letters, digits and underscores."
+            )
+        self._set("size", checks.count("size", self.size))
+        if not isinstance(self.neuron, Neuron):
+            raise TypeError(
+                f"neuron must be a neuron description, got {checks.shown(self.neuron)}. "
+                "Pass spiking.LIF(...) or spiking.CustomNeuron(...)."
+            )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Circuit(Report, Frozen):
+    """A spiking network as data, from which both the Brian2 network and its theory follow.
+
+    ``circuit["e1"]`` is a population, and ``circuit.replace(dt=...)`` a changed copy.
+
+    Parameters
+    ----------
+    populations : sequence of Population
+    projections : sequence of Projection
+    inputs : sequence of Input
+    dt : Quantity (second)
+        Time step of the simulation, 0.1 ms by default.
+    """
+
+    populations: Sequence[Population]
+    projections: Sequence[Projection] = ()
+    inputs: Sequence[Input] = ()
+    _: KW_ONLY
+    dt: Any = field(default_factory=lambda: 0.1 * ms)
+
+    def __post_init__(self) -> None:
+        for name, kind in (
+            ("populations", Population),
+            ("projections", Projection),
+            ("inputs", Input),
+        ):
+            self._set(name, _tuple_of(name, getattr(self, name), kind))
+        self._set_scalar("dt", second, above=0)
+        if not self.names or len(set(self.names)) < len(self.names):
+            raise ValueError(
+                f"populations must be one or more with distinct names, got {list(self.names)}."
+            )
+        for link in (*self.projections, *self.inputs):
+            self._check_link(link)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The names of the populations, in order."""
+        return tuple(population.name for population in self.populations)
+
+    @property
+    def neuron_count(self) -> int:
+        """The number of neurons in all populations."""
+        return sum(population.size for population in self.populations)
+
+    @property
+    def synapse_count(self) -> float:
+        """The expected number of synapses that a simulation stores."""
+        return sum(
+            self.indegree(projection) * self[projection.target].size
+            for projection in self.projections
+            if self[projection.target].neuron.stores_synapses
+        )
+
+    def __getitem__(self, name: str) -> Population:
+        if name not in self.names:
+            raise KeyError(f"there is no population {name!r}. Choose from {list(self.names)}.")
+        return self.populations[self.names.index(name)]
+
+    def links_onto(self, name: str) -> list[Link]:
+        """Return the projections and inputs that a population receives."""
+        links: list[Link] = [*self.projections, *self.inputs]
+        return [link for link in links if link.target == name]
+
+    def candidates(self, projection: Projection) -> int:
+        """Return the number of source neurons that may connect to one target neuron."""
+        no_self = projection.source == projection.target and not projection.autapses
+        return self[projection.source].size - no_self
+
+    def indegree(self, projection: Projection) -> float:
+        """Return the mean number of synapses per target neuron (Ozaki 2019, Eq. 3.35)."""
+        if projection.p is None:
+            return projection.indegree or 0.0
+        return projection.p * self.candidates(projection)
+
+    def indegree_sd(self, projection: Projection) -> float:
+        """Return the standard deviation of the in-degree over the target neurons."""
+        if projection.p is None:
+            return projection.indegree_sd
+        return math.sqrt(self.indegree(projection) * (1 - projection.p))
+
+    def _check_link(self, link: Link) -> None:
+        checks.choice(f"target of {link.label}", link.target, self.names)
+        unit = self[link.target].neuron.weight_unit(link)
+        if checks.dimension_of(link.weight) is not checks.dimension_of(unit):
+            checks.scalar(f"weight of {link.label}", link.weight, unit)
+        if isinstance(link, Projection):
+            checks.choice(f"source of {link.label}", link.source, self.names)
+            if self.indegree(link) > self.candidates(link):
+                raise ValueError(
+                    f"indegree of {link.label} is {link.indegree:g}, but there are only "
+                    f"{self.candidates(link)} source neurons. Lower it or enlarge {link.source}."
+                )
+        elif link.sources and not link.varies and float(link.rate) * float(self.dt) > link.sources:
+            raise ValueError(
+                f"rate of {link.label} is {link.rate}, more than {link.sources} source(s) can "
+                f"fire at dt={self.dt}. Raise sources, or leave it out for Poisson counts."
+            )
+
+    def _headline(self) -> str:
+        groups = ", ".join(
+            f"{p.name} ({p.size} {type(p.neuron).__name__})" for p in self.populations
+        )
+        return f"Circuit of {groups}; dt = {self.dt}"
+
+    def _table(self) -> pd.DataFrame:
+        rows = [
+            (p.source, p.target, p.weight, f"{self.indegree(p):.4g}", p.delay, p.tau_syn)
+            for p in self.projections
+        ]
+        rows += [(f"{i.kind} {i.rate}", i.target, i.weight, "", "", i.tau_syn) for i in self.inputs]
+        columns = ["source", "target", "weight", "indegree", "delay", "tau_syn"]
+        cells = [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+        return pd.DataFrame(cells, columns=columns)
+
+
+def checked_circuit(name: str, circuit: Any) -> Circuit:
+    """Check that an argument is a Circuit."""
+    if not isinstance(circuit, Circuit):
+        raise TypeError(
+            f"{name} must be a Circuit, got {checks.shown(circuit)}. "
+            "Make one with spiking.wta(...), spiking.Circuit(...) or bridge.read(network)."
+        )
+    return circuit
+
+
+def _tuple_of(name: str, items: Any, kind: type) -> tuple[Any, ...]:
+    if isinstance(items, kind):
+        return (items,)
+    found = tuple(items) if isinstance(items, Iterable) else (items,)
+    for item in found:
+        if not isinstance(item, kind):
+            raise TypeError(
+                f"{name} holds {checks.shown(item)}. Pass a list of spiking.{kind.__name__}."
+            )
+    return found

@@ -1,0 +1,66 @@
+"""The base of all descriptions: immutable, hashable, and compared by value."""
+
+import dataclasses
+from collections.abc import Hashable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from brian2 import Quantity
+
+from ratenet import checks
+
+
+class Frozen:
+    """Base of frozen dataclasses that hold quantities; declare them ``eq=False, repr=False``."""
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def _set(self, field: str, value: Any) -> None:
+        object.__setattr__(self, field, value)
+
+    def _set_scalar(self, field: str, unit: Any = 1, **bounds: Any) -> float:
+        """Check a field, store a read-only copy of it, and return it as an SI float."""
+        number = checks.scalar(field, getattr(self, field), unit, **bounds)
+        self._set(field, frozen_quantity(number, unit))
+        return number
+
+    def _fields(self) -> tuple[dataclasses.Field[Any], ...]:
+        return dataclasses.fields(self)  # type: ignore[arg-type]
+
+    def _key(self) -> Hashable:
+        return tuple(_hashable(getattr(self, field.name)) for field in self._fields())
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Frozen) and type(other) is type(self) and self._key() == other._key()
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        values = ((field, getattr(self, field.name)) for field in self._fields())
+        shown = (f"{f.name}={v!r}" for f, v in values if _hashable(v) != _hashable(f.default))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def frozen_quantity(values: Any, unit: Any) -> Any:
+    """Return SI floats with their unit, read-only: ``x *= 2`` changes a quantity in place."""
+    quantity = checks.with_unit(values, unit)
+    if isinstance(quantity, np.ndarray):
+        quantity.flags.writeable = False
+    return quantity
+
+
+def _hashable(value: Any) -> Hashable:
+    if isinstance(value, Quantity) and value.ndim == 0:
+        return (float(value), value.dim) if float(value) else 0.0
+    if isinstance(value, np.ndarray):
+        return (np.asarray(value).tobytes(), checks.dimension_of(value))
+    if isinstance(value, Mapping):
+        return tuple((key, _hashable(value[key])) for key in sorted(value))
+    if isinstance(value, list | tuple):
+        return tuple(_hashable(item) for item in value)
+    return value
