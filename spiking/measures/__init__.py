@@ -1,3 +1,28 @@
-"""The measures subpackage."""
+"""Measures of spikes, from our recordings, any SpikeMonitor or plain arrays."""
 
-__all__: list[str] = []
+from spiking.measures.rates import (
+    RateTrace,
+    isi_cv,
+    mean_rate,
+    neuron_rates,
+    population_rate,
+    winner_share,
+)
+from spiking.measures.recording import Recording
+from spiking.measures.synchrony import PhaseSynchrony, chi, psi
+from spiking.measures.trains import SpikeTrains, spike_trains
+
+__all__ = [
+    "PhaseSynchrony",
+    "RateTrace",
+    "Recording",
+    "SpikeTrains",
+    "chi",
+    "isi_cv",
+    "mean_rate",
+    "neuron_rates",
+    "population_rate",
+    "psi",
+    "spike_trains",
+    "winner_share",
+]

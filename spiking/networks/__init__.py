@@ -1,3 +1,6 @@
-"""The networks subpackage."""
+"""Brian2 networks and simulations of circuits."""
 
-__all__: list[str] = []
+from spiking.networks.builder import build, reseed
+from spiking.networks.simulation import simulate, simulate_many
+
+__all__ = ["build", "reseed", "simulate", "simulate_many"]
