@@ -1,3 +1,7 @@
-"""The core subpackage."""
+"""A model written once, as Brian2 equations, in the forms that simulation and analysis need."""
 
-__all__: list[str] = []
+from ratenet.core.functions import NumericalFunction
+from ratenet.core.layout import State
+from ratenet.core.model import RateModel
+
+__all__ = ["NumericalFunction", "RateModel", "State"]
