@@ -1,0 +1,92 @@
+"""The distribution of the voltage that a neuron receives in one time step, on a lattice."""
+
+import math
+
+import numba
+import numpy as np
+
+from ratenet.checks import Floats
+
+# Probabilities below this fraction of the chance that anything happens in a step are dropped.
+_NEGLIGIBLE = 1e-9
+
+
+@numba.njit(cache=True, fastmath=True)
+def increment_distribution(
+    jumps: Floats, counts: Floats, sources: Floats, noise: float
+) -> tuple[Floats, int]:
+    """Return the probabilities of the summed input, and the lattice point of the first.
+
+    `jumps` and the standard deviation `noise` are in lattice units. The number of each jump
+    has the mean `counts`; it is binomial if `sources` is positive and Poisson otherwise.
+    """
+    floor = _NEGLIGIBLE * min(1.0, counts.sum() + noise * noise)
+    total, first = _gaussian(noise)
+    for c in range(len(jumps)):
+        if counts[c] > 0 and jumps[c] != 0:
+            chances, fewest = _count_distribution(counts[c], sources[c], floor)
+            total, first = _add_jumps(total, first, jumps[c], chances, fewest)
+            kept = np.nonzero(np.abs(total) > floor)[0]
+            total, first = total[kept[0] : kept[-1] + 1], first + kept[0]
+    return total / total.sum(), first
+
+
+@numba.njit(cache=True, fastmath=True)
+def _gaussian(sd: float) -> tuple[Floats, int]:
+    if sd == 0:
+        return np.ones(1), 0
+    if sd < 0.8:  # too narrow to sample; three points have the right variance
+        return np.array([sd * sd / 2, 1 - sd * sd, sd * sd / 2]), -1
+    reach = math.ceil(6 * sd)
+    values = np.empty(2 * reach + 1)
+    for k in range(len(values)):
+        values[k] = math.exp(-0.5 * ((k - reach) / sd) ** 2)
+    return values / values.sum(), -reach
+
+
+@numba.njit(cache=True, fastmath=True)
+def _count_distribution(mean: float, sources: float, floor: float) -> tuple[Floats, int]:
+    """Return the probabilities of the likely counts, and the smallest of these counts."""
+    if 0 < sources <= mean:
+        return np.ones(1), int(sources)
+    reach = int(7 * math.sqrt(mean)) + 8
+    mode = int(mean)
+    fewest = max(mode - reach, 0)
+    chances = np.zeros(mode + reach + 1 - fewest)
+    chances[mode - fewest] = 1.0
+    odds = mean / (sources - mean) if sources > 0 else 0.0
+    last = mode
+    while last < mode + reach and chances[last - fewest] > floor:
+        gain = odds * max(sources - last, 0.0) if sources > 0 else mean
+        chances[last + 1 - fewest] = chances[last - fewest] * gain / (last + 1)
+        last += 1
+    for k in range(mode, fewest, -1):
+        gain = odds * (sources - k + 1) if sources > 0 else mean
+        chances[k - 1 - fewest] = chances[k - fewest] * k / gain
+    return chances[: last + 1 - fewest] / chances.sum(), fewest
+
+
+@numba.njit(cache=True, fastmath=True)
+def _add_jumps(
+    total: Floats, first: int, jump: float, chances: Floats, fewest: int
+) -> tuple[Floats, int]:
+    """Convolve with multiples of `jump`. Cubic interpolation keeps their first three moments."""
+    ends = (fewest * jump, (fewest + len(chances) - 1) * jump)
+    lowest = math.floor(min(ends)) - 1
+    result = np.zeros(len(total) + math.floor(max(ends)) + 2 - lowest)
+    for k in range(len(chances)):
+        position = (fewest + k) * jump
+        below = math.floor(position)
+        f = position - below
+        shares = (
+            -f * (f - 1) * (f - 2) / 6,
+            (f + 1) * (f - 1) * (f - 2) / 2,
+            -(f + 1) * f * (f - 2) / 2,
+            (f + 1) * f * (f - 1) / 6,
+        )
+        for tap in range(4):
+            share = chances[k] * shares[tap]
+            target = result[below - 1 + tap - lowest :]
+            for i in range(len(total)):
+                target[i] += share * total[i]
+    return result, first + lowest
