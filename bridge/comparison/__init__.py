@@ -1,3 +1,6 @@
-"""The comparison subpackage."""
+"""Predictions beside simulations."""
 
-__all__: list[str] = []
+from bridge.comparison.compare import Comparison, compare
+from bridge.comparison.ramps import Ramp, ramp
+
+__all__ = ["Comparison", "Ramp", "compare", "ramp"]

@@ -1,3 +1,5 @@
-"""The plotting subpackage."""
+"""Plots that set theory beside simulation."""
 
-__all__: list[str] = []
+from bridge.plotting.comparison import plot_comparison, plot_ramp
+
+__all__ = ["plot_comparison", "plot_ramp"]

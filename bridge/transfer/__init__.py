@@ -1,3 +1,21 @@
-"""The transfer subpackage."""
+"""Transfer functions: the rate of a neuron as a function of its input."""
 
-__all__: list[str] = []
+from bridge.transfer.regular import (
+    combine_inputs,
+    equivalent_current,
+    ff_curve,
+    ff_derivative,
+    ff_linear,
+    ff_threshold,
+    fi_curve,
+)
+
+__all__ = [
+    "combine_inputs",
+    "equivalent_current",
+    "ff_curve",
+    "ff_derivative",
+    "ff_linear",
+    "ff_threshold",
+    "fi_curve",
+]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -61,6 +61,11 @@ class Circuit(Report, Frozen):
     inputs : sequence of Input
     dt : Quantity (second)
         Time step of the simulation, 0.1 ms by default.
+    notes : sequence of str
+        What `bridge.read` had to approximate. A prediction lists them among its reasons.
+    groups : mapping
+        Other names for sets of populations, such as a NeuronGroup that was read as two. Like
+        `notes`, they play no part in comparing circuits.
     """
 
     populations: Sequence[Population]
@@ -68,6 +73,8 @@ class Circuit(Report, Frozen):
     inputs: Sequence[Input] = ()
     _: KW_ONLY
     dt: Any = field(default_factory=lambda: 0.1 * ms)
+    notes: Sequence[str] = field(default=(), compare=False)
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         for name, kind in (
@@ -153,6 +160,9 @@ class Circuit(Report, Frozen):
             f"{p.name} ({p.size} {type(p.neuron).__name__})" for p in self.populations
         )
         return f"Circuit of {groups}; dt = {self.dt}"
+
+    def _notes(self) -> Sequence[str]:
+        return self.notes
 
     def _table(self) -> pd.DataFrame:
         rows = [

@@ -30,7 +30,9 @@ class Frozen:
         return dataclasses.fields(self)  # type: ignore[arg-type]
 
     def _key(self) -> Hashable:
-        return tuple(_hashable(getattr(self, field.name)) for field in self._fields())
+        return tuple(
+            _hashable(getattr(self, field.name)) for field in self._fields() if field.compare
+        )
 
     def __eq__(self, other: object) -> bool:
         return (

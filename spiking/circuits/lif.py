@@ -62,6 +62,9 @@ class LIF(Neuron):
         Defaults to `rest`.
     refractory : Quantity (second)
         Time after a spike during which `v` stays at `reset` and instantaneous input is lost.
+    dead_time : Quantity (second)
+        Instead of `refractory`: time after a spike during which `v` moves but cannot fire, as in
+        Brian2 without ``(unless refractory)``.
     current : float or Quantity (volt)
         Constant input R I.
     noise : float or Quantity (volt)
@@ -73,6 +76,7 @@ class LIF(Neuron):
     rest: Any = 0.0
     reset: Any = None
     refractory: Any = 0.0
+    dead_time: Any = 0.0
     current: Any = 0.0
     noise: Any = 0.0
 
@@ -82,7 +86,11 @@ class LIF(Neuron):
         unit = checks.dimension_of([self.threshold, self.rest, self.reset])
         _membrane_unit_name("threshold, rest and reset", unit)
         self._set_scalar("tau", second, above=0)
-        self._set_scalar("refractory", second, minimum=0)
+        refractory = self._set_scalar("refractory", second, minimum=0)
+        if self._set_scalar("dead_time", second, minimum=0) and refractory:
+            raise ValueError(
+                f"refractory is {self.refractory} and dead_time {self.dead_time}. Give only one."
+            )
         self._set_scalar("rest", unit)
         self._set_scalar("current", unit)
         self._set_scalar("noise", unit, minimum=0)
@@ -109,7 +117,8 @@ class LIF(Neuron):
             math.isclose(tau, float(self.tau), rel_tol=1e-6) for tau in _synaptic_taus(links)
         )
         unit = _membrane_unit_name("threshold", self.threshold)
-        return _lif_template(unit, like_membrane, bool(self.refractory), bool(self.noise))
+        features = (bool(float(value)) for value in (self.refractory, self.dead_time, self.noise))
+        return _lif_template(unit, like_membrane, *features)
 
     def receptor(self, link: Link, links: Sequence[Link]) -> Receptor:
         """Return `v` itself, or the current with the time constant of `link`."""
@@ -128,7 +137,7 @@ class LIF(Neuron):
             "v_threshold": threshold,
             "current": float(self.current),
             "noise": float(self.noise),
-            "t_ref": float(self.refractory),
+            "t_ref": float(self.refractory) + float(self.dead_time),
             "tau_m": float(self.tau),
             **{f"tau_syn{k}": tau for k, tau in enumerate(_synaptic_taus(links))},
         }
@@ -161,16 +170,18 @@ def _lif_text(unit: str, decays: tuple[tuple[str, str], ...], refractory: bool) 
 
 @cache
 def _lif_template(
-    unit: str, like_membrane: tuple[bool, ...], refractory: bool, noisy: bool
+    unit: str, like_membrane: tuple[bool, ...], refractory: bool, dead_time: bool, noisy: bool
 ) -> Template:
     decays = tuple(
         (f"syn{k}", "tau_m" if alike else f"tau_syn{k}") for k, alike in enumerate(like_membrane)
     )
+    lines = [_lif_text(unit, decays, refractory)]
+    lines += ["t_ref : second (constant)"] * dead_time + [f"noise : {unit} (constant)"] * noisy
     return Template(
-        _lif_text(unit, decays, refractory) + (f"\nnoise : {unit} (constant)" if noisy else ""),
+        "\n".join(lines),
         threshold="v > v_threshold",
         reset="v = v_reset",
-        refractory="t_ref" if refractory else False,
+        refractory="t_ref" if refractory or dead_time else False,
         method="exact",
         time_constants=tuple(sorted({"tau_m", *(tau for _, tau in decays)})),
         each_step=_NOISE_STEP if noisy else "",

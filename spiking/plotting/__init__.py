@@ -1,3 +1,5 @@
-"""The plotting subpackage."""
+"""Plots of spikes."""
 
-__all__: list[str] = []
+from spiking.plotting.spikes import plot_psi, plot_raster, plot_rates
+
+__all__ = ["plot_psi", "plot_raster", "plot_rates"]

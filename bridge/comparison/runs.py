@@ -1,0 +1,27 @@
+"""Simulate a circuit on several wirings."""
+
+from typing import Any
+
+import numpy as np
+
+from ratenet import checks
+from spiking.circuits.circuit import Circuit
+from spiking.measures.recording import Recording
+from spiking.networks.simulation import simulate_many
+
+_MAX_REPEATS = 8
+_NEURON_BUDGET = 20_000
+
+
+def simulate_wirings(
+    circuit: Circuit, duration: Any, repeats: int | None, seed: int | None, **options: Any
+) -> list[Recording]:
+    """Run `repeats` wirings: by default 8, or as many as make 20,000 neurons.
+
+    The first has the seed itself, so it is the run that `spiking.simulate` gives.
+    """
+    if repeats is None:
+        repeats = min(max(_NEURON_BUDGET // circuit.neuron_count, 1), _MAX_REPEATS)
+    repeats, seed = checks.count("repeats", repeats), checks.seed(seed)
+    seeds = [seed, *np.random.default_rng(seed).integers(2**62, size=repeats - 1).tolist()]
+    return simulate_many([circuit] * repeats, duration, seeds=seeds, **options)

@@ -1,0 +1,99 @@
+"""Predictions drawn over simulations."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from brian2 import ms
+
+from bridge.comparison.compare import Comparison
+from bridge.comparison.ramps import Ramp
+from spiking.plotting.spikes import _axes, plot_raster, plot_rates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DASHES = ("--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
+
+
+def plot_comparison(comparison: Comparison, *, bin_width: Any = 5 * ms, ax: Any = None) -> Any:
+    """Draw the first run's raster, and the mean rates of all runs with the predictions.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    bin_width : Quantity (second)
+    ax : pair of Axes, or Axes, optional
+        A pair takes the raster and the rates; a single one only the rates.
+
+    Returns
+    -------
+    The axes, as they were given; by default an array of two.
+    """
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(2, sharex=True, layout="constrained")[1]
+    *above, rates = np.ravel(ax)
+    for raster in above:
+        plot_raster(comparison.recordings[0], ax=raster).set_xlabel("")
+    plot_rates(comparison.recordings, bin_width=bin_width, ax=rates)
+    whole_run = [0, comparison.recordings[0].duration / ms]
+    lines = {
+        theory: (whole_run, [[float(rate)] * 2 for rate in prediction.rates.values()])
+        for theory, prediction in comparison.predictions.items()
+    } | {
+        theory: (course.t / ms, [np.asarray(rate) for rate in course.rates.values()])
+        for theory, course in comparison.courses.items()
+    }
+    for (theory, (times, traces)), dashes in zip(lines.items(), cycle(_DASHES)):
+        for k, trace in enumerate(traces):
+            rates.plot(times, trace, color=f"C{k}", linestyle=dashes)
+        rates.plot([], [], color="k", linestyle=dashes, label=f'"{theory}"')
+    rates.set_ylim(top=1.3 * rates.get_ylim()[1])
+    rates.legend(
+        ncols=min(len(lines) + len(comparison.circuit.names), 5),
+        loc="upper center",
+        fontsize="small",
+        columnspacing=1.0,
+        handlelength=1.6,
+    )
+    return ax
+
+
+def plot_ramp(ramp: Ramp, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw rates against input: theory as lines, simulation as triangles that point along the ramp.
+
+    Parameters
+    ----------
+    ramp : Ramp
+    ax : Axes, optional
+    """
+    ax = _axes(ax)
+    theories = list(ramp.table["theory"].unique())
+    for k, (name, rows) in enumerate(ramp.table.groupby("population", sort=False)):
+        ax.plot([], [], color=f"C{k}", label=name)
+        for (theory, direction), curve in rows.groupby(["theory", "direction"], sort=False):
+            first, forward = theory == theories[0], direction == "forward"
+            style = {"color": f"C{k}", "linestyle": ("-", *_DASHES)[theories.index(theory) % 5]}
+            width = {"linewidth": 1.2} if forward else {"linewidth": 4, "alpha": 0.3}
+            ax.plot(curve["input_hz"], curve["predicted_hz"], **style, **width)
+            if first and ramp.recordings:
+                ax.errorbar(
+                    curve["input_hz"],
+                    curve["simulated_hz"],
+                    curve["sem_hz"],
+                    color=f"C{k}",
+                    fmt=">" if forward else "<",
+                    markersize=5,
+                    markerfacecolor="none",
+                )
+    for theory, dashes in zip(theories, cycle(("-", *_DASHES))):
+        ax.plot([], [], "k", linestyle=dashes, linewidth=1.2, label=f'"{theory}", forward')
+    ax.plot([], [], "k", linewidth=4, alpha=0.3, label="theory, backward")
+    if ramp.recordings:
+        ax.plot([], [], "k>", markerfacecolor="none", label="simulated, forward")
+        ax.plot([], [], "k<", markerfacecolor="none", label="simulated, backward")
+    ax.set(xlabel="input rate (Hz)", ylabel="rate (Hz)")
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,81 @@
+"""Predict a circuit's rates over time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import ms, second
+
+from bridge.reading import as_circuit
+from bridge.theories.prediction import checked_start
+from bridge.theories.rates import Rates
+from bridge.theories.table import choose_theory
+from ratenet import checks
+from ratenet.display import Report
+
+
+@dataclass(frozen=True, repr=False)
+class TimeCourse(Report):
+    """Predicted rates over time.
+
+    Attributes
+    ----------
+    theory : str
+    t : Quantity (second)
+    rates : dict of Quantity (hertz)
+        One trace per population.
+    traces : dict
+        For each population, all that the theory follows, by name; "r" is the rate.
+    """
+
+    theory: str
+    t: Any
+    rates: dict[str, Any]
+    traces: dict[str, dict[str, Any]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The times and the rates, one column per population."""
+        columns = {f"{name}_hz": np.asarray(rate) for name, rate in self.rates.items()}
+        return pd.DataFrame({"t_s": np.asarray(self.t), **columns})
+
+    def _headline(self) -> str:
+        return f'Time course by "{self.theory}" over {self.t[-1]}'
+
+    def _table(self) -> pd.DataFrame:
+        return self.table.iloc[np.unique(np.linspace(0, len(self.t) - 1, 6).astype(int))]
+
+
+def time_course(
+    circuit: Any,
+    duration: Any,
+    *,
+    theory: str = "auto",
+    start: Any = None,
+    resolution: Any = 1 * ms,
+) -> TimeCourse:
+    """Predict the rates of a circuit over time.
+
+    Parameters
+    ----------
+    circuit : Circuit or brian2.Network
+    duration : Quantity (second)
+    theory : str
+        As for `predict`.
+    start : Quantity (hertz) or mapping, optional
+        The rates at time 0, as for `predict`. By default the circuit starts as its simulation does.
+    resolution : Quantity (second)
+        Time between samples.
+    """
+    circuit = as_circuit(circuit)
+    seconds = checks.scalar("duration", duration, second, above=0)
+    step = checks.scalar("resolution", resolution, second, above=0)
+    times = np.linspace(0, seconds, max(round(seconds / step), 1) + 1)
+    chosen = choose_theory(theory, circuit)
+    found = chosen.time_course(circuit, times, checked_start(circuit, start))
+    traces = {
+        name: {key: values[:, k] for key, values in found.items()}
+        for k, name in enumerate(circuit.names)
+    }
+    return TimeCourse(chosen.name, times * second, Rates(circuit, found["r"].T), traces)

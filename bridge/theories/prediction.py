@@ -1,0 +1,242 @@
+"""Predict a circuit's steady rates, and say how far to trust them."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Hz, second
+
+from bridge.reading import as_circuit
+from bridge.theories.rates import Rates
+from bridge.theories.regime import regime_of
+from bridge.theories.steady import SteadyState, same_rates
+from bridge.theories.table import THEORIES, choose_theory
+from ratenet import RateModel, checks
+from ratenet.checks import Floats
+from ratenet.display import Report
+from ratenet.errors import ConvergenceWarning, RunawayWarning
+from ratenet.stimuli import Stimulus
+from spiking.circuits.circuit import Circuit
+from spiking.circuits.frozen import Frozen
+
+_FAILURES = {
+    "runaway": "runaway: excitation outweighs inhibition, and the rates grow without bound",
+    "unconverged": "unconverged: no steady state was found from this start",
+    "oscillating": "oscillating: the rates are those of an unstable steady state",
+    "saddle": "saddle: the rates are those of an unstable steady state",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Report):
+    """A steady state of a circuit, according to one theory.
+
+    Attributes
+    ----------
+    circuit : Circuit
+    theory : str
+        The theory that was used; never "auto".
+    rates : dict of Quantity (hertz)
+        NaN if the regime is "runaway" or "unconverged".
+    regime : str
+        "soft" or "hard" for a winner-take-all circuit and "stable" for others; "silent",
+        "oscillating", "runaway" or "unconverged".
+    reliable : bool
+        Whether there are no `reasons`.
+    reasons : tuple of str
+        Why a simulation may differ, from theory alone. Each begins with its name and a colon.
+    states : list of Prediction
+        Every stable state, found on first use. `state_index` says which one this is.
+    """
+
+    circuit: Circuit
+    theory: str
+    _state: SteadyState
+
+    @cached_property
+    def rates(self) -> dict[str, Any]:
+        """The rate of each population."""
+        return Rates(self.circuit, checks.with_unit(self._state.rates, Hz))
+
+    @cached_property
+    def regime(self) -> str:
+        """The name of what the circuit does."""
+        outcome = self._state.outcome
+        return regime_of(self.circuit, self._state.rates) if outcome == "stable" else outcome
+
+    @cached_property
+    def reasons(self) -> tuple[str, ...]:
+        """Why the prediction is not to be trusted."""
+        state = self._state
+        failure = [_FAILURES[state.outcome]] if state.outcome in _FAILURES else []
+        if np.isnan(state.rates).any():
+            return tuple(failure)
+        doubts = THEORIES[self.theory].doubts(self.circuit, state)
+        return (
+            *failure,
+            *doubts,
+            *_dead_time_doubts(self.circuit, state.rates),
+            *self.circuit.notes,
+        )
+
+    @property
+    def reliable(self) -> bool:
+        """Whether theory knows no reason to doubt the prediction."""
+        return not self.reasons
+
+    @property
+    def eigenvalues(self) -> Any:
+        """The eigenvalues of the rate model in this state, per second; the slowest decay first."""
+        return self._state.eigenvalues
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """What else the theory knows about this state, by name; one entry per population."""
+        return self._state.extras
+
+    @cached_property
+    def states(self) -> list["Prediction"]:
+        """Every stable state of the circuit."""
+        found = [s for s in THEORIES[self.theory].find_all(self.circuit) if s.outcome == "stable"]
+        own = self._state
+        if own.outcome == "stable" and not any(same_rates(s.rates, own.rates) for s in found):
+            found.append(own)
+        return [Prediction(self.circuit, self.theory, state) for state in found]
+
+    @property
+    def state_index(self) -> int | None:
+        """Which of `states` the start reached; None if it reached no stable state."""
+        matches = (same_rates(other._state.rates, self._state.rates) for other in self.states)
+        return next((index for index, same in enumerate(matches) if same), None)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The predicted rate of each population."""
+        return pd.DataFrame({"population": self.circuit.names, "predicted_hz": self._state.rates})
+
+    def _headline(self) -> str:
+        trust = "reliable" if self.reliable else "not reliable"
+        return f'Prediction by "{self.theory}": {self.regime}, {trust}'
+
+    def _table(self) -> pd.DataFrame:
+        return self.table
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.reasons
+
+
+def predict(circuit: Any, *, theory: str = "auto", start: Any = None, at: Any = None) -> Prediction:
+    """Predict the steady rates of a circuit.
+
+    Parameters
+    ----------
+    circuit : Circuit or brian2.Network
+    theory : {"auto", "jump", "diffusion", "regular", "linear", "qif", "master"}
+        "auto" is the best one that applies.
+    start : Quantity (hertz) or mapping, optional
+        The rates to start from, which decide among several stable states: one for all, one per
+        population, or by name. By default, and where a mapping is silent, they are 0.
+    at : Quantity (second), optional
+        For input that varies in time: hold it at its value at this time.
+
+    Returns
+    -------
+    Prediction
+
+    Warns
+    -----
+    RunawayWarning, ConvergenceWarning
+        If there is no steady state to report. The rates are then NaN.
+    """
+    circuit = held_at(as_circuit(circuit), at)
+    prediction = predict_quietly(circuit, theory, checked_start(circuit, start))
+    category = {"runaway": RunawayWarning, "unconverged": ConvergenceWarning}
+    if (outcome := prediction._state.outcome) in category:
+        message = f'{_FAILURES[outcome]} (theory "{prediction.theory}"), so they are NaN.'
+        warnings.warn(message, category[outcome], stacklevel=2)
+    return prediction
+
+
+def predict_quietly(circuit: Circuit, theory: str, start: Floats | None = None) -> Prediction:
+    """Predict without a warning, for callers that show the regime themselves."""
+    chosen = choose_theory(theory, circuit)
+    first = np.zeros(len(circuit.names)) if start is None else start
+    return Prediction(circuit, chosen.name, chosen.reach(circuit, first))
+
+
+def rate_model(circuit: Any, *, theory: str = "auto") -> RateModel:
+    """Return the rate model of a circuit, for the analyses of `ratenet`.
+
+    Parameters
+    ----------
+    circuit : Circuit or brian2.Network
+    theory : str
+        As for `predict`.
+
+    Returns
+    -------
+    ratenet.RateModel
+        It has one unit per population, and the rate as its state "r".
+    """
+    circuit = as_circuit(circuit)
+    return choose_theory(theory, circuit).rate_model(circuit)
+
+
+def checked_start(circuit: Circuit, start: Any) -> Floats | None:
+    """Return start rates as one SI float per population."""
+    if start is None:
+        return None
+    if isinstance(start, Mapping):
+        for name in start:
+            checks.choice("a key of start", name, circuit.names)
+        start = [start.get(name, 0) for name in circuit.names]
+    rates = checks.array("start", start, Hz, minimum=0)
+    if rates.shape not in ((), (len(circuit.names),)):
+        raise ValueError(
+            f"start has the shape {rates.shape}. Give one rate, or one for each of {circuit.names}."
+        )
+    return rates * np.ones(len(circuit.names))
+
+
+def varies(circuit: Circuit) -> bool:
+    """Return whether anything in a circuit changes with time."""
+    parts = (*circuit.inputs, *circuit.projections, *(p.neuron for p in circuit.populations))
+    return any(_stimuli(part) for part in parts)
+
+
+def held_at(circuit: Circuit, at: Any) -> Circuit:
+    """Return the circuit with each stimulus replaced by its value at the time `at`."""
+    if not varies(circuit):
+        return circuit
+    if at is None:
+        raise ValueError(
+            "circuit has input that varies in time, so it has no one steady state. "
+            "Give the time to hold it at, as in at=1*second, or use bridge.time_course."
+        )
+    time = checks.with_unit(checks.scalar("at", at, second, minimum=0), second)
+
+    def held(part: Any) -> Any:
+        return part.replace(**{name: value(time) for name, value in _stimuli(part).items()})
+
+    return circuit.replace(
+        populations=[p.replace(neuron=held(p.neuron)) for p in circuit.populations],
+        projections=[held(projection) for projection in circuit.projections],
+        inputs=[held(source) for source in circuit.inputs],
+    )
+
+
+def _dead_time_doubts(circuit: Circuit, rates: Floats) -> list[str]:
+    shares = rates * [float(getattr(p.neuron, "dead_time", 0)) for p in circuit.populations]
+    return [
+        f"dead time: {name} cannot fire for {share:.0%} of the time, which the theory leaves out"
+        for name, share in zip(circuit.names, shares, strict=True)
+        if share > 0.25
+    ]
+
+
+def _stimuli(part: Frozen) -> dict[str, Stimulus]:
+    return {name: value for name, value in vars(part).items() if isinstance(value, Stimulus)}

@@ -1,0 +1,136 @@
+"""Ozaki's mean field: all input to a neuron acts as one regular spike train."""
+
+from typing import Any
+
+import numpy as np
+from brian2 import Hz, second
+
+from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
+from bridge.theories.steady import RateEquations, SteadyState
+from bridge.theories.theory import Theory
+from bridge.transfer.regular import current_to_rate, summation
+from ratenet import NumericalFunction, RateModel, checks
+from ratenet.checks import Floats
+from spiking.circuits.circuit import Circuit
+
+
+class Regular(Theory):
+    """The F-F curve of the combined input (Ozaki 2019, Eqs. 3.36 to 3.43)."""
+
+    name = "regular"
+
+    def objections(self, circuit: Circuit) -> list[str]:
+        """Object to neurons other than LIF."""
+        return lif_objections(circuit)
+
+    def rate_model(self, circuit: Circuit) -> RateModel:
+        """Return Eqs. 3.40 to 3.43, with weights in units of the gap from reset to threshold."""
+        lif = lif_arrays(circuit)
+        parameters, push = input_parameters(lif)
+        total = " + ".join(name for name, _, _ in lif.input_terms())
+
+        def value(unit: Any, push: Any, total: Any) -> Floats:
+            return _rate(lif, np.asarray(unit, dtype=int), push, total)[0]
+
+        def gradient(unit: Any, push: Any, total: Any) -> tuple[Floats, ...]:
+            rate, by_push, by_total = _rate(lif, np.asarray(unit, dtype=int), push, total)
+            return np.zeros_like(rate), by_push, by_total
+
+        return RateModel(
+            f"dr/dt = (-r + ff(i, recurrent + {push}, recurrent_rate + {total}))/tau : Hz",
+            parameters=parameters,
+            couplings={
+                "recurrent": (lif.coupling(lif.weight / lif.gap[lif.target]), "r"),
+                "recurrent_rate": (lif.coupling(1.0), "r"),
+            },
+            functions={
+                "ff": NumericalFunction(value, gradient, arg_units=[1, Hz, Hz], return_unit=Hz)
+            },
+            labels=circuit.names,
+            bounds=RATE_BOUNDS,
+            name="regular",
+        )
+
+    def equations(self, circuit: Circuit) -> RateEquations:
+        """Return the F-F curve, and a smooth map with the same fixed points."""
+        lif = lif_arrays(circuit)
+        units, weights = np.arange(len(lif.size)), lif.weight / lif.gap[lif.target]
+        to_push, to_total = lif.coupling(weights), lif.coupling(1.0)
+        push, total = lif.scatter @ (weights * lif.external), lif.scatter @ lif.external
+
+        def through(function: Any, rates: Floats) -> tuple[Floats, Floats]:
+            value, by_push, by_total = function(
+                lif, units, to_push @ rates + push, to_total @ rates + total
+            )
+            return value, by_push[:, None] * to_push + by_total[:, None] * to_total
+
+        def smooth(rates: Floats) -> tuple[Floats, Floats]:
+            # The F-F curve leaves 0 with infinite slope, but its inverse is tame. So compare the
+            # current that a population gets with the current that its rate needs.
+            excess, gain = through(_excess, rates)
+            needed, slope = _needed_excess(rates, lif.tau, lif.refractory)
+            value = rates + (excess - needed) / lif.tau
+            gain = np.eye(len(rates)) + (gain - np.diag(slope)) / lif.tau[:, None]
+            return np.maximum(value, 0), gain * (value > 0)[:, None]
+
+        return RateEquations(lambda rates: through(_rate, rates), lif.tau, smooth)
+
+    def doubts(self, circuit: Circuit, state: SteadyState) -> list[str]:
+        """Name populations that fluctuations drive."""
+        return noise_free_doubts(self.name, lif_arrays(circuit), state.rates)
+
+
+RATE_BOUNDS = {"r": (0 * Hz, 2000 * Hz)}
+
+
+def input_parameters(lif: LIFArrays) -> tuple[dict[str, Any], str]:
+    """Return `tau` and the input rates and gains of a rate model, and the sum of their products."""
+    parameters: dict[str, Any] = {"tau": checks.with_unit(lif.tau, second)}
+    gains = np.append(lif.weight / lif.gap[lif.target], 0.0)
+    products = []
+    for name, rates, links in lif.input_terms():
+        gain = name.replace("rate", "gain")
+        parameters |= {name: rates, gain: gains[links]}
+        products.append(f"{gain}*{name}")
+    return parameters, " + ".join(products)
+
+
+def noise_free_doubts(theory: str, lif: LIFArrays, rates: Floats) -> list[str]:
+    """Name populations whose mean input lies within one standard deviation of threshold."""
+    arriving = lif.link_rates(rates)
+    mean = lif.rest + lif.current + lif.tau * (lif.scatter @ (lif.weight * arriving))
+    shot = lif.scatter @ (lif.weight**2 * arriving * (1 - lif.regular))
+    near = np.abs(mean - lif.threshold) < np.sqrt(lif.tau * shot + lif.noise**2)
+    return [
+        f"fluctuation-driven: the mean input to {name} lies within its noise of threshold, "
+        f'and "{theory}" leaves noise out'
+        for name, close in zip(lif.circuit.names, near, strict=True)
+        if close
+    ]
+
+
+def _excess(lif: LIFArrays, unit: Any, push: Any, total: Any) -> tuple[Floats, Floats, Floats]:
+    """Return the equivalent current above threshold, in gaps, and its two derivatives.
+
+    `total` is the summed input rate, and `push` that sum with each spike weighted in gaps.
+    """
+    bias = ((lif.rest + lif.current - lif.threshold) / lif.gap)[unit]
+    safe = np.maximum(total, 1e-100)
+    peak, slope = summation(total, lif.tau[unit])
+    # A spike cannot do more than make the neuron fire once.
+    most = np.maximum(1.0, -bias)
+    weight, free = np.minimum(push / safe, most), push / safe < most
+    return bias + weight * peak, free * peak / safe, weight * (slope - free * peak / safe)
+
+
+def _rate(lif: LIFArrays, unit: Any, push: Any, total: Any) -> tuple[Floats, Floats, Floats]:
+    excess, by_push, by_total = _excess(lif, unit, push, total)
+    rate, slope = current_to_rate(excess, 1.0, lif.tau[unit], lif.refractory[unit])
+    return rate, slope * by_push, slope * by_total
+
+
+def _needed_excess(rates: Floats, tau: Floats, refractory: Floats) -> tuple[Floats, Floats]:
+    """Invert the f-I curve: return the current above threshold, in gaps, and its slope."""
+    open_share = np.maximum(1 - rates * refractory, 1e-9)
+    peak, slope = summation(rates / open_share, tau)
+    return np.maximum(peak - 1, 0), slope / open_share**2
