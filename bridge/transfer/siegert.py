@@ -16,7 +16,7 @@ from bridge.transfer.siegert_variability import interval_cv
 from ratenet import checks
 from ratenet.checks import Floats
 
-__all__ = ["isi_cv", "siegert_derivatives", "siegert_rate", "siegert_response"]
+__all__ = ["siegert_cv", "siegert_derivatives", "siegert_rate", "siegert_response"]
 
 
 class Sensitivity(NamedTuple):
@@ -91,7 +91,7 @@ def siegert_derivatives(
     return Sensitivity(*(checks.with_unit(s.reshape(shape), Hz.dim / voltage) for s in slopes))
 
 
-def isi_cv(
+def siegert_cv(
     mu: Any,
     sigma: Any,
     *,
@@ -102,8 +102,8 @@ def isi_cv(
 ) -> Any:
     """Return the coefficient of variation of the interspike interval under white noise.
 
-    It follows Brunel (2000), Appendix A.1, with the parameters of `siegert_rate`. A neuron without noise
-    has the CV 0 if it fires, and NaN if it does not.
+    It follows Brunel (2000), Appendix A.1, with the parameters of `siegert_rate`. A neuron
+    without noise has the CV 0 if it fires, and NaN if it does not.
     """
     shape, _, values = _checked(mu, sigma, tau, threshold, reset, refractory, 0)
     return checks.with_unit(interval_cv(*values[:-1]).reshape(shape), 1)

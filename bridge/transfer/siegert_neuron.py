@@ -38,7 +38,7 @@ class DrivenNeuron:
             self._lead = tau * sigma**2 / (2 * (max(mu - threshold, 0) ** 2 + current))
 
     def response(self, frequencies: Floats) -> tuple[Complexes, Complexes]:
-        """Return [frequency, synapse] responses to the mean and the variance that a synapse gets."""
+        """Return [frequency, synapse] responses to the mean and variance that a synapse gets."""
         by_mu, by_variance, _ = white_response(np.append(0.0, frequencies), *self._white)
         if not by_mu[0]:
             silent = np.zeros((len(frequencies), len(self._tau_syn)), complex)

@@ -31,7 +31,7 @@ def _scale(upper: Floats) -> Floats:
 
 
 def _moments(upper: Floats, span: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and variance of the passage time in tau, scaled by `_scale` and its square."""
+    """Return the mean and variance of the passage time in tau, times `_scale` and its square."""
     upper, span = upper[:, None], span[:, None]
     top = np.maximum(upper, 0)
 

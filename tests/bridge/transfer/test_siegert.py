@@ -5,7 +5,7 @@ from brian2 import DimensionMismatchError, Hz, have_same_dimensions, ms, mV, sec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.transfer.siegert import isi_cv, siegert_derivatives, siegert_rate, siegert_response
+from bridge.transfer.siegert import siegert_cv, siegert_derivatives, siegert_rate, siegert_response
 from bridge.transfer.siegert_modulation import white_response
 
 TAU, REFRACTORY = 0.02, 0.002
@@ -60,7 +60,7 @@ def test_cv_matches_mpmath(distance, span):
     mu, sigma = 1 - distance / span, 1 / span
     mean, variance = passage_moments(mu, sigma)
     expected = float(mp.sqrt(variance) / (mean + REFRACTORY))
-    assert isi_cv(mu, sigma, **NEURON) == pytest.approx(expected, rel=1e-10)
+    assert siegert_cv(mu, sigma, **NEURON) == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("sigma", [0, 1e-300, 1e-9])
@@ -69,7 +69,7 @@ def test_noise_free_limit_is_the_fi_curve(sigma):
     assert float(siegert_rate(1.5, sigma, **NEURON)) == pytest.approx(rate, rel=1e-13)
     slope = siegert_derivatives(1.5, sigma, **NEURON).mu
     assert float(slope) == pytest.approx(rate**2 * TAU / 0.75, rel=1e-13)
-    assert isi_cv(1.5, sigma, **NEURON) < 1e-8
+    assert siegert_cv(1.5, sigma, **NEURON) < 1e-8
     assert siegert_rate(0.9, sigma, **NEURON) == 0
 
 
@@ -82,8 +82,8 @@ def test_strong_inhibition_underflows_quietly():
             siegert_rate(mu, 0.1, tau_syn=ms),
         ]
         assert not np.any(results)
-        np.testing.assert_allclose(isi_cv(mu[:10], 0.1), 1, rtol=1e-10)
-    assert np.isnan(isi_cv(0.5, 0))
+        np.testing.assert_allclose(siegert_cv(mu[:10], 0.1), 1, rtol=1e-10)
+    assert np.isnan(siegert_cv(0.5, 0))
 
 
 @given(st.floats(-3, 5), st.floats(0.01, 5), st.sampled_from([0, 0.001, 0.01, 0.2]))
