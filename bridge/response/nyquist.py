@@ -34,14 +34,14 @@ class Stability(Report):
         Whether an oscillation grows.
     frequency : Quantity (hertz)
         Of that oscillation: where the loop returns it in phase and with the largest gain. Otherwise
-        that of the sharpest resonance, or 0 if there is none.
+        that of the main resonance, or 0 if there is none.
     gain : float
         The largest gain with which the loop returns an oscillation in phase. Oscillation sets in
         when it passes 1.
     static_gain : float
         The largest real eigenvalue of the loop at 0 Hz. It is 1 at a fold.
     margin : float
-        The distance of the loop's eigenvalues from 1 at the sharpest resonance. Fluctuations there
+        The distance of the loop's eigenvalues from 1 at the main resonance. Fluctuations there
         are amplified by about its inverse.
     frequencies : Quantity (hertz)
     eigenvalues : array
@@ -94,7 +94,7 @@ def assess(point: WorkingPoint) -> Stability:
         oscillatory=oscillatory,
         frequency=checks.with_unit(in_phase if oscillatory else resonance, Hz),
         gain=gain,
-        static_gain=float(at_rest.max()) if len(at_rest) else 0.0,
+        static_gain=round(float(at_rest.max()), 10) + 0.0 if len(at_rest) else 0.0,
         margin=margin,
         frequencies=checks.with_unit(frequencies, Hz),
         eigenvalues=eigenvalues,
@@ -169,7 +169,7 @@ def _crossing(frequencies: Floats, eigenvalues: Complexes) -> tuple[float, float
 
 
 def _resonance(frequencies: Floats, eigenvalues: Complexes) -> tuple[float, float]:
-    """Return distance and frequency where an eigenvalue passes closest by 1, away from 0 Hz."""
+    """Return distance and frequency where an eigenvalue first passes close by 1, above 0 Hz."""
     start, step = eigenvalues[:-1], _successors(eigenvalues) - eigenvalues[:-1]
     share = np.clip(((1 - start) * step.conj()).real / np.maximum(np.abs(step) ** 2, 1e-300), 0, 1)
     distances = np.abs(1 - start - share * step)
@@ -179,6 +179,7 @@ def _resonance(frequencies: Floats, eigenvalues: Complexes) -> tuple[float, floa
     )
     if not len(dips) or distance[dips].min() >= 1 - 1e-9:
         return float(distance.min()), 0.0
-    k = dips[distance[dips].argmin()]
+    # A delay repeats a resonance at ever higher frequencies, where few neurons can follow it.
+    k = dips[distance[dips] <= min(2.5 * distance[dips].min(), 1 - 1e-9)][0]
     along = share[k, distances[k].argmin()]
     return float(distance[k]), float(frequencies[k] + along * (frequencies[k + 1] - frequencies[k]))

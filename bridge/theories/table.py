@@ -1,5 +1,6 @@
 """The table of theories, and the choice among them."""
 
+from bridge.theories.diffusion import Diffusion
 from bridge.theories.linear import Linear
 from bridge.theories.regular import Regular
 from bridge.theories.theory import Theory
@@ -8,7 +9,7 @@ from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
 
 #: Best first: "auto" takes the first that has no objection.
-THEORIES: dict[str, Theory] = {theory.name: theory for theory in (Regular(), Linear())}
+THEORIES: dict[str, Theory] = {theory.name: theory for theory in (Diffusion(), Regular(), Linear())}
 
 
 def choose_theory(name: str, circuit: Circuit) -> Theory:

@@ -9,6 +9,7 @@ from bridge.transfer.regular import (
     ff_threshold,
     fi_curve,
 )
+from bridge.transfer.siegert import siegert_cv, siegert_derivatives, siegert_rate, siegert_response
 
 __all__ = [
     "combine_inputs",
@@ -18,4 +19,8 @@ __all__ = [
     "ff_linear",
     "ff_threshold",
     "fi_curve",
+    "siegert_cv",
+    "siegert_derivatives",
+    "siegert_rate",
+    "siegert_response",
 ]
