@@ -1,6 +1,9 @@
 """Circuits as frozen data, and the functions that describe well-known ones."""
 
+from spiking.circuits.brunel import brunel
 from spiking.circuits.circuit import Circuit, Population
+from spiking.circuits.conductance import AdEx, ConductanceLIF, adex_equations, conductance_equations
+from spiking.circuits.conductance_networks import adex_network, conductance_network
 from spiking.circuits.lif import LIF, lif_equations
 from spiking.circuits.links import Input, Projection
 from spiking.circuits.matrix import lif_network
@@ -9,11 +12,18 @@ from spiking.circuits.wta import wta
 
 __all__ = [
     "LIF",
+    "AdEx",
     "Circuit",
+    "ConductanceLIF",
     "CustomNeuron",
     "Input",
     "Population",
     "Projection",
+    "adex_equations",
+    "adex_network",
+    "brunel",
+    "conductance_equations",
+    "conductance_network",
     "lif_equations",
     "lif_network",
     "wta",
