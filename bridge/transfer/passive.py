@@ -1,0 +1,111 @@
+"""What follows from a neuron's equations without simulation: time scales and the free membrane."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from brian2 import Equations
+from brian2.core.namespace import DEFAULT_CONSTANTS, DEFAULT_UNITS
+from brian2.parsing.sympytools import str_to_sympy
+
+from ratenet.checks import Floats
+from ratenet.errors import UnsupportedError
+from spiking.circuits.links import Input
+from spiking.circuits.neuron import Neuron
+
+
+class Dynamics:
+    """A neuron's differential equations with its parameters filled in, as SymPy in SI units."""
+
+    def __init__(self, neuron: Neuron, inputs: Sequence[Input]) -> None:
+        self.template = neuron.template(inputs)
+        self.equations = Equations(self.template.equations)
+        own = neuron.values(inputs, 1000, np.random.default_rng(0))
+        constants = {name: constant.value for name, constant in DEFAULT_CONSTANTS.items()}
+        known = DEFAULT_UNITS | constants | dict(self.template.namespace)
+        known |= dict.fromkeys(self.equations.parameter_names, 0.0) | own
+        self.right_sides: dict[sympy.Symbol, Any] = {}
+        for name, expression in self.equations.get_substituted_expressions():
+            right = str_to_sympy(expression.code)
+            self.right_sides[sympy.Symbol(name, real=True)] = right.subs(
+                {
+                    symbol: float(np.mean(np.asarray(known[symbol.name])))
+                    for symbol in right.free_symbols
+                    if symbol.name not in self.equations.diff_eq_names
+                    and isinstance(known.get(symbol.name), int | float | np.number | np.ndarray)
+                }
+            )
+
+    def slowest_decay(self) -> float:
+        """Return the longest time constant among the variables that have a fixed one."""
+        slopes = (right.diff(state) for state, right in self.right_sides.items())
+        return max((-1 / float(s) for s in slopes if s.is_number and s < 0), default=0.0)
+
+
+class FreeMembrane:
+    """The membrane potential under Poisson input if there were no spikes (Zerlaut et al. 2018).
+
+    The threshold and an exponential spike current are left out, and the other equations are
+    linearized about their mean state.
+    """
+
+    def __init__(self, neuron: Neuron, inputs: Sequence[Input]) -> None:
+        dynamics = Dynamics(neuron, inputs)
+        states, rights = list(dynamics.right_sides), list(dynamics.right_sides.values())
+        names = [state.name for state in states]
+        tested = [n for n in re.findall(r"\w+", dynamics.template.threshold) if n in names]
+        if not tested or dynamics.template.each_step:
+            raise _unsupported("its threshold or its noise is not part of its equations")
+        self._membrane = names.index(tested[0])
+        self.unit = dynamics.equations[tested[0]].dim
+        v = states[self._membrane]
+        rights[self._membrane] = rights[self._membrane].replace(
+            lambda term: isinstance(term, sympy.exp) and term.args[0].diff(v).is_positive,
+            lambda _: 0,
+        )
+        sources = [sympy.Symbol(n, real=True) for n in dynamics.equations.stochastic_variables]
+        drift = sympy.Matrix(rights).subs(dict.fromkeys(sources, 0))
+        if drift.diff(v, 2).expand() != sympy.zeros(len(states), 1):
+            raise _unsupported(f"apart from an exponential spike current, it is nonlinear in {v}")
+        if unknown := drift.free_symbols - set(states) or drift.atoms(
+            sympy.core.function.AppliedUndef
+        ):
+            raise _unsupported(f"it depends on {', '.join(sorted(map(str, unknown)))}")
+        noise = sympy.Matrix(len(states), len(sources), lambda j, k: rights[j].diff(sources[k]))
+        self._evaluate = sympy.lambdify(states, [drift, drift.jacobian(states), noise])
+
+        self._jumps = np.zeros((len(states), len(inputs)))
+        for k, source in enumerate(inputs):
+            variable, scale = neuron.receptor(source, inputs)
+            if variable not in names:
+                raise _unsupported(f"its input {variable} has no differential equation")
+            self._jumps[names.index(variable), k] = float(source.weight) * scale
+        self._fano = np.array([source.kind == "poisson" for source in inputs])
+
+    def moments(self, rates: Floats) -> Floats:
+        """Return mean, standard deviation and correlation time at [point, input] rates."""
+        return np.array([self._moments(point) for point in np.maximum(rates, 0)]).reshape(-1, 3).T
+
+    def _moments(self, rates: Floats) -> tuple[float, float, float]:
+        size, v = len(self._jumps), self._membrane
+        state = np.zeros(size)
+        # Newton's method is exact after one step for each level of products, such as g*v.
+        for _ in range(4):
+            drift, jacobian, noise = self._evaluate(*state)
+            state = state - np.linalg.solve(jacobian, drift[:, 0] + self._jumps @ rates)
+        sources = (self._jumps * np.maximum(rates * self._fano, 1e-9)) @ self._jumps.T
+        sources += noise @ noise.T
+        # SI units spread the entries over 30 decades, which elimination bears and Schur's does not.
+        lyapunov = np.kron(jacobian, np.eye(size)) + np.kron(np.eye(size), jacobian)
+        variance = -np.linalg.solve(lyapunov, sources.ravel()).reshape(size, size)[v, v]
+        static = np.linalg.inv(jacobian)[v]
+        return state[v], np.sqrt(variance), static @ sources @ static / (2 * variance)
+
+
+def _unsupported(reason: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"the template needs a passive membrane, and this neuron has none: {reason}. "
+        "Use the measured transfer function itself."
+    )

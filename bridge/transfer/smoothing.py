@@ -1,0 +1,95 @@
+"""A smooth surface through noisy measurements of a firing rate; SI floats.
+
+The rate is ``softplus(z)^2`` times a constant: exponential where spikes are rare, and never
+negative. z is a Gaussian process over the logarithms of the input rates, fitted by penalized
+quasi-likelihood, so that a point without spikes counts as the upper bound that it is.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from ratenet.checks import Floats
+
+_SCALE_HZ = 4.0
+_TREND = 10.0  # prior standard deviation of the linear part of z
+_ROUGHNESS = 0.005  # share of a rate that the surface may miss, however exact the measurement
+
+
+class Axes:
+    """Coordinates from 0 to 1 over ranges of input rates: logarithmic, but linear close to 0."""
+
+    def __init__(self, low: Floats, high: Floats) -> None:
+        self.low, self.high = low, high
+        self.offset = 0.02 * high
+        self.length = np.log((high + self.offset) / (low + self.offset))
+
+    def to_unit(self, rates: Floats) -> Floats:
+        """Return the coordinates of [point, input] rates."""
+        shifted = np.maximum(rates + self.offset, self.offset / 2)
+        return np.log(shifted / (self.low + self.offset)) / self.length
+
+    def to_rates(self, unit: Floats) -> Floats:
+        """Invert `to_unit`."""
+        return np.maximum((self.low + self.offset) * np.exp(unit * self.length) - self.offset, 0)
+
+
+class RateSurface:
+    """A fit to `rates` at the [point, input] `points`, each with the variance `noise` * rate."""
+
+    def __init__(self, axes: Axes, points: Floats, rates: Floats, noise: Floats) -> None:
+        self._axes, self._points = axes, axes.to_unit(points)
+        root = np.sqrt((rates + 0.3 * noise) / _SCALE_HZ)
+        z = root + np.log(-np.expm1(-root))
+        self._logs = np.log([3.0, *np.ones(points.shape[1])])  # amplitude and length scales
+        for iteration in range(16):
+            fitted, slope = _link(z)
+            target = z + np.clip((rates - fitted) / slope, -3, 3)
+            variance = (noise * fitted + (_ROUGHNESS * fitted) ** 2) / slope**2
+            if iteration in (0, 8):
+                self._logs = self._most_likely(target, variance)
+            prior = _kernel(self._points, self._points, self._logs)
+            self._factor = cho_factor(prior + np.diag(variance), lower=True)
+            self._weights = cho_solve(self._factor, target)
+            # Far below threshold the data say nothing, and the slope would underflow.
+            z = np.maximum(z + 0.7 * (prior @ self._weights - z), -12)
+
+    def __call__(self, points: Floats) -> Floats:
+        """Return the rate at [point, input] rates."""
+        similarity = _kernel(self._axes.to_unit(points), self._points, self._logs)
+        return _link(similarity @ self._weights)[0]
+
+    def error(self, points: Floats) -> Floats:
+        """Return the standard error of the rate, as half the width of its 68% interval."""
+        unit = self._axes.to_unit(points)
+        similarity = _kernel(unit, self._points, self._logs)
+        prior = np.exp(2 * self._logs[0]) + _TREND**2 * (1 + ((unit - 0.5) ** 2).sum(axis=1))
+        explained = (similarity * cho_solve(self._factor, similarity.T).T).sum(axis=1)
+        z, spread = similarity @ self._weights, np.sqrt(np.maximum(prior - explained, 0))
+        return (_link(z + spread)[0] - _link(z - spread)[0]) / 2
+
+    def _most_likely(self, target: Floats, variance: Floats) -> Floats:
+        def surprise(logs: Floats) -> float:
+            covariance = _kernel(self._points, self._points, logs) + np.diag(variance)
+            factor = cho_factor(covariance, lower=True, check_finite=False)
+            return target @ cho_solve(factor, target) / 2 + np.log(np.diag(factor[0])).sum()
+
+        bounds = np.log([(0.3, 30.0)] + [(0.05, 10.0)] * self._points.shape[1])
+        options = {"maxiter": 12, "ftol": 1e-3, "eps": 1e-4}
+        return minimize(surprise, self._logs, method="L-BFGS-B", bounds=bounds, options=options).x
+
+
+def _link(z: Floats) -> tuple[Floats, Floats]:
+    """Return the rate and its slope."""
+    soft = np.logaddexp(0, z)
+    return _SCALE_HZ * soft**2, 2 * _SCALE_HZ * soft * expit(z)
+
+
+def _kernel(first: Floats, second: Floats, logs: Floats) -> Floats:
+    """Return a Matérn 5/2 covariance, whose fits have smooth second derivatives, plus a trend."""
+    scales = np.sqrt(5) * np.exp(-logs[1:])
+    distance = cdist(first * scales, second * scales)
+    matern = (1 + distance + distance**2 / 3) * np.exp(2 * logs[0] - distance)
+    return matern + _TREND**2 * (1 + (first - 0.5) @ (second - 0.5).T)
