@@ -63,8 +63,9 @@ def test_figure_3_5_poisson_input_differs_only_near_threshold():
     predicted = bridge.ff_curve(rates * Hz, 0.05) / Hz
     assert simulated[0] == predicted[0] == predicted[1] == 0
     assert simulated[1] > 5
-    # A reset discards about one input of the 20 that a spike needs.
-    assert simulated[2:] == pytest.approx(predicted[2:], rel=1 / 20)
+    # Of the 20 inputs that a spike needs, a reset discards up to one, and those of its own step.
+    discarded = (1 + rates * 1e-4) / 20
+    assert (abs(simulated - predicted) <= discarded * predicted)[2:].all()
 
 
 @pytest.mark.compiled

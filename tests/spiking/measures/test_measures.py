@@ -97,8 +97,9 @@ def test_rates_of_single_runs_and_trials():
 
 
 def test_a_monitor_of_a_subgroup_can_be_measured():
-    source = brian2.SpikeGeneratorGroup(4, [2, 2, 2, 0], [1, 3, 7, 5] * ms)
-    monitor = brian2.SpikeMonitor(brian2.Subgroup(source, 1, 4))
+    steps = "t_in_timesteps == 10 or t_in_timesteps == 30 or t_in_timesteps == 70"
+    source = brian2.NeuronGroup(4, "", threshold=f"i % 2 == 0 and ({steps})")
+    monitor = brian2.SpikeMonitor(source[1:])
     brian2.Network(source, monitor).run(10 * ms, namespace={})
     assert spiking.neuron_rates(monitor) / Hz == pytest.approx([0, 300, 0])
     assert spiking.isi_cv(monitor)[1] == pytest.approx(np.sqrt(2) / 3)
