@@ -1,3 +1,6 @@
-"""The sweeping subpackage."""
+"""Parameter sweeps: many circuits, simulated and predicted, in one table."""
 
-__all__: list[str] = []
+from bridge.sweeping.folder import SweepFolderError, load_sweep
+from bridge.sweeping.study import sweep
+
+__all__ = ["SweepFolderError", "load_sweep", "sweep"]

@@ -7,14 +7,37 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from brian2 import Network, prefs
 from tqdm.auto import tqdm
 
 from ratenet.display import progress_bar
 
 
+#: Brian's device, preferences and run flags are global, so threads take turns.
+BRIAN_LOCK = threading.RLock()
+
+
 @contextmanager
 def private_runtime(seed: int) -> Iterator[None]:
     """Work on the runtime device with Brian's generator seeded; then put both back."""
+    with BRIAN_LOCK, _seeded_runtime(seed), _interruptible():
+        yield
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Let Ctrl-C raise. Brian would end the run quietly, and its rates would come out too low."""
+    graceful, prefs.core.stop_on_keyboard_interrupt = prefs.core.stop_on_keyboard_interrupt, False
+    running = Network._globally_running
+    try:
+        yield
+    finally:
+        prefs.core.stop_on_keyboard_interrupt = graceful
+        Network._globally_running = running
+
+
+@contextmanager
+def _seeded_runtime(seed: int) -> Iterator[None]:
     # As an attribute of its package, this module is hidden by the object of the same name.
     devices: Any = importlib.import_module("brian2.devices.device")
     runtime = devices.runtime_device
@@ -39,11 +62,15 @@ def private_runtime(seed: int) -> Iterator[None]:
 
 
 @contextmanager
-def ticking_bar(label: str, show: bool | None) -> Iterator[tqdm]:
-    """Yield a bar from 0 to 1 whose clock keeps running while Brian2 waits for the compiler."""
+def ticking_bar(label: str, show: bool | None, **options: Any) -> Iterator[tqdm]:
+    """Yield a bar from 0 to 1 whose clock keeps running while Brian2 waits for the compiler.
+
+    `options` go to tqdm.
+    """
     layout = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
+    options = {"total": 1.0, "miniters": 0, "bar_format": layout} | options
     done = threading.Event()
-    with progress_bar(label=label, show=show, total=1.0, miniters=0, bar_format=layout) as bar:
+    with progress_bar(label=label, show=show, **options) as bar:
 
         def tick() -> None:
             while not done.wait(0.5):

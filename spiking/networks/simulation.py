@@ -25,6 +25,8 @@ from spiking.networks.running import private_runtime, ticking_bar
 # A batch is large enough to hide Brian's cost per step, and small enough to stay in the cache.
 _BATCH_NEURONS = 20_000
 _BATCH_SYNAPSES = 2_000_000
+# Just below the default max_rate, this makes 80 million spikes, which take about 1 GB.
+_BATCH_NEURON_SECONDS = 40_000
 
 
 def simulate(
@@ -109,23 +111,52 @@ def simulate_many(
     for circuit in circuits:
         check_size(circuit, max_neurons, max_synapses)
 
-    recordings: dict[int, Recording] = {}
     with ticking_bar("Building and compiling", progress) as bar:
 
         def report(fraction: float) -> None:
             bar.set_description_str("Simulating", refresh=False)
-            bar.update((len(recordings) + fraction * len(batch)) / len(circuits) - bar.n)
+            bar.update(fraction - bar.n)
 
-        for batch in _batches(circuits):
-            members, own_seeds = [circuits[k] for k in batch], [seeds[k] for k in batch]
-            results = run_batch(members, own_seeds, seconds, transient, max_rate, report)
-            recordings.update(zip(batch, results, strict=True))
+        recordings = dict(run_in_batches(circuits, seeds, seconds, transient, max_rate, report))
     ordered = [recordings[k] for k in range(len(circuits))]
     _warn_of_runaway(ordered)
     return ordered
 
 
-def _batches(circuits: Sequence[Circuit]) -> Iterator[list[int]]:
+def run_in_batches(
+    circuits: Sequence[Circuit],
+    seeds: Sequence[int],
+    duration: float,
+    transient: float,
+    max_rate: float | None,
+    report: Callable[[float], None],
+) -> Iterator[tuple[int, Recording]]:
+    """Yield the index and the recording of each checked circuit, holding one batch at a time."""
+    done = 0
+
+    def report_batch(fraction: float) -> None:
+        report((done + fraction * len(batch)) / len(circuits))
+
+    for batch in _batches(circuits, duration):
+        members, own_seeds = [circuits[k] for k in batch], [seeds[k] for k in batch]
+        yield from zip(
+            batch,
+            run_batch(members, own_seeds, duration, transient, max_rate, report_batch),
+            strict=True,
+        )
+        done += len(batch)
+
+
+def batch_share(circuit: Circuit, duration: float) -> float:
+    """Return the fraction of a batch that one run of a circuit fills."""
+    return max(
+        circuit.neuron_count / _BATCH_NEURONS,
+        circuit.synapse_count / _BATCH_SYNAPSES,
+        circuit.neuron_count * duration / _BATCH_NEURON_SECONDS,
+    )
+
+
+def _batches(circuits: Sequence[Circuit], duration: float) -> Iterator[list[int]]:
     alike = defaultdict(list)
     for index, circuit in enumerate(circuits):
         alike[float(circuit.dt), assembler_of(circuit)].append(index)
@@ -133,11 +164,8 @@ def _batches(circuits: Sequence[Circuit]) -> Iterator[list[int]]:
         batch: list[int] = []
         load = 0.0
         for index in indices:
-            circuit = circuits[index]
-            share = max(
-                circuit.neuron_count / _BATCH_NEURONS, circuit.synapse_count / _BATCH_SYNAPSES
-            )
-            if batch and load + share > 1:
+            share = batch_share(circuits[index], duration)
+            if batch and load + share > 1 + 1e-9:
                 yield batch
                 batch, load = [], 0.0
             batch.append(index)

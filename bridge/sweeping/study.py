@@ -1,0 +1,252 @@
+"""Simulate and predict a family of circuits over a grid or a list of points."""
+
+import concurrent.futures
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from brian2 import Hz, second
+
+from bridge.sweeping.description import describe, digest
+from bridge.sweeping.folder import Folder
+from bridge.sweeping.job import Job, Point
+from bridge.sweeping.manifest import chunk_points, differences, new_manifest
+from bridge.sweeping.points import Points, checked_arguments, checked_points
+from bridge.sweeping.tables import data_frame, with_parameters
+from bridge.sweeping.workers import Work, checked_runner
+from bridge.theories.table import THEORIES, choose_theory
+from ratenet import checks
+from ratenet.errors import UnsupportedError
+from spiking.circuits.circuit import Circuit
+from spiking.measures.recording import checked_transient
+from spiking.networks.builder import MAX_NEURONS, MAX_SYNAPSES
+from spiking.networks.running import ticking_bar
+from spiking.networks.simulation import batch_share
+
+_MAX_CHUNK_SIZE = 500
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total} points [{elapsed}, {remaining} left]"
+
+
+def sweep(
+    function: Callable[..., Circuit],
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    points: Iterable[Mapping[str, Any]] | pd.DataFrame | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    duration: Any,
+    theories: str | Sequence[str] = "auto",
+    repeats: int = 1,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    executor: concurrent.futures.Executor | None = None,
+    chunk_size: int | None = None,
+    transient: Any = None,
+    max_rate: Any = None,
+    max_neurons: float = MAX_NEURONS,
+    max_synapses: float = MAX_SYNAPSES,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Simulate a circuit at many points of its parameters, and set the predictions beside it.
+
+    Parameters
+    ----------
+    function : callable
+        Takes keyword arguments and returns a Circuit, as `spiking.wta` does.
+    grid : mapping, optional
+        The values of each argument that varies. Every combination is a point.
+    points : list of mappings or DataFrame, optional
+        Instead of a grid, the arguments of each point.
+    fixed : mapping, optional
+        The arguments that all points share.
+    duration : Quantity (second) or None
+        Length of each run. With None, rates are only predicted.
+    theories : str or sequence of str
+        Theories of `predict`. With ``[]``, rates are only simulated.
+    repeats : int
+        Number of wirings at each point.
+    seed : int, optional
+        The table depends on it, and not on the workers or on interruptions. By default it is
+        the one stored in `out`, or else a fresh one.
+    out : path, optional
+        A folder that receives each finished chunk. The same call then resumes an interrupted
+        sweep, or returns a finished one. See `load_sweep`.
+    workers : int, optional
+        Number of processes; by default one per core. With 1, or for a single chunk, the work is
+        done in this process.
+    executor : concurrent.futures.Executor or dask Client, optional
+        Runs the chunks instead. Its workers need ratebridge, but no access to `out`.
+    chunk_size : int, optional
+        Points per chunk; by default as many as fill one Brian2 network. A stored sweep keeps its
+        own.
+    transient, max_rate, max_neurons, max_synapses, progress
+        As for `spiking.simulate`.
+
+    Returns
+    -------
+    DataFrame
+        A row per point, theory and population. It has the number of the `point`; a column per
+        varied argument, in SI units that end its name (`input_rate_hz`); the columns of
+        `compare`; the `simulated_regime`; the names of the `reasons` for doubt; the effective
+        parameters of a winner-take-all circuit (`alpha1_star`, ...); and the `seed` with which
+        `compare` repeats the point. Where activity runs away, the regime says so and rates are
+        NaN.
+
+    Raises
+    ------
+    SweepFolderError
+        If `out` holds a different sweep, or another process is writing to it.
+
+    Examples
+    --------
+    >>> sweep(spiking.wta, grid={"alpha1": [0.0, 0.05], "input_rate": [2000, 4000]*Hz},
+    ...       fixed={"beta1": 0.1, "beta2": 0.1, "input_weight": 0.05},
+    ...       duration=500*ms, theories=["regular"], seed=0, out="runs/plane")
+    """
+    if not callable(function):
+        raise TypeError(
+            f"function must be a function that returns a Circuit, got {type(function).__name__}. "
+            "Pass spiking.wta itself, and its arguments in grid and fixed."
+        )
+    seconds = None if duration is None else checks.scalar("duration", duration, second, above=0)
+    if max_rate is not None:
+        max_rate = checks.scalar("max_rate", max_rate, Hz, above=0, allow_inf=True)
+    job = Job(
+        function,
+        checked_arguments("fixed", {} if fixed is None else fixed),
+        _checked_theories(theories, seconds),
+        checks.count("repeats", repeats),
+        seconds,
+        None if seconds is None else checked_transient(transient, seconds),
+        max_rate,
+        max_neurons,
+        max_synapses,
+    )
+    layout = checked_points(grid, points, job.fixed)
+    run = checked_runner(workers, executor)
+    folder = None if out is None else Folder("out", out)
+    manifest = _plan(job, layout, checks.seed(seed), chunk_size)
+
+    chunks: dict[int, pa.Table] = {}
+    if folder is None:
+        _complete(chunks, job, layout, manifest, run, None, progress)
+    else:
+        if stored := _stored(folder, manifest, any_seed=seed is None):
+            chunks = folder.chunks(stored)
+        # A finished sweep needs no lock, so it opens from a read-only folder too.
+        if stored and len(chunks) == len(chunk_points(stored)):
+            return data_frame(list(chunks.values()), stored)
+        with folder.writing():
+            manifest = _claim(folder, manifest, any_seed=seed is None)
+            _complete(chunks, job, layout, manifest, run, folder, progress)
+    return data_frame([chunks[number] for number in sorted(chunks)], manifest)
+
+
+def _checked_theories(theories: Any, duration: float | None) -> tuple[str, ...]:
+    names = [theories] if isinstance(theories, str) or np.ndim(theories) == 0 else list(theories)
+    if not names and duration is None:
+        raise ValueError("theories is empty and duration is None: nothing is left to do. Give one.")
+    return tuple(dict.fromkeys(checks.choice("theories", n, ["auto", *THEORIES]) for n in names))
+
+
+def _plan(job: Job, points: Points, seed: int, chunk_size: int | None) -> dict[str, Any]:
+    """Build a sample of the circuits, so that mistakes show at once; return the manifest."""
+    sample = points.sample()
+    circuits = list(map(job.circuit, sample, points.arguments(sample)))
+    for theory in job.theories:
+        _check_applies(theory, circuits)
+    if chunk_size is None:
+        shares = [batch_share(circuit, job.duration or 0.0) for circuit in circuits]
+        fitting = int(1 / (job.repeats * np.mean(shares)) + 1e-6)
+        chunk_size = min(max(fitting, 1), _MAX_CHUNK_SIZE)
+    fingerprint = digest([describe(circuit) for circuit in circuits])
+    return new_manifest(job, points, seed, checks.count("chunk_size", chunk_size), fingerprint)
+
+
+def _check_applies(theory: str, circuits: list[Circuit]) -> None:
+    """Raise unless the theory applies to one of the circuits; the others' rows will say so."""
+    for tried, circuit in enumerate(circuits, start=1):
+        try:
+            choose_theory(theory, circuit)
+            return
+        except UnsupportedError as error:
+            if tried == len(circuits):
+                error.add_note("With theories=[], the sweep only simulates.")
+                raise
+
+
+def _stored(folder: Folder, wanted: dict[str, Any], any_seed: bool) -> dict[str, Any] | None:
+    """Return the folder's manifest, if it has one; raise if it is that of another sweep."""
+    stored = folder.manifest()
+    if stored is not None:
+        wanted = wanted | {"seed": stored["seed"]} if any_seed else wanted
+        if found := differences(stored, wanted):
+            raise folder.refusal(
+                f"holds a different sweep: {'; '.join(found)}",
+                "Choose another folder for out, or delete this one",
+            )
+    return stored
+
+
+def _claim(folder: Folder, wanted: dict[str, Any], any_seed: bool) -> dict[str, Any]:
+    """Return the manifest to go on with. Another process may have come before the lock."""
+    stored = _stored(folder, wanted, any_seed)
+    if stored is None:
+        folder.save_manifest(wanted)
+        return wanted
+    old, new = stored["versions"], wanted["versions"]
+    if changed := [f"{name} {old.get(name)}" for name in new if old.get(name) != new[name]]:
+        warnings.warn(
+            f"the sweep in {str(folder.path)!r} was begun with {', '.join(changed)}. It goes on "
+            "with the installed versions, whose results may differ.",
+            stacklevel=3,
+        )
+    return stored
+
+
+def _complete(
+    chunks: dict[int, pa.Table],
+    job: Job,
+    points: Points,
+    manifest: Mapping[str, Any],
+    run: Callable[[Work], None],
+    folder: Folder | None,
+    progress: bool | None,
+) -> None:
+    """Add the missing chunks."""
+    plan = chunk_points(manifest)
+    # Seeds of 53 bits stay exact when pandas turns a row into floats.
+    seeds = np.random.SeedSequence(manifest["seed"]).generate_state(points.count, np.uint64) >> 11
+    done = sum(len(plan[number]) for number in chunks)
+
+    def members(number: int) -> list[Point]:
+        chunk = plan[number]
+        return list(map(Point, chunk, seeds[chunk].tolist(), points.arguments(chunk)))
+
+    def report(number: int, fraction: float) -> None:
+        bar.update(done + fraction * len(plan[number]) - bar.n)
+
+    def store(number: int, rows: pa.Table) -> None:
+        nonlocal done
+        chunks[number] = with_parameters(rows, points.columns(rows["point"].to_numpy()))
+        if folder is not None:
+            folder.save_chunk(number, chunks[number])
+        report(number, 1.0)
+        done += len(plan[number])
+
+    options = {"total": points.count, "initial": done, "smoothing": 0, "bar_format": _BAR}
+    with ticking_bar("Sweep", progress, **options) as bar:
+        missing = [number for number in range(len(plan)) if number not in chunks]
+        try:
+            run(Work(job, missing, members, store, report))
+        except BaseException as error:
+            if folder is not None:
+                error.add_note(
+                    f"{done} of {points.count} points are stored in {folder.path}. "
+                    "Repeat the same call to resume."
+                )
+            raise

@@ -1,0 +1,155 @@
+"""Run the chunks of a sweep: in this process, on a pool of its own, or on a user's executor."""
+
+import concurrent.futures as futures
+import gc
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import loky
+import pyarrow as pa
+from brian2 import prefs
+
+from bridge.sweeping.job import Job, Point
+from bridge.sweeping.parcels import pack, pack_job, run_parcel
+from ratenet import checks
+
+# A pool is replaced until this many in a row have died without finishing a chunk.
+_FRUITLESS_POOLS = 2
+# An executor does not say how many workers it has.
+_EXECUTOR_BACKLOG = 2000
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass
+class Work:
+    """The chunks that remain.
+
+    `points` returns the points of a chunk, `store` receives its rows, and `report` hears how
+    much of it is done while it runs in this process.
+    """
+
+    job: Job
+    remaining: list[int]
+    points: Callable[[int], list[Point]]
+    store: Callable[[int, pa.Table], None]
+    report: Callable[[int, float], None] = field(default=lambda number, fraction: None)
+
+    def finish(self, number: int, rows: pa.Table) -> None:
+        """Store a chunk and strike it off."""
+        self.store(number, rows)
+        self.remaining.remove(number)
+
+
+def checked_runner(workers: Any, executor: Any) -> Callable[[Work], None]:
+    """Check the `workers` and `executor` of a sweep; return the function that does its work."""
+    if executor is None:
+        every_core = workers is None or (isinstance(workers, int) and workers == -1)
+        count = loky.cpu_count() if every_core else checks.count("workers", workers)
+        return lambda work: _run_locally(work, count)
+    if workers is not None:
+        raise ValueError(f"workers is {workers!r}, but executor has its own. Leave one out.")
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not isinstance(executor, futures.Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a dask Client, got "
+            f"{checks.shown(executor)}. For a number of processes, use workers."
+        )
+    return lambda work: _run_on(executor, work, run_parcel, _EXECUTOR_BACKLOG)
+
+
+def _run_locally(work: Work, workers: int) -> None:
+    # A daemon, such as a worker of another pool, may not start processes.
+    if min(workers, len(work.remaining)) <= 1 or multiprocessing.current_process().daemon:
+        _run_here(work)
+    fruitless = 0
+    while before := len(work.remaining):
+        try:
+            _run_on_pool(work, min(workers, before))
+        except futures.BrokenExecutor as error:
+            fruitless = fruitless + 1 if len(work.remaining) == before else 0
+            if fruitless == _FRUITLESS_POOLS:
+                error.add_note("Workers keep dying. If they run out of memory, lower workers.")
+                raise
+
+
+def _run_here(work: Work) -> None:
+    # If the user has frozen the heap, it is not ours to thaw. Python 3.12 freezes a few objects.
+    ours = len(work.remaining) > 1 and gc.get_freeze_count() < 1000
+    try:
+        for number in list(work.remaining):
+            rows = work.job.run(work.points(number), lambda done, k=number: work.report(k, done))  # type: ignore[misc]
+            work.finish(number, rows)
+            if ours:
+                _freeze_heap()
+    finally:
+        if ours:
+            gc.unfreeze()
+
+
+def _run_on_pool(work: Work, workers: int) -> None:
+    # Unlike multiprocessing, loky neither forks nor imports the user's script again.
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(), dict(prefs)), env=_ONE_THREAD
+    )
+    try:
+        _run_on(pool, work, _run_in_worker, 3 * workers)
+    finally:
+        pool.shutdown(kill_workers=bool(work.remaining))
+
+
+def _run_on(
+    executor: futures.Executor, work: Work, task: Callable[[bytes, bytes], pa.Table], backlog: int
+) -> None:
+    job, waiting = pack_job(work.job), iter(list(work.remaining))
+    running: dict[futures.Future[pa.Table], int] = {}
+    try:
+        while work.remaining:
+            for number in itertools.islice(waiting, backlog - len(running)):
+                running[executor.submit(task, job, pack(work.points(number)))] = number
+            # With a timeout, Ctrl-C gets through on every platform.
+            futures.wait(running, timeout=1, return_when=futures.FIRST_COMPLETED)
+            for future in [future for future in running if future.done()]:
+                work.finish(running.pop(future), future.result())
+    finally:
+        for future in running:
+            future.cancel()
+        for future, number in running.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                work.finish(number, future.result())
+
+
+def _start_worker(parent: int, preferences: Mapping[str, Any]) -> None:
+    # Ctrl-C reaches the whole process group, and the parent decides what happens.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    for name in preferences.keys() & prefs.keys():
+        if preferences[name] != prefs[name]:
+            prefs[name] = preferences[name]
+    gc.freeze()
+
+
+def _exit_with(parent: int) -> None:
+    """End this worker when its parent has been killed."""
+    while os.name != "posix" or os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _run_in_worker(job: bytes, points: bytes) -> pa.Table:
+    rows = run_parcel(job, points)
+    _freeze_heap()
+    return rows
+
+
+def _freeze_heap() -> None:
+    """Spare the garbage collection in each of Brian's runs a walk over all that is imported."""
+    gc.collect()
+    gc.freeze()
