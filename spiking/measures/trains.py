@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
-import numba
 import numpy as np
 from brian2 import EventMonitor, second
 
@@ -138,27 +136,3 @@ def _from_arrays(indices: Any, times: Any, size: Any, duration: Any) -> SpikeTra
         last = checks.scalar("duration", duration, second, above=0, minimum=last - EDGE_SECONDS)
     order = np.lexsort((times, indices))
     return SpikeTrains(np.searchsorted(indices[order], np.arange(size + 1)), times[order], last)
-
-
-def split_spikes(indices: Any, times: Floats, edges: Ints, duration: float) -> list[SpikeTrains]:
-    """Split a monitor's arrays into the populations between `edges`."""
-    offsets, by_neuron = _sort_by_neuron(indices, times, edges[-1])
-    return [
-        SpikeTrains(offsets[a : b + 1] - offsets[a], by_neuron[offsets[a] : offsets[b]], duration)
-        for a, b in pairwise(edges)
-    ]
-
-
-@numba.njit(cache=True)
-def _sort_by_neuron(indices: Any, times: Floats, size: int) -> tuple[Ints, Floats]:
-    offsets = np.zeros(size + 1, np.int64)
-    for neuron in indices:
-        offsets[neuron + 1] += 1
-    for neuron in range(size):
-        offsets[neuron + 1] += offsets[neuron]
-    free = offsets.copy()
-    by_neuron = np.empty(len(times))
-    for k in range(len(times)):
-        by_neuron[free[indices[k]]] = times[k]
-        free[indices[k]] += 1
-    return offsets, by_neuron

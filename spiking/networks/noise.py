@@ -15,6 +15,10 @@ from ratenet.checks import Floats
 #: Above this mean count per step, the probability of no spike nears the smallest float.
 MAX_MEAN_COUNT = 500.0
 
+#: The constants of the hash, which the C code below repeats.
+STEP_STRIDE, STREAM_STRIDE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD1B54A32D192ED03)
+MIX = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
+
 _UNIFORM_C = """
 #ifndef RATEBRIDGE_UNIFORM
 #define RATEBRIDGE_UNIFORM
@@ -72,10 +76,10 @@ static inline double seeded_normal(int64_t key, int64_t step) {
 
 def _uniform(key: Any, step: Any, stream: Any) -> Floats:
     x = np.asarray(key).astype(np.uint64)
-    x += np.uint64(int(np.asarray(step).item()) * 0x9E3779B97F4A7C15 % 2**64)
-    x += np.atleast_1d(stream).astype(np.uint64) * np.uint64(0xD1B54A32D192ED03)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    x += np.uint64(int(np.asarray(step).item()) * int(STEP_STRIDE) % 2**64)
+    x += np.atleast_1d(stream).astype(np.uint64) * STREAM_STRIDE
+    x = (x ^ (x >> np.uint64(30))) * MIX[0]
+    x = (x ^ (x >> np.uint64(27))) * MIX[1]
     return ((x ^ (x >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 

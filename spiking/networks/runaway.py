@@ -4,37 +4,34 @@ from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
-from brian2 import Network, NetworkOperation, SpikeMonitor
+from brian2 import BrianObject, Network
 
 from spiking.networks.assembly import Assembly
+from spiking.networks.recorder import SpikeRecorder
 
 _WATCH_SECONDS = 0.02
 
 
-class RunawayWatch(NetworkOperation):
-    """Disconnects circuits that fire too fast, so that they cost neither time nor memory."""
+class RunawayWatch(BrianObject):
+    """Disconnects circuits that fire too fast, so that they cost neither time nor memory.
+
+    `recorders` has the spikes of each group, by name. They must be added to the network too.
+    """
 
     def __init__(
-        self,
-        assembly: Assembly,
-        monitors: dict[str, SpikeMonitor],
-        max_rate: float,
-        network: Network,
-        report: Callable[[float], None],
+        self, assembly: Assembly, max_rate: float, network: Network, report: Callable[[float], None]
     ) -> None:
-        clock = next(iter(monitors.values())).clock
-        super().__init__(lambda: None, clock=clock, when="end", name="circuit_watch")
+        groups = {p.group.name: p.group for layout in assembly.places for p in layout.values()}
+        clock = next(iter(groups.values())).clock
+        super().__init__(clock=clock, when="end", name="circuit_watch")
         self.runaway: dict[int, tuple[str, ...]] = {}
-        self._owners: dict[str, list[tuple[int, str]]] = {name: [] for name in monitors}
-        stops: dict[str, list[int]] = {name: [0] for name in monitors}
+        self._owners: dict[str, list[tuple[int, str]]] = {name: [] for name in groups}
+        edges = {name: [0] for name in groups}
         for index, layout in enumerate(assembly.places):
             for population, place in layout.items():
                 self._owners[place.group.name].append((index, population))
-                stops[place.group.name].append(place.stop)
-        #: For each group, where its populations begin and end.
-        self.edges = {name: np.array(edges) for name, edges in stops.items()}
-        self._counts = {name: monitor.variables["count"] for name, monitor in monitors.items()}
-        self._seen = {name: np.zeros(len(owners)) for name, owners in self._owners.items()}
+                edges[place.group.name].append(place.stop)
+        self.recorders = {name: SpikeRecorder(groups[name], np.array(edges[name])) for name in edges}
         self._period = max(round(_WATCH_SECONDS / clock.dt_), 1)
         self._max_spikes = max_rate * self._period * clock.dt_
         self._assembly, self._stop, self._report = assembly, network.stop, report
@@ -46,16 +43,17 @@ class RunawayWatch(NetworkOperation):
         if self._steps % self._period:
             return
         fast = defaultdict(list)
-        for name, edges in self.edges.items():
-            spikes = np.add.reduceat(self._counts[name].get_value(), edges[:-1], dtype=float)
-            per_neuron = (spikes - self._seen[name]) / np.diff(edges)
-            self._seen[name] = spikes
+        for name, recorder in self.recorders.items():
+            per_neuron = recorder.collect() / np.diff(recorder.edges)
             for k in np.flatnonzero(per_neuron > self._max_spikes):
                 index, population = self._owners[name][k]
                 fast[index].append(population)
-        for index in fast.keys() - self.runaway.keys():
-            self.runaway[index] = tuple(fast[index])
+        for index, populations in fast.items():
+            self.runaway[index] = tuple(populations)
             self._assembly.disconnect(index)
+            # A constant current would keep the neurons firing.
+            for place in self._assembly.places[index].values():
+                self.recorders[place.group.name].mute(place.where)
         if len(self.runaway) == len(self._assembly.places):
             self._stop()
         self._report(self._steps * self.clock.dt_)

@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from brian2 import Hz, Network, SpikeMonitor, second
+from brian2 import Hz, Network, second
 
 from ratenet import checks
 from ratenet.errors import RunawayWarning
 from spiking.circuits.circuit import Circuit, checked_circuit
 from spiking.measures.recording import Recording, checked_transient
-from spiking.measures.trains import split_spikes
 from spiking.networks.builder import (
     MAX_NEURONS,
     MAX_SYNAPSES,
@@ -21,6 +20,7 @@ from spiking.networks.builder import (
 )
 from spiking.networks.runaway import RunawayWatch
 from spiking.networks.running import private_runtime, ticking_bar
+from spiking.networks.templated import TemplatedAssembly
 
 # A batch is large enough to hide Brian's cost per step, and small enough to stay in the cache.
 _BATCH_NEURONS = 20_000
@@ -185,24 +185,17 @@ def run_batch(
     dt = float(circuits[0].dt)
     with private_runtime(seeds[0]):
         assembly = assemble(circuits, seeds)
-        groups = {p.group.name: p.group for layout in assembly.places for p in layout.values()}
-        monitors = {name: SpikeMonitor(g, name=f"{name}_spikes") for name, g in groups.items()}
+        if isinstance(assembly, TemplatedAssembly):
+            assembly.use_fast_input()
         others, read_traces = assembly.monitor()
-        network = Network(*assembly.objects, *monitors.values(), *others)
+        network = Network(*assembly.objects, *others)
         watch = RunawayWatch(
-            assembly,
-            monitors,
-            max_rate or min(2000.0, 0.4 / dt),
-            network,
-            lambda t: report(t / duration),
+            assembly, max_rate or min(2000.0, 0.4 / dt), network, lambda t: report(t / duration)
         )
-        network.add(watch)
+        network.add(watch, *watch.recorders.values())
         network.run(duration * second, namespace={})
 
-        trains = {}
-        for name, monitor in monitors.items():
-            indices, times = (monitor.variables[key].get_value() for key in ("i", "t"))
-            trains[name] = iter(split_spikes(indices, times, watch.edges[name], duration))
+        trains = {name: iter(found.trains(duration)) for name, found in watch.recorders.items()}
         return [
             Recording(
                 _in_order(

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from spiking.circuits.links import Input
 from spiking.circuits.neuron import Receptor, Template, unit_text
 from spiking.networks.assembly import Assembly, Place, fill, random_stream
 from spiking.networks.driver import Feed, StimulusDriver
+from spiking.networks.fast_input import FastInput, PoissonTerm
 from spiking.networks.noise import MAX_MEAN_COUNT, NOISE_FUNCTIONS
 from spiking.networks.wiring import Wiring, draw_wiring
 
@@ -57,6 +59,19 @@ class _Member:
     inputs: dict[_Slot, tuple[Input, dict[str, Any]]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, kw_only=True)
+class TemplatedAssembly(Assembly):
+    """An assembly that also lists the groups whose input `FastInput` can deliver."""
+
+    plain_inputs: list[tuple[NeuronGroup, list[PoissonTerm]]]
+
+    def use_fast_input(self) -> None:
+        """Replace Brian's input code. The spikes stay the same, but need the runtime device."""
+        for group, terms in self.plain_inputs:
+            fast, parts = FastInput(group, terms), group.contained_objects
+            parts[:] = [fast if part.name == fast.name else part for part in parts]
+
+
 def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) -> Assembly:
     """Return the Brian2 objects of a batch of circuits."""
     by_template: dict[Template, list[_Member]] = defaultdict(list)
@@ -70,10 +85,13 @@ def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) ->
     places: list[dict[str, Place]] = [{} for _ in circuits]
     weights: list[list[tuple[Any, slice]]] = [[] for _ in circuits]
     feeds: list[Feed] = []
+    plain_inputs = []
     for number, (template, members) in enumerate(by_template.items()):
         slots = sorted({slot for member in members for slot in member.inputs})
         group = _group(_numbered("circuit_neurons", number), template, members, slots, clock)
         objects.append(group)
+        if terms := _poisson_terms(group, members, slots):
+            plain_inputs.append((group, terms))
         start = 0
         for member in members:
             place = Place(group, start, start := start + member.population.size)
@@ -96,7 +114,27 @@ def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) ->
         for variable, where in weights[index]:
             variable.get_value()[where] = 0
 
-    return Assembly(objects, places, disconnect)
+    return TemplatedAssembly(objects, places, disconnect, plain_inputs=plain_inputs)
+
+
+def _poisson_terms(
+    group: NeuronGroup, members: list[_Member], slots: list[_Slot]
+) -> list[PoissonTerm]:
+    """Return a group's inputs if all are Poisson, with one rate for each population."""
+    inputs = (source for member in members for source, _ in member.inputs.values())
+    if any(source.kind != "poisson" or source.spread for source in inputs):
+        return []
+    if any(group.variables[slot.variable].dtype != np.float64 for slot in slots):
+        return []
+    ranges = list(pairwise(accumulate((m.population.size for m in members), initial=0)))
+    return [
+        PoissonTerm(
+            f"input{k}",
+            slot.variable,
+            [span for span, member in zip(ranges, members, strict=True) if slot in member.inputs],
+        )
+        for k, slot in enumerate(slots)
+    ]
 
 
 def _numbered(name: str, number: int) -> str:
