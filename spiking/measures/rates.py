@@ -1,8 +1,10 @@
 """Firing rates of neurons and populations, and the regularity of their spikes."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from brian2 import EventMonitor, Hz, ms, second
 
@@ -73,10 +75,12 @@ def population_rate(
     begin, width, bins = time_bins(trials[0], start, stop, bin_width)
     counts = np.zeros(bins)
     for trial in trials:
-        neuron, slot = binned_spikes(trial, begin, width, bins)
-        counts += np.bincount(slot[chosen[neuron]], minlength=bins)
+        _add_spikes(trial._offsets, trial._times, chosen, begin, width, counts)
     centres = begin + (np.arange(bins) + 0.5) * width
-    return RateTrace(centres * second, counts / (len(trials) * chosen.sum() * width) * Hz)
+    return RateTrace(
+        checks.with_unit(centres, second),
+        checks.with_unit(counts / (len(trials) * chosen.sum() * width), Hz),
+    )
 
 
 def isi_cv(spikes: Any, *, start: Any = None, stop: Any = None) -> Floats:
@@ -125,11 +129,17 @@ def time_bins(trains: SpikeTrains, start: Any, stop: Any, width: Any) -> tuple[f
     return begin, seconds, int((end - begin + EDGE_SECONDS) / seconds)
 
 
-def binned_spikes(trains: SpikeTrains, begin: float, width: float, bins: int) -> tuple[Ints, Ints]:
-    """Return the neuron and the bin of each spike that falls in a bin."""
-    slot = np.floor((trains._times - begin + EDGE_SECONDS) / width).astype(np.int64)
-    inside = (slot >= 0) & (slot < bins)
-    return trains._neurons[inside], slot[inside]
+@numba.njit(cache=True, error_model="numpy")
+def _add_spikes(
+    offsets: Ints, times: Floats, chosen: Any, begin: float, width: float, counts: Floats
+) -> None:
+    """Add the spikes of the chosen neurons to the counts of their bins."""
+    for neuron in range(len(chosen)):
+        if chosen[neuron]:
+            for spike in range(offsets[neuron], offsets[neuron + 1]):
+                slot = math.floor((times[spike] - begin + EDGE_SECONDS) / width)
+                if 0 <= slot < len(counts):
+                    counts[slot] += 1
 
 
 def _trials(spikes: Any) -> list[SpikeTrains]:

@@ -11,12 +11,15 @@ from brian2 import ms, second
 from ratenet import checks
 from ratenet.checks import Floats, Ints
 from ratenet.display import Report
-from spiking.measures.rates import binned_spikes, time_bins
+from spiking.measures.rates import time_bins
 from spiking.measures.trains import EDGE_SECONDS, spike_trains
 
 # Near either end of a recording, only neurons that are about to fire or have just fired have a
 # phase. They look synchronous, so times with a smaller share of the neurons are left out.
 _MIN_SHARE = 0.9
+_STRIDE = 8
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(7, -1, -1))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,40 +101,80 @@ def chi(spikes: Any, *, bin_width: Any = 2 * ms, start: Any = None, stop: Any = 
     """
     trains = spike_trains(spikes)
     begin, width, bins = time_bins(trains, start, stop, bin_width)
-    neuron, slot = binned_spikes(trains, begin, width, bins)
-    # Spikes are sorted by neuron and time, so those in one bin of one neuron form a run.
-    runs = np.diff(np.flatnonzero(np.diff(neuron * bins + slot, prepend=-1, append=-1)))
-    single = (runs**2).sum() / bins - ((np.bincount(neuron) / bins) ** 2).sum()
+    totals, single = _count_variances(trains._offsets, trains._times, begin, width, bins)
     if single <= 1e-12 * len(trains):
         return math.nan
-    return math.sqrt(np.bincount(slot, minlength=bins).var() / (len(trains) * single))
+    return math.sqrt(totals.var() / (len(trains) * single))
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, error_model="numpy")
+def _count_variances(
+    offsets: Ints, times: Floats, begin: float, width: float, bins: int
+) -> tuple[Floats, float]:
+    """Return the population's count in each bin, and the sum of its neurons' variances."""
+    totals, variances = np.zeros(bins), 0.0
+    for neuron in range(len(offsets) - 1):
+        spikes = squares = run = 0
+        previous = -1
+        for spike in range(offsets[neuron], offsets[neuron + 1]):
+            slot = math.floor((times[spike] - begin + EDGE_SECONDS) / width)
+            if 0 <= slot < bins:
+                totals[slot] += 1
+                # A neuron's spikes are in order, so those in one bin form a run.
+                run = run + 1 if slot == previous else 1
+                spikes, squares, previous = spikes + 1, squares + 2 * run - 1, slot
+        variances += squares / bins - (spikes / bins) ** 2
+    return totals, variances
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
 def _sum_phases(
     offsets: Ints, times: Floats, begin: float, step: float, samples: int
 ) -> tuple[Floats, Floats, int]:
     """Return per sample |sum of exp(i phase)| and its number of terms; and the neurons used."""
     real, imaginary, number = np.zeros(samples), np.zeros(samples), np.zeros(samples)
+    # For each sample, the start of the interval that it lies in, and 1 over its length.
+    left, speed = np.zeros(samples + _STRIDE), np.zeros(samples + _STRIDE)
     active = 0
     for neuron in range(len(offsets) - 1):
-        contributed = False
-        for spike in range(offsets[neuron], offsets[neuron + 1] - 1):
-            left, right = times[spike], times[spike + 1]
-            first = max(math.ceil((left - begin - EDGE_SECONDS) / step), 0)
-            last = min(math.ceil((right - begin - EDGE_SECONDS) / step), samples)
-            if first >= last:
-                continue
-            contributed = True
-            # Within an interval the phase turns by a fixed angle per sample.
-            speed = 2 * math.pi / (right - left)
-            angle = speed * (begin + first * step - left)
-            x, y = math.cos(angle), math.sin(angle)
-            turn_x, turn_y = math.cos(speed * step), math.sin(speed * step)
-            for sample in range(first, last):
-                real[sample] += x
-                imaginary[sample] += y
-                number[sample] += 1
-                x, y = x * turn_x - y * turn_y, x * turn_y + y * turn_x
-        active += contributed
+        own = times[offsets[neuron] : offsets[neuron + 1]]
+        if len(own) < 2:
+            continue
+        first = sample = _first_sample(own[0] - begin, step, samples)
+        for spike in range(1, len(own)):
+            last = _first_sample(own[spike] - begin, step, samples)
+            since, inverse = own[spike - 1] - begin, 1 / (own[spike] - own[spike - 1])
+            # Strides spare most mispredicted branches; the next interval overwrites the excess.
+            while sample < last:
+                for k in range(_STRIDE):
+                    left[np.uint64(sample + k)], speed[np.uint64(sample + k)] = since, inverse
+                sample += _STRIDE
+            sample = last
+        active += first < sample
+        for n in range(np.uint64(first), np.uint64(sample)):
+            x, y = _unit_vector((np.int32(n) * step - left[n]) * speed[n])
+            real[n] += x
+            imaginary[n] += y
+            number[n] += 1
     return np.hypot(real, imaginary), number, active
+
+
+@numba.njit(inline="always")
+def _first_sample(time: float, step: float, samples: int) -> int:
+    return min(max(math.ceil((time - EDGE_SECONDS) / step), 0), samples)
+
+
+@numba.njit(inline="always")
+def _unit_vector(turn: float) -> tuple[float, float]:
+    """Return -exp(2 pi i turn) for turns from 0 to 1, in a form that can be vectorized.
+
+    It is the fourth power of the Taylor series at a quarter of the angle, and good to 1e-13.
+    """
+    angle = (turn - 0.5) * (math.pi / 2)
+    square = angle * angle
+    x = y = 0.0
+    for k in range(len(_SINE)):
+        x, y = x * square + _COSINE[k], y * square + _SINE[k]
+    y *= angle
+    x, y = x * x - y * y, 2 * x * y
+    return x * x - y * y, 2 * x * y

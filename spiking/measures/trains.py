@@ -37,7 +37,7 @@ class SpikeTrains(Report):
     @property
     def duration(self) -> Any:
         """How long the recording lasted, from time 0."""
-        return self._duration * second
+        return checks.with_unit(self._duration, second)
 
     @property
     def count(self) -> Ints:

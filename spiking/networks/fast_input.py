@@ -56,9 +56,10 @@ class FastInput(BrianObject):
                     np.ones(target.size, bool) if gate is None else gate.get_value(),
                     variables["noise_key"].get_value().view(np.uint64),
                     *(variables[name].get_value() for name in names),
-                    np.array(term.ranges, dtype=np.int64),
+                    np.array(term.ranges, dtype=np.uint64),
                     np.full(len(term.ranges), np.nan),
                     np.zeros((len(term.ranges), _TABULATED), np.int64),
+                    np.empty(target.size, np.int64),
                 )
             )
 
@@ -79,10 +80,12 @@ def _deliver(
     weights: Floats,
     sources: Any,
     streams: Any,
-    ranges: Ints,
+    ranges: Any,
     tabulated_means: Floats,
     tables: Ints,
+    draws: Ints,
 ) -> None:
+    # Unsigned indices, short loops and choices between floats are what lets LLVM vectorize this.
     for k in range(len(ranges)):
         start, stop = ranges[k, 0], ranges[k, 1]
         mean, weight = rates[start] * dt, weights[start]
@@ -92,19 +95,24 @@ def _deliver(
             tabulated_means[k] = mean
             _tabulate(mean, sources[start], tables[k])
         offset = np.uint64(step[0]) * STEP_STRIDE + np.uint64(streams[start]) * STREAM_STRIDE
-        values, opened, own = target[start:stop], is_open[start:stop], keys[start:stop]
-        t0, t1, t2, t3, t4, last = tables[k]
+        for n in range(start, stop):
+            draws[n - start] = _bits(keys[n] + offset)
+        t1, t2, t3, t4 = tables[k, 0], tables[k, 1], tables[k, 2], tables[k, 3]
+        t5, last = tables[k, 4], tables[k, 5]
         beyond = 0
-        for n in range(len(own)):
-            u = _bits(own[n] + offset)
-            count = 1.0 * (u >= t0) + 1.0 * (u >= t1) + 1.0 * (u >= t2)
-            count += 1.0 * (u >= t3) + 1.0 * (u >= t4)
-            values[n] += weight * count if opened[n] & (u < last) else 0.0
+        for n in range(start, stop):
+            u = draws[n - start]
+            count = 1.0 if u >= t1 else 0.0
+            count = 2.0 if u >= t2 else count
+            count = 3.0 if u >= t3 else count
+            count = 4.0 if u >= t4 else count
+            count = 5.0 if u >= t5 else count
+            target[n] += weight * count if is_open[n] & (u < last) else 0.0
             beyond += u >= last
-        for n in range(len(own) if beyond else 0):
-            u = _bits(own[n] + offset)
-            if u >= last and opened[n]:
-                values[n] += weight * _inverted(u / _SCALE, mean, sources[start])
+        if beyond:
+            for n in range(start, stop):
+                if draws[n - start] >= last and is_open[n]:
+                    target[n] += weight * _inverted(draws[n - start] / _SCALE, mean, sources[start])
 
 
 @numba.njit(inline="always")
