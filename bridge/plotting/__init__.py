@@ -1,5 +1,7 @@
 """Plots that set theory beside simulation."""
 
 from bridge.plotting.comparison import plot_comparison, plot_ramp
+from bridge.plotting.heat_maps import plot_sweep
+from bridge.plotting.synchrony import plot_error_against_synchrony
 
-__all__ = ["plot_comparison", "plot_ramp"]
+__all__ = ["plot_comparison", "plot_error_against_synchrony", "plot_ramp", "plot_sweep"]

@@ -27,7 +27,7 @@ def draw_borders(
     columns = list(STARRED.values())
     if not set(columns) <= set(rows.columns) or min(len(across), len(up)) < 2:
         return
-    cells = rows[columns].groupby([rows[y], rows[x]])
+    cells = rows[columns].groupby([rows[y].to_numpy(), rows[x].to_numpy()])
     lowest = cells.min()
     groups = rows.groupby("point")["population"].nunique().unique() - 1
     if len(groups) > 1 or not np.allclose(lowest, cells.max(), equal_nan=True):

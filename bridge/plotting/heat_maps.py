@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
 
-_REGIME_COLOURS = {
+_COLOURS: dict[Any, str] = {
     "soft": "#8ecae6",
     "hard": "#90c987",
     "stable": "#6699cc",
     "silent": "#d9d9d9",
     "oscillating": "#f7cb45",
     "runaway": "#ee8877",
+    True: "#90c987",
+    False: "#ee8877",
 }
 
 
@@ -88,7 +90,9 @@ def plot_sweep(
     across, up = _centres(shown.columns, ax.xaxis), _centres(shown.index, ax.yaxis)
     values = shown.to_numpy(dtype=float)
     mesh = ax.pcolormesh(_edges(across), _edges(up), values, cmap=scale.cmap, norm=scale.norm)
-    bar = ax.figure.colorbar(mesh, ax=ax, label=label_of(table, value))
+    below, above = (values < mesh.norm.vmin).any(), (values > mesh.norm.vmax).any()
+    extend = (("neither", "max"), ("min", "both"))[int(below)][int(above)]
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label_of(table, value), extend=extend)
     if names is not None:
         bar.set_ticks(range(len(names)), labels=list(map(str, names)))
     elif value == "psi":
@@ -126,8 +130,10 @@ def _number_scale(
 def _name_scale(names: list[Any]) -> "ScalarMappable":
     from matplotlib import cm, colors
 
-    palette = [_REGIME_COLOURS.get(name, f"C{k}") for k, name in enumerate(names)]
-    return cm.ScalarMappable(colors.Normalize(-0.5, len(names) - 0.5), colors.ListedColormap(palette))
+    palette = [_COLOURS.get(name, f"C{k}") for k, name in enumerate(names)]
+    return cm.ScalarMappable(
+        colors.Normalize(-0.5, len(names) - 0.5), colors.ListedColormap(palette)
+    )
 
 
 def _centres(values: pd.Index, axis: Any) -> Floats:

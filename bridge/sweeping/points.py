@@ -102,7 +102,9 @@ class Points:
         spread = (np.arange(_SAMPLE_POINTS) * (math.sqrt(5) - 1) / 2 % 1 * self.count).astype(int)
         shape = [len(p.values) for p in self.parameters] if self.is_grid else [self.count]
         along = np.linspace(0, 1, min(max(shape), _SAMPLE_POINTS))
-        diagonal = np.ravel_multi_index([np.rint(along * (n - 1)).astype(int) for n in shape], shape)
+        diagonal = np.ravel_multi_index(
+            [np.rint(along * (n - 1)).astype(int) for n in shape], shape
+        )
         return sorted({*spread.tolist(), *np.ravel(diagonal).tolist()})
 
 

@@ -31,7 +31,9 @@ class RunawayWatch(BrianObject):
             for population, place in layout.items():
                 self._owners[place.group.name].append((index, population))
                 edges[place.group.name].append(place.stop)
-        self.recorders = {name: SpikeRecorder(groups[name], np.array(edges[name])) for name in edges}
+        self.recorders = {
+            name: SpikeRecorder(groups[name], np.array(edges[name])) for name in edges
+        }
         self._period = max(round(_WATCH_SECONDS / clock.dt_), 1)
         self._max_spikes = max_rate * self._period * clock.dt_
         self._assembly, self._stop, self._report = assembly, network.stop, report

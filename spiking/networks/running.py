@@ -12,7 +12,6 @@ from tqdm.auto import tqdm
 
 from ratenet.display import progress_bar
 
-
 #: Brian's device, preferences and run flags are global, so threads take turns.
 BRIAN_LOCK = threading.RLock()
 
