@@ -1,3 +1,20 @@
-"""The analysis subpackage."""
+"""Dynamical-systems analysis of any `RateModel`."""
 
-__all__: list[str] = []
+from ratenet.analysis.branches import Bifurcation, BifurcationDiagram, Branch
+from ratenet.analysis.equilibria import FixedPoints, fixed_point, fixed_points
+from ratenet.analysis.integration import Trajectory, integrate
+from ratenet.analysis.one_parameter import continuation
+from ratenet.analysis.stability import FixedPoint
+
+__all__ = [
+    "Bifurcation",
+    "BifurcationDiagram",
+    "Branch",
+    "FixedPoint",
+    "FixedPoints",
+    "Trajectory",
+    "continuation",
+    "fixed_point",
+    "fixed_points",
+    "integrate",
+]

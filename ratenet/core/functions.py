@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from brian2 import Function, amp, farad, siemens, volt
+from brian2 import Function
 from brian2.units.fundamentalunits import get_unit
 
 from ratenet import checks
 from ratenet.checks import Floats
-
-# Sizes in a neuron, in SI units: the finite-difference step at an argument of zero follows them.
-_TYPICAL = {volt.dim: 1e-3, amp.dim: 1e-12, siemens.dim: 1e-9, farad.dim: 1e-12}
+from ratenet.core.layout import typical_size
 
 
 class NumericalFunction:
@@ -86,7 +84,7 @@ class NumericalFunction:
         x = arguments[k]
         if x.dtype.kind != "f":
             return 0.0
-        step = 1e-6 * (np.abs(x) + _TYPICAL.get(self.arg_dims[k], 1.0))
+        step = 1e-6 * (np.abs(x) + typical_size(self.arg_dims[k]))
         above, below = (
             self.value(*arguments[:k], x + shift, *arguments[k + 1 :]) for shift in (step, -step)
         )

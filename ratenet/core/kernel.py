@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ratenet import checks
 from ratenet.checks import Floats
+from ratenet.core import limits
 from ratenet.core.functions import NumericalFunction
 from ratenet.core.inputs import StimulusList, Value, Varying
 from ratenet.core.layout import Layout
@@ -83,6 +84,22 @@ class Kernel:
         merged = {**self.values, **values}
         return Kernel(self.system, self.layout, merged, self.weights, self.functions)
 
+    def members(self, batch: tuple[int, ...], chosen: Any) -> "Kernel":
+        """Return the kernel for the `chosen` flat indices of a batch that its own fits into."""
+        if not self.batch:
+            return self
+        index = np.unravel_index(chosen, batch)
+
+        def pick(array: Any, axes: int) -> Any:
+            if not isinstance(array, np.ndarray) or array.ndim <= axes:
+                return array
+            picked = np.broadcast_to(array, batch + array.shape[-axes:])[index]
+            return picked.item() if picked.shape == (1,) else picked
+
+        values = {name: pick(value, 1) for name, value in self.values.items()}
+        weights = {name: pick(matrix, 2) for name, matrix in self.weights.items()}
+        return Kernel(self.system, self.layout, values, weights, self.functions)
+
     def locate(self, address: str) -> tuple[str, tuple[int, ...]]:
         """Check the address of a parameter or weight, and return its name and unit indices."""
         name, units = self.layout.split(address)
@@ -111,8 +128,12 @@ class Kernel:
         function = self.system.function(*self.system.states)
         if (result := self._try_floats(function, t, x)) is not None:
             return np.array(result, dtype=float)
+
+        def on_arrays(states: Floats) -> Floats:
+            return self._flat(function.on_arrays(*self._arguments(t, states)), t, states)
+
         with np.errstate(all="ignore"):
-            return self._flat(function.on_arrays(*self._arguments(t, x)), t, x)
+            return limits.filled_values(on_arrays, x, self.layout.typical)
 
     def evaluate(self, name: str, t: Any, x: Floats) -> Floats:
         """Return a state, subexpression, coupling or parameter, of shape (..., size)."""
@@ -123,6 +144,12 @@ class Kernel:
             else:
                 value = arguments[self.system.arguments.index(name)]
         return self._flat([value], t, x)
+
+    def terms(self, expressions: tuple[sympy.Expr, ...], t: Any, x: Floats) -> Floats:
+        """Return expressions in the system's symbols, one after another, for every unit."""
+        with np.errstate(all="ignore"):
+            values = self.system.function_of(expressions).on_arrays(*self._arguments(t, x))
+        return self._flat(values, t, x)
 
     def jacobian(self, t: Any, x: Floats) -> Floats:
         """Return the dense matrix ``d rhs[a] / d x[b]``, of shape (..., dimension, dimension)."""
@@ -151,7 +178,7 @@ class Kernel:
                             result[..., part[name], part[state]] += slope[..., None] * block
                         else:
                             _add(blocks[name], state, matrix @ (slope[..., None] * block))
-        return result
+            return limits.filled_slopes(result, lambda y: self.rhs(t, y), x, self.layout.typical)
 
     def tangent(self, t: Any, x: Floats, direction: Floats) -> Floats:
         """Return the Jacobian times `direction`, without forming the Jacobian."""
@@ -184,12 +211,8 @@ class Kernel:
                     rates[name] = total
                 else:
                     _add(changes, name, self._couple(name, total))
-        return np.concatenate(
-            np.broadcast_arrays(*rates.values(), np.empty((*self._batch(t, x), self.layout.size)))[
-                :-1
-            ],
-            axis=-1,
-        )
+        batch = np.broadcast_shapes(*(np.shape(c)[:-1] for c in changes.values()), x.shape[:-1])
+        return self._flat(list(rates.values()), t, np.empty((*batch, 0)))
 
     def _slopes(
         self, pairs: list[tuple[str, str]], function: Generated, t: Any, x: Floats

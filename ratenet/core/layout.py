@@ -3,15 +3,18 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from brian2 import amp, meter, mmolar, second, siemens, volt
 from brian2.units.fundamentalunits import Dimension
 
 from ratenet import checks
 from ratenet.checks import Floats
 
 _ADDRESS = re.compile(r"\s*(\w+)\s*\[(.+)\]\s*")
+_TYPICAL = {volt: 1e-3, amp: 1e-12, siemens: 1e-9, mmolar: 1e-4, second: 1e-3, amp / meter**2: 1e-2}
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,11 @@ class Layout:
             return list(self.states)
         units = self.labels or range(self.size)
         return [f"{name}[{unit}]" for name in self.states for unit in units]
+
+    @cached_property
+    def typical(self) -> Floats:
+        """The `typical_size` of each entry of the flat state."""
+        return np.repeat([typical_size(self.dims[name]) for name in self.states], self.size)
 
     def split(self, address: str) -> tuple[str, tuple[int, ...]]:
         """Return the name in an address, and its unit indices."""
@@ -184,6 +192,11 @@ class State(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def typical_size(dim: Dimension) -> float:
+    """Return the SI size of such a quantity in a neuron, for tolerances where nothing is known."""
+    return next((size for unit, size in _TYPICAL.items() if unit.dim == dim), 1.0)
 
 
 def batch_shape(argument: str, shapes: list[tuple[int, ...]]) -> tuple[int, ...]:

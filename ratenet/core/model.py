@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -46,7 +46,8 @@ class RateModel(display.Report):
     labels
         A name for each unit, for addresses such as ``"r[inh]"``.
     bounds
-        The default box for analysis: ``{"r": (0*Hz, 200*Hz)}``.
+        The default box for analysis: ``{"r": (0*Hz, 200*Hz)}``, or a function that returns it for
+        a model, so that the box follows the parameters.
     initial
         The default start; zero for variables that are left out.
     name
@@ -72,7 +73,7 @@ class RateModel(display.Report):
         functions: Mapping[str, Any] | None = None,
         size: int | None = None,
         labels: Sequence[str] | None = None,
-        bounds: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, Any] | Callable[["RateModel"], Mapping[str, Any]] | None = None,
         initial: Any = None,
         name: str | None = None,
     ) -> None:
@@ -102,8 +103,8 @@ class RateModel(display.Report):
         self._kernel = Kernel(system, layout, values, weights, numerical)
         self._name, self._given, self._sources = name, given, sources
         self._declared, self._weight_dims = frozenset(parsed.parameter_names), weight_dims
-        self._box = np.full((2, layout.dimension), np.nan)
-        self._box = self.box(bounds, complete=False)
+        self._bounds = bounds if callable(bounds) else copy.deepcopy(bounds or {})
+        self.box(complete=False)
         self._start = np.zeros(layout.dimension)
         self._start = self.start(initial)
         if self._start.ndim > 1:
@@ -220,7 +221,10 @@ class RateModel(display.Report):
 
     def box(self, bounds: Mapping[str, Any] | None = None, *, complete: bool = True) -> Floats:
         """Return the lower and upper flat SI bounds, completed from the model's own."""
-        return self.kernel.layout.box({} if bounds is None else bounds, self._box, complete)
+        layout = self.kernel.layout
+        own = self._bounds(self) if callable(self._bounds) else self._bounds
+        default = layout.box(own, np.full((2, layout.dimension), np.nan), complete=False)
+        return layout.box({} if bounds is None else bounds, default, complete)
 
     @property
     def kernel(self) -> Kernel:
@@ -284,7 +288,7 @@ class RateModel(display.Report):
     @property
     def bounds(self) -> Mapping[str, tuple[Any, Any]]:
         """The default box, for the variables that have one."""
-        low, high = map(self.kernel.layout.unpack, self._box)
+        low, high = map(self.kernel.layout.unpack, self.box(complete=False))
         bounded = [key for key in low if not np.isnan(np.asarray(low[key])).any()]
         return MappingProxyType({key: (low[key], high[key]) for key in bounded})
 

@@ -22,10 +22,9 @@ class Generated:
         shared, results = sympy.cse(
             list(expressions), symbols=sympy.numbered_symbols("_c"), order="none"
         )
-        text = _Printer({"order": "none"}).doprint
         lines = [f"def generated({', '.join(arguments)}):"]
-        lines += [f"    {name} = {text(value)}" for name, value in shared]
-        lines.append(f"    return [{', '.join(map(text, results))}]")
+        lines += [f"    {name} = {code_of(value)}" for name, value in shared]
+        lines.append(f"    return [{', '.join(map(code_of, results))}]")
         code = compile("\n".join(lines), "<rate model>", "exec")
         self.on_arrays, self.on_floats = (_define(code, table) for table in (ON_ARRAYS, ON_FLOATS))
 
@@ -77,6 +76,12 @@ class System:
             self._generated[names] = Generated([known[name] for name in names], self.arguments)
         return self._generated[names]
 
+    def function_of(self, expressions: tuple[sympy.Expr, ...]) -> Generated:
+        """Return the function that evaluates any expressions in the system's arguments."""
+        if expressions not in self._generated:
+            self._generated[expressions] = Generated(expressions, self.arguments)
+        return self._generated[expressions]
+
     def partials(self, by: tuple[str, ...]) -> tuple[list[tuple[str, str]], Generated]:
         """Return the (expression, variable) pairs with a derivative, and their function."""
         key = ("partials", by)
@@ -85,14 +90,32 @@ class System:
                 (name, variable): slope
                 for name in (*self.couplings, *self.states)
                 for variable in by
-                if (slope := _derivative(self.expressions[name], variable)) != 0
+                if (slope := derivative(self.expressions[name], variable)) != 0
             }
             self._generated[key] = list(slopes), Generated(list(slopes.values()), self.arguments)
         return self._generated[key]
 
     def uses(self, name: str) -> bool:
         """Return whether the dynamics depend on `name`."""
-        return any(symbol(name) in e.free_symbols for e in self.expressions.values())
+        return name in self._used
+
+    @functools.cached_property
+    def _used(self) -> set[str]:
+        return {s.name for e in self.expressions.values() for s in e.free_symbols}
+
+    @functools.cached_property
+    def clock_terms(self) -> tuple[tuple[sympy.Expr, ...], tuple[sympy.Expr, ...]]:
+        """The terms that depend on ``t`` but not on the state: the largest, and the steps."""
+        moving, time = set(map(symbol, self.states + self.couplings)), symbol("t")
+
+        def largest(term: sympy.Expr) -> set[sympy.Expr]:
+            if time not in term.free_symbols:
+                return set()
+            return set().union(*map(largest, term.args)) if term.free_symbols & moving else {term}
+
+        terms = set().union(*map(largest, self.expressions.values()))
+        steps = {s for term in terms for s in term.atoms(Positive, sympy.floor) if s.has(time)}
+        return tuple(sorted(terms, key=str)), tuple(sorted(steps, key=str))
 
     @functools.cached_property
     def switches(self) -> tuple[sympy.Expr, ...]:
@@ -162,7 +185,13 @@ def _numerical(name: str) -> type:
     return type(f"value_{name}", (sympy.Function,), {"fdiff": fdiff})
 
 
-def _derivative(expression: sympy.Expr, variable: str) -> sympy.Expr:
+def code_of(expression: sympy.Expr) -> str:
+    """Return Python source for an expression; each function's name gets a leading underscore."""
+    return _Printer({"order": "none"}).doprint(expression)
+
+
+def derivative(expression: sympy.Expr, variable: str) -> sympy.Expr:
+    """Return the derivative by a name, taking steps as constant."""
     if symbol(variable) not in expression.free_symbols:
         return sympy.S.Zero
     # SymPy leaves the derivative of floor open; between its jumps it is zero.

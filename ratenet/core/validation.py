@@ -12,7 +12,9 @@ from brian2.core.functions import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
 from brian2.core.namespace import DEFAULT_UNITS
 from brian2.core.variables import Constant, Variable
 from brian2.equations.unitcheck import check_dimensions
+from brian2.parsing.expressions import parse_expression_dimensions
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
+from brian2.utils.stringtools import get_identifiers
 
 from ratenet.core import parsing
 from ratenet.core.functions import NumericalFunction
@@ -90,6 +92,11 @@ def check_names(
             _check_expression(name, equation.expr, defined, functions)
 
 
+def dimension_of_code(code: str, dims: Mapping[str, Dimension], values: Mapping[str, Any]) -> Any:
+    """Return the dimension of an expression whose names are all known."""
+    return parse_expression_dimensions(code, _variables(get_identifiers(code), dims, values, {}))
+
+
 def check_units(
     equations: Equations,
     dims: Mapping[str, Dimension],
@@ -97,18 +104,7 @@ def check_units(
     functions: Mapping[str, NumericalFunction],
 ) -> None:
     """Check the equations' dimensions by Brian2's own rules."""
-    variables: dict[str, Any] = {**DEFAULT_FUNCTIONS, **DEFAULT_CONSTANTS}
-    known = {"t": second.dim, "i": DIMENSIONLESS, "N": DIMENSIONLESS, **dims}
-    for name in equations.identifiers | set(equations):
-        if name in DEFAULT_UNITS:
-            unit = DEFAULT_UNITS[name]
-            variables[name] = Constant(name, float(unit), unit.dim)
-        elif isinstance(values.get(name), float):
-            variables[name] = Constant(name, values[name], known[name])
-        elif name in known:
-            variables[name] = Variable(name, known[name], dtype=np.float64)
-        elif name in functions:
-            variables[name] = functions[name].to_brian()
+    variables = _variables(equations.identifiers | set(equations), dims, values, functions)
     for name, equation in equations.items():
         if equation.expr is None:
             continue
@@ -119,6 +115,27 @@ def check_units(
             raise DimensionMismatchError(
                 f"The units in the equation for {name!r} do not match. {error.desc}", *error.dims
             ) from None
+
+
+def _variables(
+    names: Collection[str],
+    dims: Mapping[str, Dimension],
+    values: Mapping[str, Any],
+    functions: Mapping[str, NumericalFunction],
+) -> dict[str, Any]:
+    variables: dict[str, Any] = {**DEFAULT_FUNCTIONS, **DEFAULT_CONSTANTS}
+    known = {"t": second.dim, "i": DIMENSIONLESS, "N": DIMENSIONLESS, **dims}
+    for name in names:
+        if name in DEFAULT_UNITS:
+            unit = DEFAULT_UNITS[name]
+            variables[name] = Constant(name, float(unit), unit.dim)
+        elif isinstance(values.get(name), float):
+            variables[name] = Constant(name, values[name], known[name])
+        elif name in known:
+            variables[name] = Variable(name, known[name], dtype=np.float64)
+        elif name in functions:
+            variables[name] = functions[name].to_brian()
+    return variables
 
 
 def _check_expression(

@@ -1,0 +1,172 @@
+"""Fixed points: all of those in a box, or the one near a guess."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from ratenet import checks, display
+from ratenet.analysis import tables
+from ratenet.analysis.field import Field, field_around, field_of, require_model
+from ratenet.analysis.newton import equilibrated, newton
+from ratenet.analysis.root_search import distinct, fastest_rate, find_roots
+from ratenet.analysis.stability import FixedPoint, classify
+from ratenet.analysis.steppers import Accuracy, solve_one
+from ratenet.checks import Floats
+from ratenet.core import RateModel
+from ratenet.errors import ConvergenceError, SizeLimitError
+
+#: The longest state whose dense Jacobian and spectrum are computed.
+MAX_DIMENSION = 10_000
+
+
+class FixedPoints(display.Report, list[FixedPoint]):
+    """A list of fixed points, ordered by their first variable, which prints as a table.
+
+    Attributes
+    ----------
+    exhaustive
+        Whether the list is provably complete, as it is for a small piecewise-linear model.
+    """
+
+    def __init__(
+        self, model: RateModel, points: Iterable[FixedPoint], exhaustive: bool, outside: int
+    ) -> None:
+        super().__init__(points)
+        self.model, self.exhaustive, self._outside = model, exhaustive, outside
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each point."""
+        return self._rows(None)
+
+    def _rows(self, most: int | None) -> pd.DataFrame:
+        vectors = np.reshape([p.state.vector for p in self], (-1, self.model.kernel.dimension))
+        return pd.DataFrame(
+            {
+                "kind": [point.kind for point in self],
+                **tables.state_columns(self.model, vectors, most),
+                "growth_per_s": [np.asarray(point.eigenvalues)[0].real for point in self],
+                "frequency_hz": [float(point.frequency) for point in self],
+            }
+        )
+
+    def _headline(self) -> str:
+        count = f"{len(self)} fixed point{'' if len(self) == 1 else 's'}"
+        return f"{self.model.name}: {count} {'in the box' if self.exhaustive else 'found'}"
+
+    def _table(self) -> pd.DataFrame:
+        return self._rows(8)
+
+    def _notes(self) -> list[str]:
+        notes = [f"{self._outside} more outside the bounds."] if self._outside else []
+        lines = [k for k, point in enumerate(self) if point.continuum is not None]
+        return notes + [f"Point {k} stands for a continuum; see its .continuum." for k in lines]
+
+
+def fixed_points(
+    model: RateModel,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    guesses: Any = None,
+    starts: int | None = None,
+) -> FixedPoints:
+    """Return the fixed points in a box, with their eigenvalues and kinds.
+
+    A piecewise-linear model with up to about 17 rectifiers is solved exactly, by its active sets.
+    Others are searched by Newton's method from fixed starts, so results repeat. A search cannot
+    prove that it has missed nothing; in more than a few dimensions, raise `starts` to check.
+
+    Parameters
+    ----------
+    bounds
+        ``{"v": (low, high), ...}``, in place of the model's own. Tolerances follow their widths.
+    guesses
+        States to start from as well, given as `initial` is to `integrate`.
+    starts
+        How many points of the box to start from. By default up to 1,024, and fewer for large
+        networks and for numerical functions.
+    """
+    field = field_of(model, bounds)
+    _check_size(field)
+    given = model.start(guesses, "guesses").reshape(-1, field.dimension) / field.scale
+    count = None if starts is None else checks.count("starts", starts)
+    roots = find_roots(field, count, given)
+    return FixedPoints(model, describe_roots(field, roots.points), roots.exhaustive, roots.outside)
+
+
+def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
+    """Return one fixed point, stable or not, by Newton's method from `guess`; no box is needed.
+
+    If that fails, it tries again from further along the trajectory. `guess` defaults to the
+    model's own start.
+
+    Raises
+    ------
+    ConvergenceError
+        If no fixed point is found.
+    """
+    require_model(model)
+    x = model.start(guess, "guess")
+    if x.ndim > 1:
+        raise ValueError("guess must be one state. Pass several as guesses to fixed_points.")
+    field = field_around(model, x)
+    _check_size(field)
+    span = 1 / fastest_rate(field, x[None] / field.scale + [[0], [0.1]])
+    accuracy = Accuracy.for_sizes(field.scale, 1e-4, max_steps=20_000)
+    for factor in (1, 5, 25, 125, 625, 0):
+        (root,) = newton(field, x[None] / field.scale, iterations=60)
+        if np.isfinite(root).all():
+            return classify(field, root)
+        if factor and np.isfinite(x).all():
+            x = solve_one(field.kernel, x, np.array([0, factor * span]), accuracy)[0][-1]
+    raise ConvergenceError(
+        f"No fixed point was found from the guess {checks.shown(model.initial if guess is None else guess)}. "
+        "Try another guess, or search a box with fixed_points."
+    )
+
+
+def describe_roots(field: Field, roots: Floats) -> list[FixedPoint]:
+    """Classify roots, with one point for each multiple root and each continuum, in order."""
+    points = [classify(field, z) for z in roots]
+    flat = np.array([point.kind == "non-hyperbolic" for point in points], dtype=bool)
+    kept = [point for point, degenerate in zip(points, flat, strict=True) if not degenerate]
+    if flat.any():
+        roots = roots[flat]
+        spread = _on_continuum(field, roots)
+        kept += [classify(field, z) for z in distinct(roots[~spread], 1e-3)]
+        kept += _continua(field, roots[spread])
+    return sorted(kept, key=lambda point: tuple(np.round(point.state.vector / field.scale, 8)))
+
+
+def _on_continuum(field: Field, roots: Floats) -> Any:
+    """Return whether each root has further roots along its Jacobian's flattest direction."""
+    flattest = np.linalg.svd(equilibrated(field.jacobian(roots))[0])[2][:, -1]
+    spread = np.zeros(len(roots), dtype=bool)
+    for shift in (1e-2 * flattest, -1e-2 * flattest):
+        spread |= np.linalg.norm(newton(field, roots + shift) - roots - shift, axis=1) < 3e-3
+    return spread
+
+
+def _continua(field: Field, roots: Floats) -> list[FixedPoint]:
+    count, labels = connected_components(cdist(roots, roots, "chebyshev") < 0.2)
+    points = []
+    for group in (roots[labels == label] for label in range(count)):
+        group = group[np.lexsort(group.T[::-1])]
+        sample = field.kernel.layout.unpack(group * field.scale)
+        points.append(
+            dataclasses.replace(classify(field, group[len(group) // 2]), continuum=sample)
+        )
+    return points
+
+
+def _check_size(field: Field) -> None:
+    if field.dimension > MAX_DIMENSION:
+        raise SizeLimitError(
+            f"Fixed points need a dense Jacobian, of at most {MAX_DIMENSION:,} variables, got "
+            f"{field.dimension:,}. Reduce the network with population_weights, or use integrate."
+        )

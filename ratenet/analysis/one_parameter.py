@@ -1,0 +1,268 @@
+"""Branches of fixed points along one parameter, with their folds, Hopf and branch points."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from brian2 import Hz, Quantity
+
+from ratenet import checks, display
+from ratenet.analysis import root_search
+from ratenet.analysis.branches import Bifurcation, BifurcationDiagram, Branch
+from ratenet.analysis.field import Field, parameter_range, steady_kernel
+from ratenet.analysis.hopf import lyapunov_coefficient
+from ratenet.analysis.newton import equilibrated, newton
+from ratenet.analysis.paths import Follower, Node, Path
+from ratenet.analysis.stability import NEUTRAL, spectrum
+from ratenet.checks import Floats
+from ratenet.core import RateModel
+from ratenet.errors import ConvergenceWarning, UnsupportedError
+
+#: Where in the range fixed points are sought. Round values would often hit a bifurcation.
+_SLICES = np.array([0, 0.1273, 0.3139, 0.4871, 0.6931, 0.8862, 1])
+_MAX_BRANCHES = 200
+
+
+class Event(NamedTuple):
+    """A bifurcation in scaled coordinates."""
+
+    kind: str
+    z: Floats
+    smooth: bool
+
+
+def continuation(
+    model: RateModel,
+    parameter: str,
+    span: Any,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    starts: int | None = None,
+    max_step: float = 0.02,
+    progress: bool | None = None,
+) -> BifurcationDiagram:
+    """Follow every branch of fixed points in a box, and locate its bifurcations.
+
+    Branches are found by searches at seven values of the parameter, by a search over the whole
+    range, which finds isolated loops, and by switching at branch points. They are followed by
+    pseudo-arclength continuation on the exact Jacobian, also around the corners of a rectifier.
+
+    Parameters
+    ----------
+    parameter
+        A name (all units get the same value), one unit's ``"I[e1]"``, or a weight
+        ``"drive[post, pre]"``.
+    span
+        The parameter's ``(low, high)``, with units.
+    bounds, starts
+        As for `fixed_points`.
+    max_step
+        The longest step, as a fraction of the box. Lower it for smoother curves.
+    progress
+        Whether to show a progress bar; by default only for long work.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a branch ends inside the box, as it does at a jump in the equations.
+    """
+    field = free_field(model, {parameter: span}, bounds)
+    count = None if starts is None else checks.count("starts", starts)
+    step = checks.scalar("max_step", max_step, minimum=1e-4, maximum=0.5)
+    paths, events, complete = trace_branches(field, count, step, progress)
+    dim = model.dim(parameter)
+    notes = [] if complete else [f"Only {_MAX_BRANCHES} branches were followed. Narrow the bounds."]
+    for path in paths:
+        for end, node in zip(path.ends, (path.nodes[0], path.nodes[-1]), strict=True):
+            if end in ("stalled", "too long"):
+                value = checks.with_unit(node.z[-1] * field.scale[-1], dim)
+                notes.append(
+                    f"A branch ends inside the box at {parameter} = {value}. "
+                    "The equations may jump or be undefined there."
+                )
+    if notes:
+        more = f" See .notes for {len(notes) - 1} more." if len(notes) > 1 else ""
+        warnings.warn(notes[0] + more, ConvergenceWarning, stacklevel=2)
+    branches = [_branch(field, path, dim) for path in paths]
+    points = [_bifurcation(field, event, dim) for event in sorted(events, key=lambda e: e.z[-1])]
+    return BifurcationDiagram(model, parameter, branches, points, notes)
+
+
+def free_field(model: RateModel, spans: Mapping[str, Any], bounds: Any) -> Field:
+    """Return the field with free parameters, in a box that holds the model's at all their values."""
+    ranges = {name: parameter_range(model, name, span) for name, span in spans.items()}
+    samples = [
+        model.with_parameters(
+            {
+                name: checks.with_unit(ends[0] + share * np.ptp(ends), model.dim(name))
+                for name, ends in ranges.items()
+            }
+        )
+        for share in _SLICES
+    ]
+    boxes = np.array([sample.box(bounds) for sample in samples])
+    box = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+    return Field(steady_kernel(samples[0]), box, ranges)
+
+
+def trace_branches(
+    field: Field, count: int | None, max_step: float, progress: bool | None
+) -> tuple[list[Path], list[Event], bool]:
+    """Return the branches of a field with one free parameter, their events, and if that is all."""
+    paths: list[Path] = []
+    events: list[Event] = []
+
+    def joins(node: Node) -> bool:
+        # Only at a corner can a branch run into one that is already known.
+        return node.turned and any(follower.covers(path, node.z[None])[0] for path in paths)
+
+    follower = Follower(field, _tests, joins, max_step * max(1, np.sqrt(field.dimension) / 3))
+    with display.progress_bar(label="continuation", show=progress, unit=" branches") as bar:
+        seeds = _seeds(field, count)
+        while len(seeds) and len(paths) < _MAX_BRANCHES:
+            path, seeds = follower.follow(seeds[0]), seeds[1:]
+            if path is None or len(path.nodes) < 2:
+                continue
+            paths.append(path)
+            seeds = seeds[~follower.covers(path, seeds)]
+            for event, tangent in _events(field, follower, path):
+                if _record(events, event) and (event.kind == "branch point" or not event.smooth):
+                    others = _side_seeds(field, follower, event.z, tangent)
+                    for known in paths:
+                        others = others[~follower.covers(known, others)]
+                    seeds = np.concatenate([others, seeds])
+            bar.update()
+    return paths, events, not len(seeds)
+
+
+def _tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
+    """Return the eigenvalues' sorted real parts, and the tangent's share along the parameter.
+
+    Unlike a determinant, these also see several eigenvalues that cross together by symmetry.
+    """
+    eigenvalues = spectrum(jacobian[:, :-1])
+    real = np.where(abs(eigenvalues.real) > 1e-13 * abs(eigenvalues).max(), eigenvalues.real, 0)
+    return np.append(real, tangent[-1] if abs(tangent[-1]) > 1e-12 else 0)
+
+
+def _seeds(field: Field, count: int | None) -> Floats:
+    spread = root_search.spread_points(field, count or root_search.default_count(field))
+    anywhere = root_search.distinct(newton(field, spread, iterations=40))
+    _check_isolated(field, anywhere[:8])
+    seeds, guesses = [], None
+    for value in field.low[-1] + _SLICES[[3, 2, 1, 0, 4, 5, 6]]:
+        kernel = field.kernel.at({field.free[0]: value * field.scale[-1]})
+        guesses = root_search.find_roots(Field(kernel, field.box), count, guesses).points
+        seeds.append(np.column_stack([guesses, np.full(len(guesses), value)]))
+    return np.concatenate([*seeds, anywhere])
+
+
+def _check_isolated(field: Field, roots: Floats) -> None:
+    matrices = np.nan_to_num(equilibrated(field.jacobian(roots))[0])
+    if len(roots) > 1 and (np.linalg.matrix_rank(matrices, 1e-9) < field.dimension).all():
+        raise UnsupportedError(
+            "The fixed points are not isolated at any value of the parameter, as when a sum of "
+            "variables is conserved. Eliminate one variable, or hold it as a parameter."
+        )
+
+
+def _events(field: Field, follower: Follower, path: Path) -> list[tuple[Event, Floats]]:
+    found = []
+    for index, node, before, after in follower.zeros(path):
+        sides = [spectrum(field.state_jacobian(n.z)) for n in (before, after)]
+        matrix = field.jacobian(node.z)
+        turns = before.tests[-1] * after.tests[-1] < 0
+        ends = abs(before.tests[index]) + abs(after.tests[index])
+        singular = np.linalg.svd(matrix / _row_sizes(field, before, after), compute_uv=False)[-1]
+        crossing = singular < 1e-6 or before.orientation != after.orientation
+        smooth = not node.corner and (abs(node.tests[index]) <= 1e-3 * ends or crossing)
+        if not smooth:
+            kind = "fold" if turns else "border"
+        elif (
+            index < field.dimension
+            and spectrum(matrix[:, :-1])[index].imag != 0
+            and any(side[index].imag != 0 for side in sides)
+        ):
+            kind = "hopf"
+        else:
+            kind = "branch point" if crossing else "fold"
+        found.append((Event(kind, node.z, smooth), before.tangent))
+    for end, node in zip(path.ends, (path.nodes[0], path.nodes[-1]), strict=True):
+        if end == "stopped":
+            found.append((Event("branch point", node.z, False), node.tangent))
+    return found
+
+
+def _row_sizes(field: Field, *nodes: Node) -> Floats:
+    """Return each equation's size near the nodes; at a branch point a whole row may vanish."""
+    z = np.mean([node.z for node in nodes], axis=0)
+    around = np.nan_to_num(field.jacobian(z + np.array([[0], [1e-2], [-1e-2]])), posinf=0, neginf=0)
+    return equilibrated(np.abs(around).max(axis=0))[1][:, None]
+
+
+def _record(events: list[Event], new: Event) -> bool:
+    """Add an event unless it is known, and return whether it was news."""
+    for k, old in enumerate(events):
+        kinds = {old.kind, new.kind}
+        crossing = "branch point" in kinds and "hopf" not in kinds
+        if np.abs(old.z - new.z).max() < (1e-4 if crossing else 1e-7) and (
+            crossing or len(kinds) == 1 or not (old.smooth or new.smooth)
+        ):
+            if crossing and old.kind != "branch point":
+                events[k] = new
+            return crossing and old.kind != "branch point"
+    events.append(new)
+    return True
+
+
+def _side_seeds(field: Field, follower: Follower, z: Floats, tangent: Floats) -> Floats:
+    """Return points of the other branches through a branch point or a corner."""
+    matrix = field.jacobian(z) / _row_sizes(field, Node(z, tangent, 0, tangent))
+    _, singular, rows = np.linalg.svd(np.vstack([matrix, tangent]))
+    null = rows[singular <= max(1e-4, singular[-1])]
+    # With symmetry, branches leave along the projections of the axes onto the null space.
+    axes = null.T @ null
+    axes = axes[np.linalg.norm(axes, axis=1) > 1e-3][:24] if len(null) > 1 else null
+    mixed = np.random.default_rng(0).standard_normal((4 * len(null) - 4, len(null))) @ null
+    seeds = []
+    with np.errstate(all="ignore"):
+        for direction in np.concatenate([axes, -axes, mixed]):
+            unit = direction / np.linalg.norm(direction)
+            seeds.append(follower.correct(z + 2e-3 * unit, unit))
+    points = np.reshape([seed for seed in seeds if seed is not None], (-1, len(z)))
+    return points[field.contains(points)]
+
+
+def _branch(field: Field, path: Path, dim: Any) -> Branch:
+    points = path.points
+    eigenvalues = np.array([spectrum(field.state_jacobian(z)) for z in points])
+    growth = np.array([node.tests[0] for node in path.nodes])
+    values = points * field.scale
+    return Branch(
+        checks.with_unit(values[:, -1], dim),
+        field.kernel.layout.unpack(values[:, :-1]),
+        Quantity(eigenvalues, dim=Hz.dim),
+        growth < -NEUTRAL * np.abs(eigenvalues).max(axis=1),
+        path.ends[0] == "closed",
+    )
+
+
+def _bifurcation(field: Field, event: Event, dim: Any) -> Bifurcation:
+    values, eigenvalues = event.z * field.scale, spectrum(field.state_jacobian(event.z))
+    frequency = criticality = None
+    if event.kind == "hopf":
+        pairs = eigenvalues[eigenvalues.imag > 0]
+        frequency = pairs[np.abs(pairs.real).argmin()].imag / (2 * np.pi) * Hz
+        sign = np.sign(lyapunov_coefficient(field, event.z))
+        criticality = {-1: "supercritical", 1: "subcritical"}.get(sign, "degenerate")
+    return Bifurcation(
+        event.kind,
+        field.free[0],
+        checks.with_unit(values[-1], dim),
+        field.kernel.layout.unpack(values[:-1]),
+        Quantity(eigenvalues, dim=Hz.dim),
+        event.smooth,
+        frequency,
+        criticality,
+    )

@@ -1,0 +1,121 @@
+"""Where to start Newton's method, so that it finds every fixed point in a box."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ratenet.analysis.active_sets import active_set_roots
+from ratenet.analysis.field import Field
+from ratenet.analysis.newton import newton
+from ratenet.analysis.steppers import Accuracy, solve_many
+from ratenet.checks import Floats
+
+#: Roots that are closer than this, in box widths, are one.
+SAME_ROOT = 1e-7
+
+
+class Roots(NamedTuple):
+    """Scaled roots in the box; whether they are provably all; and how many lie outside."""
+
+    points: Floats
+    exhaustive: bool
+    outside: int = 0
+
+
+def find_roots(field: Field, count: int | None = None, guesses: Floats | None = None) -> Roots:
+    """Search from `count` starts over the box, from `guesses`, and between the roots found."""
+    starts = [] if guesses is None else [guesses]
+    if (exact := active_set_roots(field)) is not None:
+        points, complete = exact
+        inside = field.contains(points)
+        if complete:
+            found = distinct(newton(field, points[inside]))
+            return Roots(found, True, len(distinct(points[~inside])))
+        starts.append(points[inside])
+    spread = spread_points(field, count or default_count(field))
+    if field.dimension > 2 and not field.kernel.functions:
+        starts.append(_relaxed(field, spread[: max(1, len(spread) // 4)]))
+    roots = distinct(newton(field, np.concatenate([*starts, spread])))
+    # If most starts gave a root of their own, there is a continuum, and no end to new ones.
+    for _ in range(4 if field.dimension <= 200 and len(roots) <= 8 + len(spread) / 2 else 0):
+        more = distinct(np.concatenate([roots, newton(field, _between(field, roots))]))
+        if len(more) == len(roots) or len(more) > 4 * len(spread):
+            return Roots(more, False)
+        roots = more
+    return Roots(roots, False)
+
+
+def default_count(field: Field) -> int:
+    """Return the number of starts: more with each dimension, until they become expensive."""
+    if field.kernel.functions:
+        return min(24 * field.dimension, 96)
+    return int(np.clip(min(128 * field.dimension, 2e6 / field.dimension**2), 2, 1024))
+
+
+def spread_points(field: Field, count: int) -> Floats:
+    """Return the same well-spread points of the box on every call.
+
+    Half of them crowd towards zero, since low rates hold structure on a small scale.
+    """
+    size, ratio = len(field.low), 2.0
+    if size <= 12:
+        for _ in range(40):
+            ratio = (1 + ratio) ** (1 / (size + 1))
+        # Roberts's additive sequence, on the generalised golden ratio.
+        unit = (0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, size + 1))) % 1
+    else:
+        unit = np.random.default_rng(0).random((count, size))
+    points = field.low + unit * (field.high - field.low)
+    zero, state = np.clip(0, field.low, field.high), slice(field.dimension)
+    shrink = np.geomspace(1e-3, 1, len(points[1::2]))[:, None]
+    points[1::2, state] = (zero + (points[1::2] - zero) * shrink)[:, state]
+    return points
+
+
+def distinct(points: Floats, tolerance: float = SAME_ROOT) -> Floats:
+    """Return the finite points, without those that repeat an earlier one."""
+    points = points[np.isfinite(points).all(axis=1)]
+    kept = []
+    while len(points):
+        kept.append(points[0])
+        points = points[np.abs(points - points[0]).max(axis=1) > tolerance]
+    return np.array(kept).reshape(-1, points.shape[1])
+
+
+def fastest_rate(field: Field, points: Floats) -> float:
+    """Return the usual speed, in box widths per second, at points of the box."""
+    speeds = np.abs(field.residual(points)).max(axis=1)
+    speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
+    return float(np.median(speeds)) if speeds.size else 1.0
+
+
+def _relaxed(field: Field, points: Floats) -> Floats:
+    """Return points along the flow: in many dimensions, random starts miss the attractors."""
+    times = np.array([0, 1, 4, 20]) / fastest_rate(field, points)
+    accuracy = Accuracy.for_sizes(field.scale, 1e-2, max_steps=60)
+    states, _ = solve_many(field.kernel, points * field.scale, times, accuracy, finish_stiff=False)
+    return distinct(states[:, :0:-1].reshape(-1, field.dimension) / field.scale, 1e-3)
+
+
+def _between(field: Field, roots: Floats) -> Floats:
+    """Return the points between neighbouring roots where the flow along the line turns.
+
+    Steep sigmoids leave a saddle only a sliver from which Newton's method reaches it.
+    """
+    if len(roots) < 2:
+        return roots[:0]
+    _, near = cKDTree(roots).query(roots, k=min(len(roots), 2 + 2 * field.dimension))
+    pairs = np.column_stack([np.repeat(near[:, 0], near.shape[1] - 1), near[:, 1:].ravel()])
+    pairs = np.unique(np.sort(pairs, axis=1), axis=0)[: 4 * default_count(field)]
+    origin, line = roots[pairs[:, 0]], roots[pairs[:, 1]] - roots[pairs[:, 0]]
+    grid = np.linspace(1e-3, 1 - 1e-3, 12)
+    along = origin[:, None] + grid[:, None] * line[:, None]
+    forward = (field.residual(along) * line[:, None]).sum(axis=-1) > 0
+    pair, cell = np.nonzero(forward[:, 1:] != forward[:, :-1])
+    point, reach = along[pair, cell], line[pair] * (grid[1] - grid[0])
+    for _ in range(16 if pair.size else 0):
+        reach = reach / 2
+        same = ((field.residual(point + reach) * reach).sum(axis=1) > 0) == forward[pair, cell]
+        point = point + reach * same[:, None]
+    return np.concatenate([point, origin + line / 2])

@@ -1,0 +1,128 @@
+"""The spectrum and kind of a fixed point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from brian2 import Hz, Quantity
+
+from ratenet import checks, display
+from ratenet.analysis.field import Field
+from ratenet.analysis.newton import equilibrated, pseudo_inverse
+from ratenet.checks import Floats
+from ratenet.core import State
+
+#: A real part below this fraction of the largest eigenvalue counts as zero.
+NEUTRAL = 1e-10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FixedPoint(display.Report):
+    """A state at which nothing changes.
+
+    Attributes
+    ----------
+    state
+        The variables, with units.
+    eigenvalues
+        Of the Jacobian: complex, in 1/s, by falling real part.
+    kind
+        ``"stable node"``, ``"stable focus"``, ``"unstable node"``, ``"unstable focus"``,
+        ``"saddle"`` or ``"saddle-focus"``; a focus has a complex leading eigenvalue. Linearisation
+        does not decide at a ``"non-hyperbolic"`` point, which has an eigenvalue with zero real
+        part, or at a ``"non-smooth"`` one, which lies on a kink whose sides disagree.
+    jacobian
+        In SI units, ordered as the flat state.
+    continuum
+        For a point on a line or surface of fixed points, a sample of them; otherwise None.
+    """
+
+    state: State
+    eigenvalues: Quantity
+    kind: str
+    jacobian: Floats
+    continuum: State | None = None
+
+    @property
+    def stable(self) -> bool:
+        """Whether every eigenvalue has a negative real part."""
+        return self.kind.startswith("stable")
+
+    @property
+    def frequency(self) -> Quantity:
+        """The frequency of the least damped oscillation around the point, or zero."""
+        turning = np.abs(np.asarray(self.eigenvalues).imag)
+        return next(iter(turning[turning > 0]), 0.0) / (2 * np.pi) * Hz
+
+    @cached_property
+    def eigenvectors(self) -> Any:
+        """One column for each eigenvalue, over the flat SI state."""
+        values, vectors = np.linalg.eig(self.jacobian)
+        return vectors[:, np.lexsort((-values.imag, -values.real))]
+
+    def _headline(self) -> str:
+        where = ", ".join(f"{name} = {checks.shown(value)}" for name, value in self.state.items())
+        return f"{self.kind} at {where}; leading eigenvalue {complex(self.eigenvalues[0]):.4g}/s"
+
+
+def spectrum(jacobian: Floats) -> Any:
+    """Return the eigenvalues by falling real part; NaN for a Jacobian that is not finite."""
+    if not np.isfinite(jacobian).all():
+        return np.full(len(jacobian), complex(np.nan))
+    values = np.linalg.eigvals(jacobian).astype(complex)
+    # Rounding splits a repeated real eigenvalue into a pair that seems to oscillate.
+    values.imag[np.abs(values.imag) < 1e-7 * np.abs(values)] = 0
+    return values[np.lexsort((-values.imag, -values.real))]
+
+
+def kind_of(eigenvalues: Any) -> str:
+    """Name a fixed point from its sorted eigenvalues."""
+    real, turns = eigenvalues.real, eigenvalues[0].imag != 0
+    if np.isnan(real).any():
+        return "non-smooth"
+    if (np.abs(real) <= NEUTRAL * np.abs(eigenvalues).max()).any():
+        return "non-hyperbolic"
+    if real[0] > 0 > real[-1]:
+        return "saddle-focus" if turns else "saddle"
+    return f"{'stable' if real[0] < 0 else 'unstable'} {'focus' if turns else 'node'}"
+
+
+def classify(field: Field, z: Floats) -> FixedPoint:
+    """Return the fixed point at a root, named only as far as the root's own error allows."""
+    jacobian = field.jacobian(z)
+    eigenvalues = spectrum(jacobian)
+    kind = kind_of(eigenvalues)
+    if not kind.startswith("non"):
+        kind = _doubt(field, z, jacobian, eigenvalues) or kind
+    jacobian *= field.scale[:, None]
+    jacobian /= field.scale
+    state = field.kernel.layout.unpack(z * field.scale + 0.0)  # no negative zeros
+    return FixedPoint(state, Quantity(eigenvalues, dim=Hz.dim), kind, jacobian)
+
+
+def _doubt(field: Field, z: Floats, jacobian: Floats, eigenvalues: Any) -> str | None:
+    """Name the reason why stability changes within the root's error, if it does."""
+    matrix, rows = equilibrated(jacobian)
+    inverse = pseudo_inverse(matrix[None])[0]
+    if np.einsum("ij,ji", inverse, matrix) < len(z) - 0.5:
+        return "non-hyperbolic"
+    noise = np.random.default_rng(0).standard_normal((3 if len(z) < 100 else 0, len(z)))
+    shifts = [10 * inverse @ (field.residual(z) / rows), *(1e-11 * noise)]
+    # Rounding in the residual, which hides a multiple root, moves the root this far.
+    speeds = np.nan_to_num(np.abs(field.residual(z + 0.1)), posinf=0) / rows
+    shifts.append(1e-15 * inverse @ np.minimum(speeds + np.abs(matrix) @ np.abs(z), 1e15))
+    margin = np.abs(eigenvalues.real).min()
+    for shift in (sign * s for s in shifts for sign in (1, -1)):
+        size = np.abs(shift).max()
+        nearby = field.jacobian(z + shift * min(1, 1e-4 / size) if size else z)
+        change = np.abs(nearby - jacobian).max()
+        if not 1e-3 * margin < change < np.inf:
+            continue
+        real = spectrum(nearby).real
+        if size < 1e-9 and change > 1e-3 * np.abs(jacobian).max() > 1e-7 * (speeds * rows).max():
+            if (np.sign(real) != np.sign(eigenvalues.real)).any():
+                return "non-smooth"
+        elif (np.abs(real - eigenvalues.real) > 0.5 * np.abs(eigenvalues.real)).any():
+            return "non-hyperbolic"
+    return None
