@@ -8,10 +8,12 @@ from spiking.circuits.lif import LIF, lif_equations
 from spiking.circuits.links import Input, Projection
 from spiking.circuits.matrix import lif_network
 from spiking.circuits.neuron import CustomNeuron
+from spiking.circuits.qif import QIF, qif
 from spiking.circuits.wta import wta
 
 __all__ = [
     "LIF",
+    "QIF",
     "AdEx",
     "Circuit",
     "ConductanceLIF",
@@ -26,5 +28,6 @@ __all__ = [
     "conductance_network",
     "lif_equations",
     "lif_network",
+    "qif",
     "wta",
 ]

@@ -9,7 +9,8 @@ from ratenet import checks
 from ratenet.errors import SizeLimitError, UnsupportedError
 from spiking.circuits.circuit import Circuit, checked_circuit
 from spiking.circuits.neuron import Neuron
-from spiking.networks import templated
+from spiking.circuits.qif import QIF
+from spiking.networks import qif, templated
 from spiking.networks.assembly import Assembly, fill, random_stream
 
 MAX_NEURONS = 10_000_000
@@ -18,7 +19,7 @@ MAX_SYNAPSES = 50_000_000
 Assembler = Callable[[Sequence[Circuit], Sequence[int], Clock], Assembly]
 
 #: Neuron types with a builder of their own. All others supply a template.
-ASSEMBLERS: dict[type[Neuron], Assembler] = {}
+ASSEMBLERS: dict[type[Neuron], Assembler] = {QIF: qif.assemble}
 
 
 def build(
