@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Collection
 from typing import Any, TypeVar
 
@@ -31,6 +32,13 @@ def unit_label(unit: Any) -> str:
     """Return the symbol of the SI unit of `unit`'s dimension, or "" if it has none."""
     dim = dimension_of(unit)
     return "" if dim is DIMENSIONLESS else str(get_unit(dim))
+
+
+def column_name(name: str, unit: Any) -> str:
+    """Return the name of a table's column of SI values, as in ``rate_hz``."""
+    symbol = unit_label(unit).replace("^", "").replace("/", " per ")
+    suffix = re.sub(r"[^\w-]+", "_", symbol).strip("_").lower()
+    return f"{name}_{suffix}" if suffix else name
 
 
 def with_unit(values: Any, unit: Any) -> Any:
