@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import Hz, TimedArray, second
+from brian2 import Hz, second
 
 from bridge.comparison.compare import checked_theories
 from bridge.comparison.rows import relative_error, standard_error
 from bridge.comparison.runs import simulate_wirings
+from bridge.comparison.steps import predict_steps, staircase, step_rates, with_input_rate
 from bridge.reading import as_circuit
-from bridge.theories.prediction import predict_quietly
+from bridge.theories.prediction import varies
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
 from spiking.circuits.circuit import Circuit
-from spiking.measures.rates import mean_rate
 from spiking.measures.recording import Recording, checked_transient
 
 
@@ -89,11 +89,12 @@ def ramp(
         driven = [checks.choice("targets", name, driven) for name in named]
     steps = np.concatenate([rising, rising[::-1]])
 
-    def with_rate(rate: Any) -> Circuit:
-        inputs = [s.replace(rate=rate) if s.target in driven else s for s in circuit.inputs]
-        return circuit.replace(inputs=inputs)
-
-    circuits = [with_rate(rate) for rate in steps * Hz]
+    circuits = [with_input_rate(circuit, rate, driven) for rate in steps]
+    if varies(circuits[0]):
+        raise ValueError(
+            f"circuit has input that varies in time besides the ramp onto {driven}. "
+            "Make it constant."
+        )
     theories = checked_theories(theory, circuits[0])
     if dwell is not None:
         seconds = checks.scalar("dwell", dwell, second, minimum=float(circuit.dt))
@@ -102,11 +103,11 @@ def ramp(
     if dwell is None:
         return Ramp(table, ())
 
-    staircase = with_rate(TimedArray(steps * Hz, dt=seconds * second))
+    duration = len(steps) * seconds * second
     runs = simulate_wirings(
-        staircase, len(steps) * seconds * second, repeats, seed, progress=progress
+        staircase(circuits, seconds), duration, repeats, seed, progress=progress
     )
-    rates = np.array([_step_rates(run, len(steps), seconds, settle) for run in runs])
+    rates = np.array([step_rates(run, len(steps), settle).ravel() for run in runs])
     table["simulated_hz"] = np.tile(rates.mean(axis=0), len(theories))
     table["sem_hz"] = [standard_error(samples) for samples in rates.T] * len(theories)
     table["error"] = list(map(relative_error, table["predicted_hz"], table["simulated_hz"]))
@@ -114,31 +115,15 @@ def ramp(
 
 
 def _predicted(circuits: list[Circuit], steps: Floats, theory: str) -> list[dict[str, Any]]:
-    rows, start = [], None
-    for number, (circuit, rate) in enumerate(zip(circuits, steps, strict=True)):
-        prediction = predict_quietly(circuit, theory, start)
-        rates = np.array([float(value) for value in prediction.rates.values()])
-        start = start if np.isnan(rates).any() else rates
-        direction = "forward" if number < len(steps) / 2 else "backward"
-        rows += [
-            {
-                "direction": direction,
-                "input_hz": rate,
-                "population": name,
-                "theory": theory,
-                "predicted_hz": predicted,
-                "regime": prediction.regime,
-            }
-            for name, predicted in zip(circuit.names, rates, strict=True)
-        ]
-    return rows
-
-
-def _step_rates(run: Recording, steps: int, dwell: float, settle: float) -> list[float]:
-    """Return the rate of each population at each step."""
-    windows = [((k * dwell + settle) * second, (k + 1) * dwell * second) for k in range(steps)]
     return [
-        np.nan if run.runaway else float(mean_rate(trains, start=start, stop=stop))
-        for start, stop in windows
-        for trains in run.spikes.values()
+        {
+            "direction": "forward" if number < len(steps) / 2 else "backward",
+            "input_hz": steps[number],
+            "population": name,
+            "theory": theory,
+            "predicted_hz": rate,
+            "regime": prediction.regime,
+        }
+        for number, (prediction, rates) in enumerate(predict_steps(circuits, theory))
+        for name, rate in zip(prediction.rates, rates, strict=True)
     ]

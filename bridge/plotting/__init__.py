@@ -2,6 +2,13 @@
 
 from bridge.plotting.comparison import plot_comparison, plot_ramp
 from bridge.plotting.heat_maps import plot_sweep
+from bridge.plotting.memory_map import plot_memory_map
 from bridge.plotting.synchrony import plot_error_against_synchrony
 
-__all__ = ["plot_comparison", "plot_error_against_synchrony", "plot_ramp", "plot_sweep"]
+__all__ = [
+    "plot_comparison",
+    "plot_error_against_synchrony",
+    "plot_memory_map",
+    "plot_ramp",
+    "plot_sweep",
+]

@@ -8,7 +8,8 @@ from brian2 import ms
 
 from bridge.comparison.compare import Comparison
 from bridge.comparison.ramps import Ramp
-from spiking.plotting.spikes import _axes, plot_raster, plot_rates
+from ratenet.plotting.canvas import axes_or_new
+from spiking.plotting.spikes import plot_raster, plot_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +70,7 @@ def plot_ramp(ramp: Ramp, *, ax: "Axes | None" = None) -> "Axes":
     ramp : Ramp
     ax : Axes, optional
     """
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     theories = list(ramp.table["theory"].unique())
     for k, (name, rows) in enumerate(ramp.table.groupby("population", sort=False)):
         ax.plot([], [], color=f"C{k}", label=name)

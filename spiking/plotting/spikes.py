@@ -8,6 +8,7 @@ import numpy as np
 from brian2 import ms
 
 from ratenet import checks
+from ratenet.plotting.canvas import axes_or_new
 from spiking.measures.rates import population_rate
 from spiking.measures.recording import Recording
 from spiking.measures.synchrony import psi
@@ -32,7 +33,7 @@ def plot_raster(spikes: Any, *, neurons: int = 100, ax: "Axes | None" = None) ->
         import brian2tools
 
     recording, limit = _as_recording(spikes), checks.count("neurons", neurons)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     offset, centres = 0, []
     for k, trains in enumerate(recording.spikes.values()):
         shown, rows = trains.i < limit, min(len(trains), limit)
@@ -66,7 +67,7 @@ def plot_rates(spikes: Any, *, bin_width: Any = 5 * ms, ax: "Axes | None" = None
     """
     repeated = isinstance(spikes, list | tuple) and all(isinstance(s, Recording) for s in spikes)
     runs = list(spikes) if repeated else [_as_recording(spikes)]
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     for k, name in enumerate(runs[0].spikes):
         trace = population_rate([run.spikes[name] for run in runs], bin_width=bin_width)
         ax.plot(trace.t / ms, np.asarray(trace.rate), color=f"C{k}", linewidth=1, label=name)
@@ -84,7 +85,7 @@ def plot_psi(spikes: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax : Axes, optional
     """
     recording = _as_recording(spikes)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     for k, (name, trains) in enumerate(recording.spikes.items()):
         synchrony = psi(trains)
         ax.plot(synchrony.t / ms, synchrony.values, color=f"C{k}", linewidth=1, label=name)
@@ -101,7 +102,4 @@ def _as_recording(spikes: Any) -> Recording:
     return Recording(spikes if isinstance(spikes, Mapping) else {"population": spikes})
 
 
-def _axes(ax: "Axes | None") -> "Axes":
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1] if ax is None else ax
+_axes = axes_or_new
