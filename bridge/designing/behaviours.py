@@ -17,6 +17,8 @@ BEHAVIOURS = ("soft", "hard", "hysteresis", "self-sustained")
 QUIET_HZ, ACTIVE_HZ = 5.0, 10.0
 #: A hysteresis has switched once the input is this far outside its range.
 SWITCHED = 0.25
+# The runner-up's rate over the winner's. The gap keeps designs clear of the border between them.
+_HARD_SHARE, _SOFT_SHARE = 0.01, 0.05
 
 
 class Step(NamedTuple):
@@ -86,10 +88,14 @@ def fault(circuit: Circuit, steps: Sequence[Step], rates: Iterable[Floats]) -> s
             return "at rest where it should be active"
         if drives[excitatory.argmax()] < drives.max() * (1 - 1e-9):
             return "a weaker input wins"
-        if step.expect != "active" or len(drives) > 1:
-            regime = regime_of(circuit, found)
-            if regime != ("soft" if step.expect == "soft" else "hard"):
-                return regime
+        if len(drives) > 1:
+            share = np.sort(excitatory)[-2] / excitatory.max()
+            if step.expect == "soft" and share < _SOFT_SHARE:
+                return "the losers fall silent"
+            if step.expect != "soft" and share > _HARD_SHARE:
+                return "a loser stays active"
+        elif step.expect != "active" and (regime := regime_of(circuit, found)) != step.expect:
+            return regime
     return None
 
 

@@ -75,7 +75,7 @@ class Design(Report):
         unit = checks.unit_label(given["alpha1"])
         return [
             *(
-                f"{role} = {float(given[role]):.4g}{unit}, {given['indegree'][role]} synapses a neuron"
+                f"{role} = {float(given[role]):.4g}{unit}, in-degree {given['indegree'][role]}"
                 for role in ROLES
             ),
             f"alpha1 decays in {given['tau_syn']['alpha1']}; the other synapses are instantaneous",

@@ -14,6 +14,7 @@ from spiking.plotting.spikes import plot_raster, plot_rates
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_RASTER_NEURONS = 25
 _DASHES = ("--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
 
 
@@ -37,7 +38,7 @@ def plot_comparison(comparison: Comparison, *, bin_width: Any = 5 * ms, ax: Any 
         ax = plt.subplots(2, sharex=True, layout="constrained")[1]
     *above, rates = np.ravel(ax)
     for raster in above:
-        plot_raster(comparison.recordings[0], ax=raster).set_xlabel("")
+        plot_raster(comparison.recordings[0], neurons=_RASTER_NEURONS, ax=raster).set_xlabel("")
     plot_rates(comparison.recordings, bin_width=bin_width, ax=rates)
     whole_run = [0, comparison.recordings[0].duration / ms]
     lines = {

@@ -10,12 +10,16 @@ from brian2 import Hz, ms
 import bridge
 from spiking import LIF, Circuit, Input, Population, simulate_many
 
-duration = 50 * ms if "--quick" in sys.argv else 3000 * ms
+duration = 10 * ms if "--quick" in sys.argv else 3000 * ms
 
 
 def simulated(rates, weight, kind, tau=20 * ms):
     cell = Population("cell", 10, LIF(tau=tau))
-    circuits = [Circuit([cell], inputs=[Input("cell", rate, weight, kind=kind)]) for rate in rates]
+    # A short step keeps the jitter of regular input from blurring the stairs.
+    dt = 0.02 * ms if kind == "regular" else 0.1 * ms
+    circuits = [
+        Circuit([cell], inputs=[Input("cell", rate, weight, kind=kind)], dt=dt) for rate in rates
+    ]
     return [
         run.rates["cell"] / Hz for run in simulate_many(circuits, duration, seeds=range(len(rates)))
     ]

@@ -43,7 +43,8 @@ def plot_raster(spikes: Any, *, neurons: int = 100, ax: "Axes | None" = None) ->
             time_unit=ms,
             axes=ax,
             color=f"C{k}",
-            markersize=1,
+            markersize=2.5,
+            markeredgewidth=0,
         )
         centres.append(offset + (rows - 1) / 2)
         offset += rows

@@ -35,7 +35,9 @@ def test_varying_input_is_compared_with_a_time_course():
     assert comparison.table["error"].abs().max() < 0.05
     raster, rates = bridge.plot_comparison(comparison)
     assert (rates.get_xlabel(), rates.get_ylabel()) == ("time (ms)", "rate (Hz)")
-    assert len(raster.lines[0].get_xdata()) == len(comparison.recordings[0].spikes["e1"].t)
+    assert (
+        len(raster.lines[0].get_xdata()) == comparison.recordings[0].spikes["e1"].count[:25].sum()
+    )
 
 
 def test_plots_draw_into_given_axes():
