@@ -13,7 +13,7 @@ from ratenet import checks, display
 from ratenet.analysis import tables
 from ratenet.analysis.field import Field, field_around, field_of, require_model
 from ratenet.analysis.newton import equilibrated, newton
-from ratenet.analysis.root_search import distinct, fastest_rate, find_roots
+from ratenet.analysis.root_search import distinct, find_roots, usual_speed
 from ratenet.analysis.stability import FixedPoint, classify
 from ratenet.analysis.steppers import Accuracy, solve_one
 from ratenet.checks import Floats
@@ -116,7 +116,7 @@ def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
         raise ValueError("guess must be one state. Pass several as guesses to fixed_points.")
     field = field_around(model, x)
     _check_size(field)
-    span = 1 / fastest_rate(field, x[None] / field.scale + [[0], [0.1]])
+    span = 1 / usual_speed(field, x[None] / field.scale + [[0], [0.1]])
     accuracy = Accuracy.for_sizes(field.scale, 1e-4, max_steps=20_000)
     for factor in (1, 5, 25, 125, 625, 0):
         (root,) = newton(field, x[None] / field.scale, iterations=60)
@@ -125,7 +125,7 @@ def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
         if factor and np.isfinite(x).all():
             x = solve_one(field.kernel, x, np.array([0, factor * span]), accuracy)[0][-1]
     raise ConvergenceError(
-        f"No fixed point was found from the guess {checks.shown(model.initial if guess is None else guess)}. "
+        f"No fixed point was found from {model.kernel.layout.unpack(model.start(guess)).text}. "
         "Try another guess, or search a box with fixed_points."
     )
 

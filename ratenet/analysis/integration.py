@@ -94,8 +94,7 @@ class Trajectory(display.Report):
         return f"{self.model.name}: {len(self.t)} samples to {self.t[-1]}{ensemble}"
 
     def _notes(self) -> list[str]:
-        finals = [f"final {name} = {checks.shown(value)}" for name, value in self.final.items()]
-        return finals + [message for _, message in _complaints(self._outcomes)]
+        return [f"final {self.final.text}", *(text for _, text in _complaints(self._outcomes))]
 
 
 def integrate(

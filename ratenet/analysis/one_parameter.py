@@ -30,6 +30,7 @@ class Event(NamedTuple):
     kind: str
     z: Floats
     smooth: bool
+    turning: bool = False
 
 
 def continuation(
@@ -90,7 +91,7 @@ def continuation(
 
 
 def free_field(model: RateModel, spans: Mapping[str, Any], bounds: Any) -> Field:
-    """Return the field with free parameters, in a box that holds the model's at all their values."""
+    """Return the field with free parameters, in a box that holds the model's box at any value."""
     ranges = {name: parameter_range(model, name, span) for name, span in spans.items()}
     samples = [
         model.with_parameters(
@@ -124,8 +125,10 @@ def trace_branches(
             path, seeds = follower.follow(seeds[0]), seeds[1:]
             if path is None or len(path.nodes) < 2:
                 continue
-            paths.append(path)
             seeds = seeds[~follower.covers(path, seeds)]
+            if len((path := _new_part(follower, path, paths)).nodes) < 2:
+                continue
+            paths.append(path)
             for event, tangent in _events(field, follower, path):
                 if _record(events, event) and (event.kind == "branch point" or not event.smooth):
                     others = _side_seeds(field, follower, event.z, tangent)
@@ -133,7 +136,10 @@ def trace_branches(
                         others = others[~follower.covers(known, others)]
                     seeds = np.concatenate([others, seeds])
             bar.update()
-    return paths, events, not len(seeds)
+    merged: list[Event] = []
+    for event in sorted(events, key=lambda event: event.kind != "branch point"):
+        _record(merged, event)
+    return paths, merged, not len(seeds)
 
 
 def _tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
@@ -167,8 +173,20 @@ def _check_isolated(field: Field, roots: Floats) -> None:
         )
 
 
+def _new_part(follower: Follower, path: Path, known: list[Path]) -> Path:
+    """Cut off ends that retrace a known branch, as happens after a degenerate branch point."""
+    points, old = path.points, np.zeros(len(path.nodes), dtype=bool)
+    for other in known:
+        if follower.covers(other, points[[0, -1]]).any():
+            old |= follower.covers(other, points)
+    if old.all() or not old.any():
+        return Path([], path.ends) if old.all() else path
+    first, last = np.flatnonzero(~old)[[0, -1]]
+    return Path(path.nodes[max(first - 1, 0) : last + 2], path.ends)
+
+
 def _events(field: Field, follower: Follower, path: Path) -> list[tuple[Event, Floats]]:
-    found = []
+    found, kinked = [], field.kernel.system.switches or field.kernel.functions
     for index, node, before, after in follower.zeros(path):
         sides = [spectrum(field.state_jacobian(n.z)) for n in (before, after)]
         matrix = field.jacobian(node.z)
@@ -177,6 +195,7 @@ def _events(field: Field, follower: Follower, path: Path) -> list[tuple[Event, F
         singular = np.linalg.svd(matrix / _row_sizes(field, before, after), compute_uv=False)[-1]
         crossing = singular < 1e-6 or before.orientation != after.orientation
         smooth = not node.corner and (abs(node.tests[index]) <= 1e-3 * ends or crossing)
+        smooth = smooth or not kinked
         if not smooth:
             kind = "fold" if turns else "border"
         elif (
@@ -187,7 +206,7 @@ def _events(field: Field, follower: Follower, path: Path) -> list[tuple[Event, F
             kind = "hopf"
         else:
             kind = "branch point" if crossing else "fold"
-        found.append((Event(kind, node.z, smooth), before.tangent))
+        found.append((Event(kind, node.z, smooth, turns), before.tangent))
     for end, node in zip(path.ends, (path.nodes[0], path.nodes[-1]), strict=True):
         if end == "stopped":
             found.append((Event("branch point", node.z, False), node.tangent))
@@ -204,14 +223,17 @@ def _row_sizes(field: Field, *nodes: Node) -> Floats:
 def _record(events: list[Event], new: Event) -> bool:
     """Add an event unless it is known, and return whether it was news."""
     for k, old in enumerate(events):
-        kinds = {old.kind, new.kind}
-        crossing = "branch point" in kinds and "hopf" not in kinds
-        if np.abs(old.z - new.z).max() < (1e-4 if crossing else 1e-7) and (
-            crossing or len(kinds) == 1 or not (old.smooth or new.smooth)
-        ):
-            if crossing and old.kind != "branch point":
-                events[k] = new
-            return crossing and old.kind != "branch point"
+        kinds, gap = {old.kind, new.kind}, np.abs(old.z - new.z)
+        if "branch point" in kinds and "hopf" not in kinds:
+            # Near a degenerate branch point, rounding blurs the state far more than the parameter.
+            if gap.max() < 1e-4 or (gap.max() < 3e-3 and gap[-1] < 1e-5):
+                better = new.kind == "branch point" and (
+                    len(kinds) > 1 or old.turning > new.turning
+                )
+                events[k] = new if better else old
+                return better
+        elif gap.max() < 1e-7 and (len(kinds) == 1 or not (old.smooth or new.smooth)):
+            return False
     events.append(new)
     return True
 

@@ -47,7 +47,7 @@ class Node:
 
 @dataclass
 class Path:
-    """A curve, and why each end is one: "boundary", "closed", "stopped", "stalled" or "too long"."""
+    """A curve, and its ends' causes: "boundary", "closed", "stopped", "stalled" or "too long"."""
 
     nodes: list[Node]
     ends: tuple[str, str]
@@ -101,6 +101,8 @@ class Follower:
                     known = later > k + 1 or (before.corner and after.corner)
                     found = nodes[k + 1] if known else self._locate(before, after, index)
                     yield index, found, before, after
+                    if later > k + 2:  # the test is zero along a stretch, which has two ends
+                        yield index, nodes[later - 1], before, after
 
     def covers(self, path: Path, points: Floats) -> Any:
         """Return whether each of the solutions `points` lies on `path`."""

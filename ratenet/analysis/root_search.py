@@ -83,7 +83,7 @@ def distinct(points: Floats, tolerance: float = SAME_ROOT) -> Floats:
     return np.array(kept).reshape(-1, points.shape[1])
 
 
-def fastest_rate(field: Field, points: Floats) -> float:
+def usual_speed(field: Field, points: Floats) -> float:
     """Return the usual speed, in box widths per second, at points of the box."""
     speeds = np.abs(field.residual(points)).max(axis=1)
     speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
@@ -92,7 +92,7 @@ def fastest_rate(field: Field, points: Floats) -> float:
 
 def _relaxed(field: Field, points: Floats) -> Floats:
     """Return points along the flow: in many dimensions, random starts miss the attractors."""
-    times = np.array([0, 1, 4, 20]) / fastest_rate(field, points)
+    times = np.array([0, 1, 4, 20]) / usual_speed(field, points)
     accuracy = Accuracy.for_sizes(field.scale, 1e-2, max_steps=60)
     states, _ = solve_many(field.kernel, points * field.scale, times, accuracy, finish_stiff=False)
     return distinct(states[:, :0:-1].reshape(-1, field.dimension) / field.scale, 1e-3)

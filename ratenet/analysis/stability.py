@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, Quantity
 
-from ratenet import checks, display
+from ratenet import display
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import equilibrated, pseudo_inverse
 from ratenet.checks import Floats
@@ -62,8 +62,9 @@ class FixedPoint(display.Report):
         return vectors[:, np.lexsort((-values.imag, -values.real))]
 
     def _headline(self) -> str:
-        where = ", ".join(f"{name} = {checks.shown(value)}" for name, value in self.state.items())
-        return f"{self.kind} at {where}; leading eigenvalue {complex(self.eigenvalues[0]):.4g}/s"
+        leading = complex(np.asarray(self.eigenvalues)[0])
+        rate = leading if leading.imag else leading.real
+        return f"{self.kind} at {self.state.text}; leading eigenvalue {rate:.4g} per second"
 
 
 def spectrum(jacobian: Floats) -> Any:

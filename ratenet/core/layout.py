@@ -190,8 +190,15 @@ class State(Mapping[str, Any]):
             return NotImplemented
         return list(self) == list(other) and np.array_equal(self.vector, other.vector)
 
+    @property
+    def text(self) -> str:
+        """The values in one short line."""
+        with np.printoptions(precision=4, threshold=8, edgeitems=2, suppress=False):
+            parts = (f"{name} = {_short(value)}" for name, value in self.items())
+            return " ".join(", ".join(parts).split())
+
     def __repr__(self) -> str:
-        return repr(dict(self))
+        return f"State({self.text})"
 
 
 def typical_size(dim: Dimension) -> float:
@@ -208,6 +215,12 @@ def batch_shape(argument: str, shapes: list[tuple[int, ...]]) -> tuple[int, ...]
             f"The ensemble shapes in {argument} must broadcast, got {shapes}. Give the arrays one "
             "length, or different axes for all combinations."
         ) from None
+
+
+def _short(value: Any) -> str:
+    if hasattr(value, "dim"):
+        return value.in_best_unit(precision=4)
+    return str(value) if np.ndim(value) else f"{value:.5g}"
 
 
 def _is_pair(value: Any) -> bool:

@@ -306,7 +306,9 @@ class RateModel(display.Report):
         return pd.DataFrame(rows, columns=["parameter", "value"])
 
     def _notes(self) -> list[str]:
-        return self._text.splitlines() + [f"{k} = W @ {s}" for k, s in self._sources.items()]
+        # A dash before a bare equation would read as a minus sign.
+        lines = self._text.splitlines() + [f"{k} = W @ {s}" for k, s in self._sources.items()]
+        return [f"equation: {line}" for line in lines]
 
 
 def _as_coupling(name: str, coupling: Any) -> tuple[Any, str, Dimension]:

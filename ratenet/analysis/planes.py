@@ -1,0 +1,144 @@
+"""Phase planes: nullclines, flow, fixed points, manifolds and trajectories."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import contourpy
+import numpy as np
+from brian2 import second
+
+from ratenet import checks, display
+from ratenet.analysis.equilibria import fixed_points
+from ratenet.analysis.field import field_of, steady_kernel
+from ratenet.analysis.orbits import orbit_curve
+from ratenet.analysis.saddles import Manifolds, trace_manifolds
+from ratenet.analysis.stability import FixedPoint
+from ratenet.checks import Floats
+from ratenet.core import RateModel, State
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A rectangle in two variables, through the flat state `anchor`; all in SI floats."""
+
+    variables: tuple[str, str]
+    columns: list[int]
+    limits: Floats
+    anchor: Floats
+
+    def states(self, points: Floats) -> Floats:
+        """Return the flat states at points of the plane, of shape (..., 2)."""
+        states = np.tile(self.anchor, (*points.shape[:-1], 1))
+        states[..., self.columns] = points
+        return states
+
+    def grid(self, resolution: int) -> Floats:
+        """Return flat states, with rows along the second variable and columns along the first."""
+        axes = np.linspace(*self.limits, resolution).T
+        return self.states(np.stack(np.meshgrid(*axes), axis=-1))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PhasePlane(display.Report):
+    """The result of `phase_plane`. Each curve is a `State` with a first axis along it.
+
+    Attributes
+    ----------
+    variables
+        The addresses on the horizontal and the vertical axis.
+    nullclines
+        For each variable, the curves on which it does not change.
+    grid, flow
+        A `State` over a grid, and each variable's rate of change there.
+    fixed_points, manifolds, trajectories
+        Fixed points and their manifolds are left out of a slice through a larger model.
+    """
+
+    model: RateModel
+    variables: tuple[str, str]
+    nullclines: dict[str, list[State]]
+    grid: State
+    flow: dict[str, Any]
+    fixed_points: list[FixedPoint]
+    manifolds: list[Manifolds]
+    trajectories: list[State]
+
+    def _headline(self) -> str:
+        return f"{self.model.name}: phase plane of {' and '.join(self.variables)}"
+
+    def _notes(self) -> list[str]:
+        return [repr(point) for point in self.fixed_points]
+
+
+def phase_plane(
+    model: RateModel,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    initial: Any = None,
+    variables: Sequence[str] | None = None,
+    at: Any = None,
+    resolution: int | None = None,
+) -> PhasePlane:
+    """Return the nullclines, flow, fixed points and saddle manifolds of a model with two variables.
+
+    Parameters
+    ----------
+    bounds
+        As for `fixed_points`.
+    initial
+        Starts of trajectories, as for `integrate`. Each runs until it rests or leaves the box.
+    variables
+        The horizontal and the vertical variable. In a larger model they choose a slice, whose
+        nullclines and flow hold while the other variables keep their values in `at`.
+    resolution
+        Grid points along each axis: 301 by default, and 61 with numerical functions.
+    """
+    kernel, plane = steady_kernel(model), plane_of(model, bounds, variables, at)
+    default = 61 if kernel.functions or kernel.dimension > 20 else 301
+    count = default if resolution is None else checks.count("resolution", resolution, minimum=2)
+    grid, layout = plane.grid(count), kernel.layout
+    rates = kernel.rhs(0.0, grid)[..., plane.columns]
+    lines = nullcline_points(grid[..., plane.columns], rates)
+    nullclines, flow = {}, {}
+    for k, name in enumerate(plane.variables):
+        nullclines[name] = [layout.unpack(plane.states(line)) for line in lines[k]]
+        flow[name] = checks.with_unit(rates[..., k], model.dim(name) / second.dim)
+    points: list[FixedPoint] = []
+    curves, runs = [], []
+    if kernel.dimension == 2:
+        field, points = field_of(model, bounds), fixed_points(model, bounds=bounds)
+        curves = [trace_manifolds(model, field, p, 6) for p in points if p.kind == "saddle"]
+    if initial is not None:
+        field = field_of(model, bounds)
+        for z in model.start(initial).reshape(-1, kernel.dimension) / field.scale:
+            runs.append(layout.unpack(orbit_curve(field, z, 1, 12) * field.scale))
+    return PhasePlane(
+        model, plane.variables, nullclines, layout.unpack(grid), flow, points, curves, runs
+    )
+
+
+def plane_of(model: RateModel, bounds: Any, variables: Sequence[str] | None, at: Any) -> Plane:
+    """Check the choice of a plane."""
+    layout = model.kernel.layout
+    names = tuple(layout.names if variables is None else variables)
+    columns = [layout.index("variables", name) for name in names] if len(names) == 2 else []
+    if len(set(columns)) != 2:
+        raise ValueError(
+            f"A plane needs two different variables, got {checks.shown(names)}. "
+            "Choose them with variables=(first, second)."
+        )
+    limits = model.box(bounds, complete=False)[:, columns]
+    if np.isnan(limits).any():
+        model.box(bounds)  # raises the error that names the missing bound
+    return Plane((names[0], names[1]), columns, limits, model.start(at, "at"))
+
+
+def nullcline_points(grid: Floats, rates: Floats) -> list[list[Floats]]:
+    """Return, for each of the two rates on a grid of points, the lines on which it is zero."""
+    found = []
+    for values in np.moveaxis(rates, -1, 0):
+        # Contours count zero as negative, which would hide a nullcline on the edge of the box.
+        masked = np.ma.masked_invalid(values if (values > 0).any() else -values)
+        found.append(contourpy.contour_generator(grid[..., 0], grid[..., 1], masked).lines(0))
+    return found  # type: ignore[return-value]
