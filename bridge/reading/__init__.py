@@ -1,12 +1,6 @@
 """Recover a Circuit from a user's Brian2 network."""
 
-from typing import Any
+from bridge.reading.reader import as_circuit as as_circuit
+from bridge.reading.reader import read
 
-from spiking.circuits.circuit import Circuit, checked_circuit
-
-__all__: list[str] = []
-
-
-def as_circuit(subject: Any) -> Circuit:
-    """Return the Circuit that a public call was given."""
-    return checked_circuit("circuit", subject)
+__all__ = ["read"]

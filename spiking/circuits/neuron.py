@@ -156,16 +156,18 @@ class CustomNeuron(Neuron):
 
 def equations_text(equations: Equations) -> str:
     """Return text that Brian2 parses back into `equations`; ``str`` abbreviates the units."""
-    lines = []
-    for equation in equations.ordered:
-        left = equation.varname
-        if equation.type == "differential equation":
-            left = f"d{left}/dt"
-        right = f" = {equation.expr.code}" if equation.expr is not None else ""
-        unit = unit_text(equation.dim) if equation.var_type == "float" else equation.var_type
-        flags = f" ({', '.join(equation.flags)})" if equation.flags else ""
-        lines.append(f"{left}{right} : {unit}{flags}")
-    return "\n".join(lines)
+    return "\n".join(map(equation_text, equations.ordered))
+
+
+def equation_text(equation: Any) -> str:
+    """Return one line of `equations_text`."""
+    left = equation.varname
+    if equation.type == "differential equation":
+        left = f"d{left}/dt"
+    right = f" = {equation.expr.code}" if equation.expr is not None else ""
+    unit = unit_text(equation.dim) if equation.var_type == "float" else equation.var_type
+    flags = f" ({', '.join(equation.flags)})" if equation.flags else ""
+    return f"{left}{right} : {unit}{flags}"
 
 
 def unit_text(unit: Any) -> str:

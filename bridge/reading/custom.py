@@ -1,0 +1,128 @@
+"""Describe any other point neuron by the user's own equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from brian2 import Equations, TimedArray, second
+from brian2.utils.stringtools import get_identifiers, word_substitute
+
+from bridge.reading.algebra import collapsed, mean_of
+from bridge.reading.cells import Cells, Channel
+from bridge.reading.constants import is_builtin
+from bridge.reading.dynamics import Dynamics
+from bridge.reading.findings import quoted
+from bridge.reading.scope import statements
+from ratenet import checks
+from ratenet.checks import Ints
+from spiking.circuits.links import Input
+from spiking.circuits.neuron import CustomNeuron, Neuron, equation_text, unit_text
+
+#: Stand-ins for names whose meaning would change in a group of another size.
+_RENAMED = {"N": "group_size", "i": "neuron_index"}
+
+
+@dataclass
+class CustomCells(Cells):
+    """Neurons that keep their equations, less those on which no spike depends."""
+
+    dynamics: Dynamics
+
+    def __post_init__(self) -> None:
+        dynamics, group = self.dynamics, self.dynamics.group
+        self._constants: dict[str, Any] = {}
+        self._stored: dict[str, Any] = {}
+        equations = [eq for eq in group.user_equations.ordered if eq.varname in dynamics.used]
+        lines = [line for equation in equations if (line := self._line(equation))]
+        if "N" in dynamics.used:
+            self._constants[_RENAMED["N"]] = len(group)
+        if "i" in dynamics.used:
+            lines.append(f"{_RENAMED['i']} : 1")
+            self._stored[_RENAMED["i"]] = np.arange(len(group), dtype=float)
+        resets = (line for name, _, line in statements(dynamics.reset_code) if name in dynamics.used)
+        refractory = group._refractory
+        code = {
+            "equations": "\n".join(lines),
+            "threshold": group.events["spike"],
+            "reset": "\n".join(resets),
+            "refractory": refractory if isinstance(refractory, str) else float(refractory) * second,
+        }
+        self._code = {
+            key: word_substitute(text, _RENAMED) if isinstance(text, str) else text
+            for key, text in code.items()
+        }
+        names = dynamics.used.union(*map(get_identifiers, dynamics.definitions.values()))
+        temporary = {name for name, *_ in statements(dynamics.reset_code)}
+        for name in sorted(names - set(group.variables) - temporary - {"True", "False"}):
+            if not is_builtin(name):
+                self._constants[name] = dynamics.context.constants.find(name, group)
+        self._name_the_rest()
+
+    def _line(self, equation: Any) -> str:
+        """Return an equation, or the one that stands for whatever sets a parameter from outside."""
+        dynamics, name, unit = self.dynamics, equation.varname, unit_text(equation.dim)
+        if equation.type == "subexpression":
+            return equation_text(equation)
+        if name in dynamics.definitions:
+            return f"{name} = {dynamics.definitions[name]} : {unit} (constant over dt)"
+        variable = dynamics.group.variables[name]
+        if variable in dynamics.context.defined:
+            findings, text = dynamics.context.findings, f"has {name} set by run_regularly"
+            findings.refuse("regular update", dynamics.group, text, "its present value is used")
+        if name in dynamics.filters:
+            self._constants[f"tau_of_{name}"] = dynamics.filters[name] * second
+            return f"d{name}/dt = -{name}/tau_of_{name} : {unit}"
+        values = collapsed(dynamics.scope.values_of(name))
+        if "shared" in equation.flags:
+            self._constants[name] = checks.with_unit(values, equation.dim)
+            return ""
+        self._stored[name] = values
+        return f"{name} : {unit}" if "linked" in equation.flags else equation_text(equation)
+
+    def _name_the_rest(self) -> None:
+        dynamics, findings = self.dynamics, self.dynamics.context.findings
+        for name, _, runner in dynamics.kicks:
+            text = f"changes {name} by {quoted(runner.abstract_code)}; write it into the equations"
+            findings.refuse("regular update", runner, text)
+        tables = [name for name, value in self._constants.items() if isinstance(value, TimedArray)]
+        in_time = (
+            equation_text(equation)
+            for equation in Equations(self._code["equations"]).ordered
+            if "t" in equation.identifiers and "lastspike" not in equation.identifiers
+        )
+        for term in tables or list(in_time):
+            text = f"depends on time through {term!r}, which only LIF and QIF neurons may"
+            fallback = "a theory measures the neuron over its first seconds"
+            findings.refuse("varying current", dynamics.group, text, fallback)
+
+    def _is_state(self, name: str) -> bool:
+        return self.dynamics.group.variables.get(name) in self.dynamics.context.changing
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the parameters that the equations declare."""
+        return {name: values for name, values in self._stored.items() if not self._is_state(name)}
+
+    def channels(self, jumps: Mapping[str, Any], targets: Any) -> list[Channel]:
+        """Return one link for each variable."""
+        return [Channel(jump, {name: 1.0}) for name, jump in jumps.items()]
+
+    def reception(self, channel: Channel, members: Ints, culprit: Any) -> tuple[Any, dict[str, Any]]:
+        """Return the variable and its unit."""
+        (name,) = channel.jumps
+        return self.dynamics.group.variables[name].dim, {"variable": name}
+
+    def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
+        """Return the equations, with the present range of each variable as its start."""
+        group, initial = self.dynamics.group, {}
+        for key, values in self._stored.items():
+            start: Any = mean_of(values, members)
+            if self._is_state(key) and np.ndim(values) and np.ptp(values[members]):
+                start = [values[members].min(), values[members].max()]
+            if np.any(start):
+                unit = group.variables[key].dim if key in group.variables else 1
+                initial[key] = checks.with_unit(start, unit)
+        method = group.method_choice if isinstance(group.method_choice, str) else None
+        return CustomNeuron(
+            **self._code, method=method, parameters=self._constants, initial=initial
+        ), []

@@ -1,0 +1,137 @@
+"""A neuron group's equations, threshold and reset as polynomials."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, second
+from brian2.equations.unitcheck import check_units_statements
+from brian2.parsing.expressions import parse_expression_dimensions
+from brian2.utils.stringtools import get_identifiers
+
+from bridge.reading.algebra import Polynomial, number, state, symbol
+from bridge.reading.findings import label, quoted
+from bridge.reading.inventory import check_slot
+from bridge.reading.scope import Context, Scope, statements
+
+
+@dataclass(eq=False)
+class Dynamics:
+    """One NeuronGroup. The polynomials are expanded on first use, once all writers are known.
+
+    Attributes
+    ----------
+    filters
+        Parameters that synapses set to a decaying sum of their spikes, with its time constant.
+    definitions
+        Parameters that ``run_regularly`` sets in each step, with their code.
+    kicks
+        What ``run_regularly`` adds to a variable other than spikes, with the runner.
+    """
+
+    group: Any
+    context: Context
+    filters: dict[str, float] = field(default_factory=dict)
+    definitions: dict[str, str] = field(default_factory=dict)
+    kicks: list[tuple[str, Polynomial, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        group = self.group
+        self.scope = Scope(group, self.context)
+        written = {name for code in group.event_codes.values() for name, *_ in statements(code)}
+        written |= {*group.equations.diff_eq_names, "lastspike", "not_refractory"}
+        self.context.changing |= {group.variables[n] for n in written if n in group.variables}
+
+    @property
+    def reset_code(self) -> str:
+        """The statements that follow a spike."""
+        return str(self.group.event_codes.get("spike", ""))
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The names on which the time of a spike may depend."""
+        group = self.group
+        needs = {name: set(eq.identifiers) for name, eq in group.user_equations.items()}
+        for name, _, line in statements(self.reset_code):
+            needs.setdefault(name, set()).update(get_identifiers(line))
+        refractory = group._refractory if isinstance(group._refractory, str) else ""
+        found: set[str] = set()
+        pending = get_identifiers(f"{group.events.get('spike', '')} {refractory}")
+        while pending:
+            found |= pending
+            pending = set().union(*(needs.get(name, ()) for name in pending)) - found
+        return found
+
+    @cached_property
+    def drift(self) -> dict[str, Polynomial]:
+        """The time derivative of each variable in use that has one."""
+        equations = self.group.user_equations
+        names = sorted(equations.diff_eq_names & self.used)
+        drift = {name: self.scope.evaluate(equations[name].expr.code) for name in names}
+        for name, tau in self.filters.items():
+            drift[name] = symbol(state(name)) * number(-1 / tau)
+        return drift
+
+    @cached_property
+    def threshold(self) -> Polynomial:
+        """The condition for a spike."""
+        return self.scope.evaluate(self.group.events["spike"])
+
+    @cached_property
+    def reset(self) -> dict[str, Polynomial]:
+        """The change of each variable at a spike."""
+        scope = Scope(self.group, self.context)
+        changes = scope.execute(self.reset_code)
+        self.scope.varying |= scope.varying
+        return {name: change for name, (change, _) in changes.items() if change.terms}
+
+    @cached_property
+    def refractory(self) -> Any:
+        """The refractory period in seconds, or None if it is a condition or is not fixed."""
+        period = self.group._refractory
+        if not isinstance(period, str):
+            return float(np.asarray(period))
+        value = self.scope.evaluate(period)
+        is_time = parse_expression_dimensions(period, resolved(self.scope, period)) is second.dim
+        return value.constant if is_time and value.is_constant else None
+
+    def is_held(self, name: str) -> bool:
+        """Return whether a variable stands still during the refractory period."""
+        return "unless refractory" in self.group.user_equations[name].flags
+
+    def check(self) -> None:
+        """Raise what Brian2 would raise about units, and name custom events that matter."""
+        group, findings = self.group, self.context.findings
+        names = group.user_equations.identifiers - set(group.variables)
+        group.equations.check_units(group, _namespace(self.scope, names))
+        threshold = group.events["spike"]
+        if isinstance(threshold, Quantity):
+            raise TypeError(f"threshold of {label(group)} is {threshold}. Write it as a string.")
+        parse_expression_dimensions(threshold, resolved(self.scope, threshold))
+        check_statements(self.scope, self.reset_code)
+        check_slot(group.thresholder["spike"], "thresholds", findings)
+        if "spike" in group.resetter and group.resetter["spike"].when != "after_resets":
+            check_slot(group.resetter["spike"], "resets", findings)
+        for event, code in group.event_codes.items():
+            if event != "spike" and any(name in self.used for name, *_ in statements(code)):
+                findings.refuse("custom event", group, f"runs {quoted(code)} on {event!r}")
+
+
+def resolved(scope: Scope, code: str) -> dict[str, Any]:
+    """Return Brian2's variable for each name that some code reads."""
+    names = get_identifiers(code) - {"True", "False", "and", "or", "not"}
+    namespace = _namespace(scope, names - set(scope.group.variables))
+    return dict(scope.group.resolve_all(names, namespace, user_identifiers=set()))
+
+
+def check_statements(scope: Scope, code: str) -> None:
+    """Raise what Brian2 would raise about the units of some statements."""
+    parsed = statements(code)
+    temporary = {name for name, *_ in parsed} - set(scope.group.variables)
+    lines = "\n".join(line for *_, line in parsed)
+    check_units_statements(lines, resolved(scope, " ".join(get_identifiers(lines) - temporary)))
+
+
+def _namespace(scope: Scope, names: set[str]) -> dict[str, Any]:
+    return {name: scope.context.constants.find(name, scope.group) for name in sorted(names)}

@@ -1,0 +1,151 @@
+"""Sort the objects of a network by what they do."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from brian2 import (
+    BrianObject,
+    CodeRunner,
+    EventMonitor,
+    MagicNetwork,
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    PoissonGroup,
+    PoissonInput,
+    PopulationRateMonitor,
+    SpatialNeuron,
+    SpikeGeneratorGroup,
+    StateMonitor,
+    Subgroup,
+    Synapses,
+)
+from brian2.groups.neurongroup import SubexpressionUpdater
+
+from bridge.reading.findings import Findings, label
+from ratenet import checks
+from spiking.networks.driver import Feed, StimulusDriver
+
+MONITORS = (EventMonitor, StateMonitor, PopulationRateMonitor)
+_SLOTS = ["groups", "thresholds", "synapses", "resets"]
+
+
+@dataclass
+class Inventory:
+    """The active objects of a network. `groups` are those that hold neurons or fire spikes."""
+
+    groups: dict[str, Any] = field(default_factory=dict)
+    synapses: list[Any] = field(default_factory=list)
+    runners: list[Any] = field(default_factory=list)
+    feeds: list[Feed] = field(default_factory=list)
+    #: Subgroups that are in the network itself, and those that its objects refer to.
+    listed: list[Any] = field(default_factory=list)
+    connected: list[Any] = field(default_factory=list)
+    monitored: list[Any] = field(default_factory=list)
+
+
+def is_network(subject: Any) -> bool:
+    """Return whether `subject` is a Network, a Brian2 object, or a collection of these."""
+    if isinstance(subject, list | tuple | set | frozenset):
+        return bool(subject) and all(isinstance(item, BrianObject) for item in subject)
+    return isinstance(subject, Network | BrianObject)
+
+
+def objects_of(network: Any, scope: Mapping[str, Any]) -> list[Any]:
+    """Return all objects that a run would include, in a fixed order."""
+    if not is_network(network):
+        raise TypeError(
+            f"network must be a brian2.Network or a list of Brian2 objects, got "
+            f"{checks.shown(network)}. For a script's own objects pass brian2.collect()."
+        )
+    if isinstance(network, MagicNetwork):
+        pending = [
+            value
+            for value in scope.values()
+            if isinstance(value, BrianObject)
+            and value.add_to_magic_network
+            and value._scope_key == BrianObject._scope_current_key
+        ]
+    else:
+        pending = [network] if isinstance(network, BrianObject) else list(network)
+    found = {}
+    while pending:
+        if (item := pending.pop()).id not in found:
+            found[item.id] = item
+            pending += item.contained_objects
+    for name, count in Counter(item.name for item in found.values()).items():
+        if count > 1:
+            raise ValueError(f"network has {count} objects named {name!r}. Rename all but one.")
+    return sorted(found.values(), key=lambda item: _natural(item.name))
+
+
+def take_inventory(network: Any, objects: list[Any], findings: Findings) -> Inventory:
+    """Sort the objects, and name those that have no place in a Circuit."""
+    inventory = Inventory()
+    contained = {part.id for item in objects for part in item.contained_objects}
+    for item in _runnable(network, objects, findings):
+        if isinstance(item, SpatialNeuron):
+            findings.refuse("compartments", item, f"has {len(item)} compartments")
+        elif isinstance(item, NeuronGroup | PoissonGroup | SpikeGeneratorGroup):
+            inventory.groups[item.name] = item
+        elif isinstance(item, Synapses):
+            inventory.synapses.append(item)
+            inventory.connected += [item.source, item.target]
+        elif isinstance(item, Subgroup):
+            inventory.listed.append(item)
+        elif isinstance(item, MONITORS):
+            inventory.monitored.append(item.source)
+        elif isinstance(item, PoissonInput | SubexpressionUpdater) or type(item) is CodeRunner:
+            inventory.runners.append(item)
+            inventory.connected.append(item.group)
+        elif isinstance(item, StimulusDriver):
+            inventory.feeds += item.feeds
+        elif isinstance(item, NetworkOperation):
+            name = getattr(item.function, "__name__", "function")
+            findings.refuse("network operation", item, f"runs the Python function {name!r}")
+        elif item.id not in contained and type(item).run is not BrianObject.run:
+            findings.refuse("unknown object", item, "runs code of its own")
+    for kind in ("connected", "monitored"):
+        parts = (part for part in getattr(inventory, kind) if isinstance(part, Subgroup))
+        setattr(inventory, kind, list(parts))
+    schedule = getattr(network, "schedule", _SLOTS)
+    if (order := [slot for slot in schedule if slot in _SLOTS]) != _SLOTS:
+        findings.approximate("schedule", network, f"runs {order}, and is read as running {_SLOTS}")
+    return inventory
+
+
+def parent_of(group: Any) -> Any:
+    """Return the group that a subgroup is part of, or the group itself."""
+    return group.source if isinstance(group, Subgroup) else group
+
+
+def check_slot(runner: Any, slot: str, findings: Findings) -> None:
+    """Note an object that was moved within the time step, which changes what a reset discards."""
+    near = {"synapses": ("before_synapses", "after_synapses", "after_thresholds", "before_resets")}
+    if runner.when not in (slot, *near.get(slot, ())):
+        text = f"has when={runner.when!r}, and is read as having when={slot!r}"
+        findings.approximate("schedule", runner, text)
+
+
+def _runnable(network: Any, objects: list[Any], findings: Findings) -> Iterable[Any]:
+    present = {item.id for item in objects}
+    for item in objects:
+        ends = [item.source, item.target] if isinstance(item, Synapses) else []
+        ends += [item.group] if isinstance(item, PoissonInput) else []
+        missing = [end for end in map(parent_of, ends) if end.id not in present]
+        if missing and item.active:
+            text = f"needs {label(missing[0])}, which is not in the network"
+            if not isinstance(network, MagicNetwork):
+                raise ValueError(f"{label(item)} {text}. Add it.")
+            findings.remark("left out", item, text)
+        elif item.active:
+            yield item
+        elif isinstance(item, NeuronGroup | Synapses | PoissonGroup | PoissonInput):
+            findings.remark("left out", item, "is not active")
+
+
+def _natural(name: str) -> list[Any]:
+    return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -1,0 +1,124 @@
+"""The calls that read a network."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from brian2 import magic_network
+
+from bridge.reading.built_qif import read_built_qif
+from bridge.reading.constants import Constants, calling_frame, calling_scope
+from bridge.reading.findings import Findings, label
+from bridge.reading.inventory import is_network, objects_of, take_inventory
+from bridge.reading.reduction import Members, reduce_network
+from bridge.reading.scope import Context
+from ratenet import checks
+from ratenet.errors import UnsupportedError
+from spiking.circuits.circuit import Circuit
+
+_FORCE = "Remove these, or pass strict=False to read the rest and list them in the circuit's notes."
+
+
+class Reading(NamedTuple):
+    """A circuit, with what it takes to run the network that it was read from."""
+
+    circuit: Circuit
+    members: Members
+    objects: list[Any]
+    schedule: list[str] | None
+    namespace: dict[str, Any]
+
+
+def read(
+    network: Any = None,
+    *,
+    namespace: Mapping[str, Any] | None = None,
+    strict: bool = True,
+    bins: int = 1,
+) -> Circuit:
+    """Return the Circuit of a Brian2 network, which is left unchanged.
+
+    Neurons are recognized by the mathematics of their equations as `LIF` or `QIF`; all others
+    become a `CustomNeuron`. Populations come from groups, subgroups, and neurons that differ in
+    their parameters or connections, and have the names of their groups.
+
+    Parameters
+    ----------
+    network : brian2.Network or list of Brian2 objects, optional
+        By default the objects that ``run`` would collect here.
+    namespace : mapping, optional
+        The constants, as for ``run``. By default they come from the calling scope.
+    strict : bool
+        With False, what cannot be reduced is frozen or left out, and listed in `notes`.
+    bins : int
+        Read a population in which a parameter varies continuously as this many, one for each
+        quantile. By default it has the parameter's mean.
+
+    Returns
+    -------
+    Circuit
+        Its `notes` say what was approximated.
+
+    Raises
+    ------
+    UnsupportedError
+        For plasticity, compartments, network operations, spatial structure and the like. The
+        message names each object and term.
+
+    Warns
+    -----
+    AssumptionWarning
+        For each note, and for each object that was left out.
+
+    Examples
+    --------
+    >>> circuit = bridge.read(brian2.Network(neurons, synapses, drive))
+    >>> bridge.predict(circuit).rates[neurons.name]
+    """
+    return read_network(network, namespace=namespace, strict=strict, bins=bins).circuit
+
+
+def read_network(
+    network: Any, *, namespace: Mapping[str, Any] | None = None, strict: bool = True, bins: int = 1
+) -> Reading:
+    """Read a network; the arguments are those of `read`."""
+    bins = checks.count("bins", bins)
+    if namespace is not None and not isinstance(namespace, Mapping):
+        raise TypeError(f"namespace must be a dict of constants, got {checks.shown(namespace)}.")
+    network = magic_network if network is None else network
+    scope, findings = calling_scope(), Findings()
+    objects = objects_of(network, scope)
+    _check_readable(objects)
+    constants = Constants(scope if namespace is None else namespace, objects, findings)
+    inventory = take_inventory(network, objects, findings)
+    circuit, members = read_built_qif(inventory, findings) or reduce_network(
+        inventory, Context(constants, findings), scope, bins
+    )
+    if strict and findings.refusals:
+        raise findings.error(_FORCE)
+    findings.warn(stacklevel=calling_frame()[1])
+    circuit = circuit.replace(notes=findings.notes())
+    schedule = getattr(network, "schedule", None)
+    return Reading(circuit, members, objects, schedule, constants.namespace)
+
+
+def as_circuit(subject: Any) -> Circuit:
+    """Return the Circuit that a public call was given, reading it if it is a network."""
+    if isinstance(subject, Circuit):
+        return subject
+    if not is_network(subject):
+        raise TypeError(
+            f"circuit must be a Circuit or a brian2.Network, got {checks.shown(subject)}. "
+            "Make one with spiking.wta(...), spiking.Circuit(...) or brian2.Network(...)."
+        )
+    return read(subject)
+
+
+def _check_readable(objects: list[Any]) -> None:
+    for item in objects:
+        device = getattr(getattr(item, "variables", {}).get("_synaptic_pre"), "device", None)
+        device = device or item.clock.variables["t"].device
+        if not getattr(device, "has_been_run", True):
+            raise UnsupportedError(
+                f"{label(item)} lives on a standalone device, so its values do not exist until it "
+                "has run. Read it after the run, leave out set_device, or use `ratebridge check`."
+            )

@@ -1,0 +1,267 @@
+"""Evaluate Brian2 expressions and statements as polynomials, without running Brian2."""
+
+import ast
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from brian2 import TimedArray
+from brian2.core.namespace import DEFAULT_FUNCTIONS
+from brian2.core.variables import ArrayVariable, AuxiliaryVariable, Constant, Subexpression
+from brian2.utils.stringtools import get_identifiers
+
+from bridge.reading.algebra import (
+    Atom,
+    Kind,
+    Polynomial,
+    collapsed,
+    number,
+    select,
+    state,
+    symbol,
+)
+from bridge.reading.constants import Constants
+from bridge.reading.findings import Findings, label
+from bridge.reading.signals import TIME, function_of_time, table_lookup
+from ratenet import checks
+from spiking.networks.noise import NOISE_FUNCTIONS
+
+_MAX_DEGREE = 4
+_ONE = number(1.0)
+_OPERATORS = {ast.Div: "divide", ast.Pow: "power", ast.Mod: "mod", ast.FloorDiv: "floor_divide"}
+#: A comparison as the test of a difference, and that difference's sign.
+_COMPARISONS = {
+    ast.Gt: ("greater", 1.0),
+    ast.GtE: ("greater_equal", 1.0),
+    ast.Lt: ("greater", -1.0),
+    ast.LtE: ("greater_equal", -1.0),
+    ast.Eq: ("equal", 1.0),
+    ast.NotEq: ("not_equal", 1.0),
+}
+_DRAWS: dict[str, Kind] = {"rand": "uniform", "randn": "normal", "seeded_normal": "normal"}
+
+
+@dataclass
+class Context:
+    """What all scopes of one network share.
+
+    Attributes
+    ----------
+    changing
+        The neurons' variables that something writes to during a run.
+    defined
+        Those among them that are set to a known expression, with its value for each neuron.
+    """
+
+    constants: Constants
+    findings: Findings
+    changing: set[Any] = field(default_factory=set)
+    defined: dict[Any, Polynomial] = field(default_factory=dict)
+    serials: Iterator[int] = field(default_factory=lambda: itertools.count(1))
+
+
+def statements(code: str) -> list[tuple[str, ast.expr, str]]:
+    """Return each statement's target, the expression for its new value, and its text."""
+    lines = (part.strip() for line in code.splitlines() for part in line.split("#")[0].split(";"))
+    found = []
+    for line in filter(None, lines):
+        match ast.parse(line).body[0]:
+            case ast.Assign(targets=[ast.Name(id=name)], value=value):
+                found.append((name, value, line))
+            case ast.AugAssign(target=ast.Name(id=name), op=op, value=value):
+                found.append((name, ast.BinOp(ast.Name(name, ast.Load()), op, value), line))
+            case _:
+                raise SyntaxError(f"{line!r} is not a Brian2 statement. Assign to a variable.")
+    return found
+
+
+def names_in(group: Any, code: str) -> set[str]:
+    """Return the names in some code, and in the subexpressions that it uses."""
+    names = get_identifiers(code)
+    inner = (group.variables.get(name) for name in names)
+    return names.union(*(names_in(group, v.expr) for v in inner if isinstance(v, Subexpression)))
+
+
+class Scope:
+    """The names of one group. Arrays have an entry for each of its neurons or synapses.
+
+    `interval` is the time between two evaluations of the code, the group's step by default.
+    """
+
+    def __init__(self, group: Any, context: Context, interval: float | None = None) -> None:
+        self.group, self.context = group, context
+        self.interval = interval or float(group.clock.dt_)
+        self._assigned: dict[Any, Polynomial] = {}
+        #: The parameters used so far that differ from one neuron to the next.
+        self.varying: dict[str, Any] = {}
+
+    def evaluate(self, code: Any) -> Polynomial:
+        """Return the value of an expression."""
+        with np.errstate(all="ignore"):
+            return self._value(ast.parse(" ".join(str(code).split()), mode="eval").body)
+
+    def execute(self, code: str) -> dict[str, tuple[Polynomial, str]]:
+        """Run statements; return the change of each variable, and the last line that wrote it."""
+        written: dict[Any, tuple[str, Polynomial, str]] = {}
+        for name, expression, line in statements(code):
+            key = self._key(name)
+            if name in self.group.variables:
+                written[key] = name, written[key][1] if key in written else self._name(name), line
+            with np.errstate(all="ignore"):
+                self._assigned[key] = self._value(expression)
+        return {
+            name: (self._assigned[key] - before, line)
+            for key, (name, before, line) in written.items()
+        }
+
+    def values_of(self, name: str) -> Any:
+        """Return the present values of a stored variable."""
+        return self.group.variables[name].get_value()[self._index(name)]
+
+    def assume(self, name: str, value: Polynomial) -> None:
+        """Let a value take the place of a variable."""
+        self._assigned[self._key(name)] = value
+
+    def _key(self, name: str) -> Any:
+        """Return what ``v`` and ``v_post`` have in common."""
+        variables = self.group.variables
+        return (variables[name], variables.indices[name]) if name in variables else name
+
+    def _name(self, name: str) -> Polynomial:
+        if (key := self._key(name)) in self._assigned:
+            return self._assigned[key]
+        variable = self.group.variables.get(name)
+        if variable is None:
+            return number(float(np.asarray(self.context.constants.find(name, self.group))))
+        if isinstance(variable, Constant):
+            return number(float(variable.value))
+        if isinstance(variable, Subexpression):
+            return self.evaluate(variable.expr)
+        if isinstance(variable, AuxiliaryVariable):
+            return symbol(Atom("white", name))
+        if variable.name in ("t", "timestep"):
+            return symbol(TIME) * number(1.0 if variable.name == "t" else 1 / self.group.clock.dt_)
+        if variable in self.context.defined:
+            return self.context.defined[variable].map(lambda v: select(v, self._index(name)))
+        if variable in self.context.changing:
+            if self.group.variables.indices[name] == "_postsynaptic_idx":
+                return symbol(state(variable.name))
+            return symbol(state(name))
+        return number(self._parameter(name, variable))
+
+    def _parameter(self, name: str, variable: ArrayVariable) -> Any:
+        values = collapsed(variable.get_value())
+        if np.isnan(np.min(values)):
+            raise ValueError(f"{name} of {label(self.group)} holds NaN. Give it finite values.")
+        if np.ndim(values):
+            values = self.varying[name] = values[self._index(name)]
+        return values
+
+    def _index(self, name: str) -> Any:
+        """Return where each of the group's elements finds its entry of a variable."""
+        index = self.group.variables.indices[name]
+        if index in ("_idx", "0"):
+            return slice(None) if index == "_idx" else 0
+        entries = self.group.variables[index].get_value()
+        return entries if index == "_sub_idx" else entries[self._index(index)]
+
+    def _value(self, node: ast.expr) -> Polynomial:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return number(float(value))
+            case ast.Name(id=name):
+                return self._name(name)
+            case ast.UnaryOp(op=op, operand=operand):
+                inner = self._value(operand)
+                if isinstance(op, ast.Not):
+                    return _ONE - inner
+                return -inner if isinstance(op, ast.USub) else inner
+            case ast.BoolOp(op=op, values=[first, *others]):
+                result = self._value(first)
+                for other in map(self._value, others):
+                    both = result * other
+                    result = both if isinstance(op, ast.And) else result + other - both
+                return result
+            case ast.BinOp(left=left, op=op, right=right):
+                return self._arithmetic(node, op, self._value(left), self._value(right))
+            case ast.Compare(left=left, ops=[test], comparators=[right]):
+                function, sign = _COMPARISONS[type(test)]
+                excess = (self._value(left) - self._value(right)) * number(sign)
+                return self._test(node, function, excess)
+            case ast.Call(func=ast.Name(id=name), args=arguments):
+                return self._call(node, name, [self._value(argument) for argument in arguments])
+        raise SyntaxError(f"{ast.unparse(node)!r} in {label(self.group)} is not Brian2 code.")
+
+    def _arithmetic(self, node: ast.expr, op: Any, a: Polynomial, b: Polynomial) -> Polynomial:
+        if isinstance(op, ast.Add | ast.Sub):
+            return a + b if isinstance(op, ast.Add) else a - b
+        if isinstance(op, ast.Mult):
+            return a * b
+        if isinstance(op, ast.Div) and b.is_constant:
+            return a.map(lambda value: np.divide(value, b.constant))
+        whole = b.is_constant and np.ndim(b.constant) == 0 and b.constant in range(_MAX_DEGREE)
+        if isinstance(op, ast.Pow) and whole:
+            result = _ONE
+            for _ in range(int(b.constant)):
+                result = result * a
+            return result
+        name = _OPERATORS[type(op)]
+        return self._function(node, name, getattr(np, name), [a, b])
+
+    def _test(self, node: ast.expr, function: str, excess: Polynomial) -> Polynomial:
+        draws = [atom for atom in excess.atoms if atom.kind == "uniform"]
+        if len(draws) == 1 and function.startswith("greater"):
+            slope, rest = excess.coefficient(*draws), excess.without(tuple(draws))
+            if np.ndim(slope) == 0 and slope and rest.is_signal:
+                edge = rest * number(-1 / slope)
+                return self._count(node, edge if slope < 0 else _ONE - edge, 1.0)
+        return self._function(node, function, lambda x: getattr(np, function)(x, 0), [excess])
+
+    def _call(self, node: ast.expr, name: str, arguments: list[Polynomial]) -> Polynomial:
+        function = self.context.constants.find(name, self.group)
+        if isinstance(function, TimedArray):
+            return table_lookup(function, arguments) or self._atom("opaque", node, name, arguments)
+        if function is not DEFAULT_FUNCTIONS.get(name, NOISE_FUNCTIONS.get(name)):
+            value = _call_with_units(function, arguments)
+            return self._atom("opaque", node, "", arguments) if value is None else number(value)
+        if name in _DRAWS:
+            return self._atom(_DRAWS[name], node, self.interval, [])
+        if name in ("poisson", "seeded_count"):
+            sources = arguments[1].constant if name == "seeded_count" else 0.0
+            return self._count(node, arguments[0], sources)
+        if name == "int" and not arguments[0].is_constant:
+            whole = isinstance(node.args[0], ast.Compare | ast.BoolOp | ast.Name)  # type: ignore[attr-defined]
+            if whole and TIME not in arguments[0].atoms:
+                return arguments[0]
+        return self._function(node, name, np.trunc if name == "int" else function.pyfunc, arguments)
+
+    def _function(
+        self, node: ast.expr, name: str, function: Callable[..., Any], arguments: list[Polynomial]
+    ) -> Polynomial:
+        if all(argument.is_constant for argument in arguments):
+            return number(collapsed(function(*(argument.constant for argument in arguments))))
+        known = function_of_time(name, arguments, self.interval)
+        return known or self._atom("opaque", node, name, arguments)
+
+    def _count(self, node: ast.expr, mean: Polynomial, sources: Any) -> Polynomial:
+        if mean.is_constant and np.all(sources == 1):
+            mean = mean.map(lambda chance: np.clip(chance, 0, 1))
+        return self._atom("count", node, sources, [mean])
+
+    def _atom(self, kind: Kind, node: ast.expr, detail: Any, inner: list[Polynomial]) -> Polynomial:
+        serial = next(self.context.serials)
+        return symbol(Atom(kind, ast.unparse(node), serial, detail, tuple(inner)))
+
+
+def _call_with_units(function: Any, arguments: list[Polynomial]) -> Any:
+    """Return the value of a user's function of constants; None if Python cannot compute it."""
+    python, units = getattr(function, "pyfunc", function), function._arg_units
+    known = arguments and all(argument.is_constant for argument in arguments)
+    if not known or python is None or not getattr(function, "stateless", True):
+        return None
+    if any(unit is None or isinstance(unit, str) for unit in units):
+        return None
+    values = (checks.with_unit(a.constant, u) for a, u in zip(arguments, units, strict=True))
+    return collapsed(python(*values))

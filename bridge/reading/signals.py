@@ -1,0 +1,164 @@
+"""Turn a user's expressions in ``t`` into stimuli."""
+
+import math
+import operator
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from brian2 import Hz, TimedArray, second
+
+from bridge.reading.algebra import Atom, Polynomial, number, symbol
+from ratenet import checks
+from ratenet.checks import Floats
+from ratenet.stimuli import Stimulus, constant, ramp, sampled, sine, step
+from ratenet.stimuli.symbols import Symbols
+
+TIME = Atom("time", "t")
+
+_FOREVER = 2.0**20 * second
+_HOUR = 3600.0
+_MAX_COLUMNS = 64
+
+#: Functions of one signal, spelled so that both NumPy and Brian2 can evaluate them.
+_TEMPLATES = {
+    "sin": "sin({x})",
+    "cos": "sin({x} + pi/2)",
+    "exp": f"{math.e!r}**{{x}}",
+    "abs": "abs({x})",
+    "sqrt": "{x}**0.5",
+    "floor": "floor({x})",
+    "sign": "int({x} > 0) - int({x} < 0)",
+    "greater": "int({x} > 0)",
+    "greater_equal": "int({x} >= 0)",
+    "power": "{x}**{0}",
+    "mod": "{x} - {0}*floor({x}/{0})",
+    "clip": "clip({x}, {0}, {1})",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Applied(Stimulus):
+    """A function of a dimensionless stimulus and of some numbers."""
+
+    function: str
+    inner: Stimulus
+    numbers: tuple[float, ...]
+    resolution: float
+
+    dim = checks.dimension_of(1)
+
+    @property
+    def max_step(self) -> float:
+        """The function may add jumps at unknown times, so steps stay short."""
+        return min(self.inner.max_step, self.resolution)
+
+    def _formula(self, t: str, symbols: Symbols) -> str:
+        names = [symbols.number(value) for value in self.numbers]
+        return f"({_TEMPLATES[self.function].format(*names, x=self.inner._formula(t, symbols))})"
+
+    def _breakpoints(self, start: float, stop: float) -> Floats:
+        return self.inner._breakpoints(start, stop)
+
+    @property
+    def _period(self) -> float | None:
+        return self.inner._period
+
+    def __repr__(self) -> str:
+        return f"{self.function}({', '.join(map(repr, (self.inner, *self.numbers)))})"
+
+
+def signal(stimulus: Stimulus) -> Polynomial:
+    """Return a stimulus as a polynomial."""
+    return symbol(Atom("signal", repr(stimulus), detail=stimulus))
+
+
+def as_quantity_or_stimulus(polynomial: Polynomial, unit: Any) -> Any:
+    """Return a signal whose coefficients are single numbers, with its unit."""
+    if polynomial.is_constant:
+        return checks.with_unit(polynomial.constant, unit)
+    dim, terms = checks.dimension_of(unit), []
+    for monomial, value in polynomial.terms.items():
+        if not monomial:
+            terms.append(constant(checks.with_unit(value, dim)))
+            continue
+        factors = (ramp(_FOREVER, 0, _FOREVER) if a == TIME else a.detail for a in monomial)
+        product = reduce(operator.mul, factors)
+        as_it_is = value == 1 and product.dim is dim
+        terms.append(product if as_it_is else product * checks.with_unit(value, dim / product.dim))
+    return reduce(operator.add, terms)
+
+
+def lowest_value(polynomial: Polynomial) -> float:
+    """Return a lower bound of a signal, from 20 s beyond its last jump and one whole period."""
+    stimulus = as_quantity_or_stimulus(polynomial, 1)
+    span = 20.0 + float(stimulus.period or 0.0)
+    jumps = stimulus.breakpoints(0, span if stimulus.period else _HOUR)
+    grid = np.linspace(0, span + jumps.max(initial=0.0), 200_003)
+    values = stimulus.values(np.concatenate([grid, jumps]))
+    # The grid can miss the bottom of a trough.
+    return float(values.min() - 0.01 * np.ptp(values))
+
+
+def function_of_time(name: str, arguments: list[Polynomial], dt: float) -> Polynomial | None:
+    """Return a function of a signal as a signal; None if there is no stimulus for it."""
+    inner, *others = arguments
+    if not all(other.is_constant for other in others) or not all(map(_is_shared, arguments)):
+        return None
+    if line := _line(inner):
+        slope, offset = line
+        if name in ("sin", "cos"):
+            phase, sign = offset + (math.pi / 2 if name == "cos" else 0), math.copysign(1, slope)
+            return signal(sine(sign, abs(slope) / (2 * math.pi) * Hz, phase=sign * phase))
+        if name in ("greater", "greater_equal"):
+            after = signal(step(1, -offset / slope * second))
+            return after if slope > 0 else number(1.0) - after
+    if name not in _TEMPLATES:
+        return None
+    numbers = tuple(float(other.constant) for other in others)
+    return signal(Applied(name, as_quantity_or_stimulus(inner, 1), numbers, 10 * dt))
+
+
+def table_lookup(table: TimedArray, arguments: list[Polynomial]) -> Polynomial | None:
+    """Return ``table(t)`` or ``table(t, i)`` as a signal; None if there is no stimulus for it."""
+    time, column = arguments[0], arguments[1] if len(arguments) > 1 else number(0.0)
+    if not column.is_constant:
+        return None
+    values, chosen = table.values.reshape(len(table.values), -1), np.int_(column.constant)
+    if time.is_constant:
+        row = np.clip(np.int_(time.constant / table.dt + 1e-9), 0, len(values) - 1)
+        return number(values[row, chosen])
+    inner = getattr(time.sole_atom, "detail", None)
+    cyclic = isinstance(inner, Applied) and inner.function == "mod"
+    if cyclic and inner.inner == as_quantity_or_stimulus(symbol(TIME), 1):
+        rows = np.arange(max(round(inner.numbers[0] / table.dt), 1))
+        values, (slope, offset) = values.take(rows, axis=0, mode="clip"), (1.0, 0.0)
+    elif (line := _line(time)) and line[0] > 0:
+        slope, offset = line
+    else:
+        return None
+    used, position = np.unique(chosen, return_inverse=True)
+    traces, which = np.unique(values[:, used].T, axis=0, return_inverse=True)
+    steady = np.ptp(traces, axis=1) == 0
+    if (~steady).sum() > _MAX_COLUMNS:
+        return None
+    which = which.ravel()[position].reshape(np.shape(chosen))
+    result = number(np.where(steady, traces[:, 0], 0.0)[which])
+    for k in np.flatnonzero(~steady):
+        trace = checks.with_unit(traces[k], table.dim)
+        stimulus = sampled(trace, table.dt / slope * second, repeat=cyclic)
+        shifted = stimulus.shifted(-offset / slope * second) if offset else stimulus
+        result += signal(shifted) * number((which == k) * 1.0)
+    return result
+
+
+def _is_shared(polynomial: Polynomial) -> bool:
+    return polynomial.is_signal and not any(map(np.ndim, polynomial.terms.values()))
+
+
+def _line(polynomial: Polynomial) -> tuple[float, float] | None:
+    """Return a and b if the polynomial is ``a*t + b`` for all neurons alike."""
+    if polynomial.terms.keys() - {()} == {(TIME,)} and _is_shared(polynomial):
+        return float(polynomial.coefficient(TIME)), float(polynomial.constant)
+    return None
