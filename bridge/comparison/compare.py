@@ -1,6 +1,6 @@
 """Set the predicted rates of a circuit beside its simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bridge.comparison.own_network import run_own_network
+from bridge.comparison.recorded import recorded_runs
 from bridge.comparison.rows import comparison_row, simulated_columns
 from bridge.comparison.runs import simulate_wirings
 from bridge.reading import as_circuit
+from bridge.reading.inventory import is_network
+from bridge.reading.reader import Reading, read_network
 from bridge.theories.course import TimeCourse, time_course
 from bridge.theories.effective import wta_layout
 from bridge.theories.prediction import Prediction, predict_quietly, varies
@@ -28,7 +32,7 @@ class Comparison(Report):
     ----------
     circuit : Circuit
     recordings : tuple of Recording
-        One per wiring.
+        One per wiring or trial.
     predictions : dict of Prediction
         By theory, for constant input.
     courses : dict of TimeCourse
@@ -37,7 +41,8 @@ class Comparison(Report):
         A row per theory and population: `predicted_hz`; `simulated_hz` with its standard error
         `sem_hz` over wirings (over blocks of time if there is one run); `error`, which is
         (predicted - simulated) / simulated; `psi` with its chance level `psi_floor`; `chi`; and
-        the predicted `regime` and `reliable`.
+        the predicted `regime` and `reliable`. QIF circuits also have the size of their order
+        parameter as `kuramoto_predicted` and `kuramoto_simulated`.
     """
 
     circuit: Circuit
@@ -48,25 +53,39 @@ class Comparison(Report):
     @cached_property
     def table(self) -> pd.DataFrame:
         """The comparison, a row per theory and population."""
-        simulated = {name: simulated_columns(self.recordings, name) for name in self.circuit.names}
+        recorded = self.recordings[0].spikes
+        simulated = {name: simulated_columns(self.recordings, name) for name in recorded}
         rows = [
             comparison_row(name, theory, float(prediction.rates[name]), columns)
             | {"regime": prediction.regime, "reliable": prediction.reliable}
+            | self._kuramoto(name, prediction)
             for theory, prediction in self.predictions.items()
             for name, columns in simulated.items()
         ]
         rows += [
-            comparison_row(name, theory, self._mean_rate(course, name), columns)
+            comparison_row(name, theory, self._steady_mean(course.t, course.rates[name]), columns)
             | {"regime": "driven", "reliable": None}
+            | self._kuramoto(name, course)
             for theory, course in self.courses.items()
             for name, columns in simulated.items()
         ]
         return pd.DataFrame(rows)
 
-    def _mean_rate(self, course: TimeCourse, name: str) -> float:
-        times = np.asarray(course.t)
-        steady = times >= float(self.recordings[0].transient) - 1e-12
-        return float(np.asarray(course.rates[name])[steady].mean())
+    def _steady_mean(self, times: Any, values: Any) -> float:
+        steady = np.asarray(times) >= float(self.recordings[0].transient) - 1e-12
+        return float(np.asarray(values)[steady].mean()) if steady.any() else np.nan
+
+    def _kuramoto(self, name: str, theory: Prediction | TimeCourse) -> dict[str, float]:
+        key, traces = "order_parameter", [run.traces.get(name, {}) for run in self.recordings]
+        if key not in traces[0]:
+            return {}
+        predicted = np.nan
+        if isinstance(theory, TimeCourse) and key in theory.traces[name]:
+            predicted = self._steady_mean(theory.t, np.abs(theory.traces[name][key]))
+        elif isinstance(theory, Prediction) and key in theory.extras:
+            predicted = abs(theory.extras[key][self.circuit.names.index(name)])
+        simulated = np.mean([self._steady_mean(run["t"], np.abs(run[key])) for run in traces])
+        return {"kuramoto_predicted": predicted, "kuramoto_simulated": float(simulated)}
 
     def _headline(self) -> str:
         runs = f"{len(self.recordings)} run{'s' * (len(self.recordings) > 1)}"
@@ -77,6 +96,7 @@ class Comparison(Report):
 
     def _notes(self) -> list[str]:
         notes = [f"{p.theory}: {reason}" for p in self.predictions.values() for reason in p.reasons]
+        notes += self.circuit.notes if self.courses else ()
         if stopped := sum(bool(recording.runaway) for recording in self.recordings):
             notes.append(f"runaway: {stopped} of the runs were stopped, so the rates are NaN")
         elif len(winners := self._winners()) > 1:
@@ -90,6 +110,7 @@ class Comparison(Report):
         """Return the groups that have at least twice the rate of all rivals in some run."""
         layout = wta_layout(self.circuit)
         names = [self.circuit.names[k] for k in layout.excitatory] if layout else []
+        names = [name for name in names if name in self.recordings[0].spikes]
         return [
             name
             for name in names
@@ -102,13 +123,15 @@ class Comparison(Report):
 
 def compare(
     circuit: Any,
-    duration: Any,
+    duration: Any = None,
     *,
+    spikes: Any = None,
     seed: int | None = None,
     theory: str | Sequence[str] = "auto",
     repeats: int | None = None,
     transient: Any = None,
     progress: bool | None = None,
+    read_options: Mapping[str, Any] | None = None,
     **limits: Any,
 ) -> Comparison:
     """Simulate a circuit, and set its rates and synchrony beside the prediction.
@@ -116,26 +139,48 @@ def compare(
     Parameters
     ----------
     circuit : Circuit or brian2.Network
+        A network is itself run, from its present state with its clock set back to 0. Afterwards
+        it is as it was, and its monitors have recorded nothing.
     duration : Quantity (second)
         Length of each run.
+    spikes : optional
+        Recorded spikes to use instead of a simulation: anything that `spiking.as_recording`
+        takes, or a list of Recordings as trials. They may cover only some populations.
     seed : int, optional
     theory : str or sequence of str
         One or more of the theories of `predict`.
     repeats : int, optional
-        Number of wirings: by default 8, or fewer for circuits of more than 2,500 neurons.
+        Number of wirings: by default 8, or fewer for circuits of more than 2,500 neurons. A
+        network keeps its wiring, so its repeats differ only in their noise; the default is 1.
     transient, progress, **limits
         As for `spiking.simulate`; the limits are `max_rate`, `max_neurons` and `max_synapses`.
+    read_options : mapping, optional
+        For a network, options of `read`, such as ``{"strict": False}``.
 
     Returns
     -------
     Comparison
         Print it, take its ``.table``, or draw it with `plot_comparison`.
     """
-    circuit = as_circuit(circuit)
+    if duration is None and spikes is None:
+        raise TypeError("compare needs a duration to simulate, as in 1*second, or recorded spikes.")
+    reading = circuit if isinstance(circuit, Reading) else None
+    if is_network(circuit):
+        reading = read_network(circuit, **(read_options or {}))
+    elif read_options:
+        raise ValueError(f"read_options is {read_options}, but circuit is no network. Leave it out.")
+    circuit = reading.circuit if reading else as_circuit(circuit)
     theories = checked_theories(theory, circuit)
-    recordings = simulate_wirings(
-        circuit, duration, repeats, seed, transient=transient, progress=progress, **limits
-    )
+    options = {"transient": transient, "progress": progress, **limits}
+    if spikes is not None:
+        if repeats is not None or limits:
+            given = ["repeats"] * (repeats is not None) + list(limits)
+            raise TypeError(f"{given} belong to a simulation, but spikes is given. Leave them out.")
+        recordings = recorded_runs(spikes, circuit, reading, duration, transient)
+    elif reading:
+        recordings = run_own_network(reading, duration, repeats, seed, **options)
+    else:
+        recordings = simulate_wirings(circuit, duration, repeats, seed, **options)
     return comparison_of(circuit, recordings, theories)
 
 

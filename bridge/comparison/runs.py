@@ -22,6 +22,11 @@ def simulate_wirings(
     """
     if repeats is None:
         repeats = min(max(_NEURON_BUDGET // circuit.neuron_count, 1), _MAX_REPEATS)
+    seeds = wiring_seeds(seed, repeats)
+    return simulate_many([circuit] * len(seeds), duration, seeds=seeds, **options)
+
+
+def wiring_seeds(seed: int | None, repeats: int) -> list[int]:
+    """Return the seed itself, and `repeats` - 1 others that follow from it."""
     repeats, seed = checks.count("repeats", repeats), checks.seed(seed)
-    seeds = [seed, *np.random.default_rng(seed).integers(2**62, size=repeats - 1).tolist()]
-    return simulate_many([circuit] * repeats, duration, seeds=seeds, **options)
+    return [seed, *np.random.default_rng(seed).integers(2**62, size=repeats - 1).tolist()]

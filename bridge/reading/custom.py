@@ -1,7 +1,7 @@
 """Describe any other point neuron by the user's own equations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from bridge.reading.findings import quoted
 from bridge.reading.scope import statements
 from ratenet import checks
 from ratenet.checks import Ints
+from spiking.circuits.conductance import AdEx, ConductanceLIF
 from spiking.circuits.links import Input
 from spiking.circuits.neuron import CustomNeuron, Neuron, equation_text, unit_text
 
@@ -114,6 +115,8 @@ class CustomCells(Cells):
 
     def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
         """Return the equations, with the present range of each variable as its start."""
+        if template := self._template(members):
+            return template, []
         group, initial = self.dynamics.group, {}
         for key, values in self._stored.items():
             start: Any = mean_of(values, members)
@@ -126,3 +129,26 @@ class CustomCells(Cells):
         return CustomNeuron(
             **self._code, method=method, parameters=self._constants, initial=initial
         ), []
+
+    def _template(self, members: Ints) -> Neuron | None:
+        """Return the description from which `spiking.build` made this group, if it did."""
+        group = self.dynamics.group
+        values = {
+            "refractory" if key == "t_ref" else key: checks.with_unit(
+                mean_of(stored, members), getattr(group.variables.get(key), "dim", 1)
+            )
+            for key, stored in self.parameters().items()
+        }
+        for kind in (ConductanceLIF, AdEx):
+            if values.keys() == {field.name for field in fields(kind)}:
+                template = kind().template([])
+                code = (template.threshold, template.reset, template.refractory, template.method)
+                own = (group.events["spike"], self.dynamics.reset_code, group._refractory)
+                same = _lines(template.equations) == _lines(self._code["equations"])
+                if same and code == (*own, group.method_choice):
+                    return kind(**values)
+        return None
+
+
+def _lines(equations: str) -> set[str]:
+    return {"".join(equation_text(equation).split()) for equation in Equations(equations).ordered}

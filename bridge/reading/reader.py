@@ -1,14 +1,16 @@
 """The calls that read a network."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from brian2 import magic_network
+from brian2 import NeuronGroup, Subgroup, magic_network
 
 from bridge.reading.built_qif import read_built_qif
 from bridge.reading.constants import Constants, calling_frame, calling_scope
 from bridge.reading.findings import Findings, label
 from bridge.reading.inventory import is_network, objects_of, take_inventory
+from bridge.reading.partition import has_own_name
 from bridge.reading.reduction import Members, reduce_network
 from bridge.reading.scope import Context
 from ratenet import checks
@@ -78,14 +80,19 @@ def read(
 
 
 def read_network(
-    network: Any, *, namespace: Mapping[str, Any] | None = None, strict: bool = True, bins: int = 1
+    network: Any,
+    *,
+    namespace: Mapping[str, Any] | None = None,
+    strict: bool = True,
+    bins: int = 1,
+    variables: Mapping[str, Any] | None = None,
 ) -> Reading:
-    """Read a network; the arguments are those of `read`."""
+    """Read a network as `read` does. Unnamed groups take the names that `variables` gives them."""
     bins = checks.count("bins", bins)
     if namespace is not None and not isinstance(namespace, Mapping):
         raise TypeError(f"namespace must be a dict of constants, got {checks.shown(namespace)}.")
     network = magic_network if network is None else network
-    scope, findings = calling_scope(), Findings()
+    scope, findings = calling_scope() if variables is None else variables, Findings()
     objects = objects_of(network, scope)
     _check_readable(objects)
     constants = Constants(scope if namespace is None else namespace, objects, findings)
@@ -98,7 +105,27 @@ def read_network(
     findings.warn(stacklevel=calling_frame()[1])
     circuit = circuit.replace(notes=findings.notes())
     schedule = getattr(network, "schedule", None)
-    return Reading(circuit, members, objects, schedule, constants.namespace)
+    reading = Reading(circuit, members, objects, schedule, constants.namespace)
+    return reading if variables is None else _named_after(reading, variables)
+
+
+def _named_after(reading: Reading, variables: Mapping[str, Any]) -> Reading:
+    circuit, new = reading.circuit, {name: name for name in reading.members}
+    for variable, group in variables.items():
+        if type(group) in (NeuronGroup, Subgroup) and not has_own_name(group):
+            free = re.fullmatch(r"[A-Za-z]\w*", variable, re.ASCII) and variable not in new.values()
+            for old in circuit.groups.get(group.name, [group.name]) if free else ():
+                if new.get(old) == old and re.fullmatch(rf"{group.name}(_\d+_\d+|_part\d+)?", old):
+                    new[old] = variable + old.removeprefix(group.name)
+    renamed = circuit.replace(
+        populations=[p.replace(name=new[p.name]) for p in circuit.populations],
+        projections=[
+            p.replace(source=new[p.source], target=new[p.target]) for p in circuit.projections
+        ],
+        inputs=[source.replace(target=new[source.target]) for source in circuit.inputs],
+        groups={group: tuple(new[name] for name in names) for group, names in circuit.groups.items()},
+    )
+    return reading._replace(circuit=renamed, members={new[k]: v for k, v in reading.members.items()})
 
 
 def as_circuit(subject: Any) -> Circuit:

@@ -1,5 +1,6 @@
 """Measures of spikes, from our recordings, any SpikeMonitor or plain arrays."""
 
+from spiking.measures.exchange import as_recording
 from spiking.measures.rates import (
     RateTrace,
     isi_cv,
@@ -17,6 +18,7 @@ __all__ = [
     "RateTrace",
     "Recording",
     "SpikeTrains",
+    "as_recording",
     "chi",
     "isi_cv",
     "mean_rate",

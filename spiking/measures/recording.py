@@ -106,6 +106,18 @@ class Recording(Report):
             )
         return pd.DataFrame(rows)
 
+    def to_dataframe(self) -> pd.DataFrame:
+        """Return one row per spike, with the columns `population`, `neuron` and `time_s`."""
+        from spiking.measures.exchange import to_dataframe  # that module imports this one
+
+        return to_dataframe(self)
+
+    def to_neo(self) -> Any:
+        """Return a ``neo.Segment`` with one SpikeTrain per neuron; it needs ``ratebridge[neo]``."""
+        from spiking.measures.exchange import to_neo
+
+        return to_neo(self)
+
     def _headline(self) -> str:
         return f"Recording of {self.duration}, the first {self.transient} left out"
 

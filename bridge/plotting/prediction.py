@@ -1,0 +1,25 @@
+"""Predicted rates on their own."""
+
+from typing import TYPE_CHECKING
+
+from bridge.theories.prediction import Prediction
+from spiking.plotting.spikes import _axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_prediction(prediction: Prediction, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each population's predicted rate as a bar, hatched if it is not reliable."""
+    ax, table = _axes(ax), prediction.table
+    bars = ax.barh(
+        table["population"],
+        table["predicted_hz"].fillna(0),
+        color=[f"C{k}" for k in range(len(table))],
+        hatch="" if prediction.reliable else "//",
+    )
+    ax.bar_label(bars, [f"{rate:.3g}" for rate in table["predicted_hz"]], padding=3)
+    ax.invert_yaxis()
+    ax.margins(x=0.12)
+    ax.set(xlabel="rate (Hz)", title=prediction._headline())
+    return ax
