@@ -38,9 +38,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("script", type=_script, metavar="SCRIPT", help="the Brian2 script to execute")
     add("--simulate", type=_duration, metavar="TIME", help="also run it for 2s, 500ms, ...")
     add("--theory", default="auto", choices=["auto", *THEORIES], help="default: auto")
-    add("--at", type=_time, metavar="TIME", help="hold varying input at this time (default: mid-run)")
+    add(
+        "--at",
+        type=_time,
+        metavar="TIME",
+        help="hold varying input at this time (default: mid-run)",
+    )
     add("--seed", type=_whole(0), help="seed of the simulation's noise")
-    add("--bins", type=_whole(1), default=1, help="read a varying parameter as this many populations")
+    add(
+        "--bins",
+        type=_whole(1),
+        default=1,
+        help="read a varying parameter as this many populations",
+    )
     add("--no-strict", action="store_true", help="freeze or leave out what cannot be reduced")
     add("--plot", type=_figure, metavar="FILE", help="write a figure (.png, .pdf, .svg)")
     add("--json", type=_output, metavar="FILE", help="write the results; - for standard output")

@@ -48,7 +48,11 @@ class Summary:
             lines.append(f"  {name}: {population.size} neurons, {self._origin(name)}")
             lines.append(f"    {type(neuron).__name__}: {_neuron_text(neuron)}")
         effective = self._effective()
-        parts = ["\n".join(lines), circuit, effective or "Effective parameters: only for LIF neurons"]
+        parts = [
+            "\n".join(lines),
+            circuit,
+            effective or "Effective parameters: only for LIF neurons",
+        ]
         return "\n\n".join(map(str, parts))
 
     def result_text(self) -> str:

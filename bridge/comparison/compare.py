@@ -168,7 +168,9 @@ def compare(
     if is_network(circuit):
         reading = read_network(circuit, **(read_options or {}))
     elif read_options:
-        raise ValueError(f"read_options is {read_options}, but circuit is no network. Leave it out.")
+        raise ValueError(
+            f"read_options is {read_options}, but circuit is no network. Leave it out."
+        )
     circuit = reading.circuit if reading else as_circuit(circuit)
     theories = checked_theories(theory, circuit)
     options = {"transient": transient, "progress": progress, **limits}

@@ -64,7 +64,11 @@ def run_own_network(
 
 
 def _run(
-    network: Network, reading: Reading, seconds: float, limit: float, report: Callable[[float], None]
+    network: Network,
+    reading: Reading,
+    seconds: float,
+    limit: float,
+    report: Callable[[float], None],
 ) -> tuple[dict[str, SpikeTrains], tuple[str, ...]]:
     places = {group.name: Place(group, 0, len(group)) for group, _ in reading.members.values()}
     watch = RunawayWatch(Assembly([], [places], lambda _: None), limit, network, report)

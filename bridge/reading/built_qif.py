@@ -29,7 +29,9 @@ def read_built_qif(inventory: Inventory, findings: Findings) -> tuple[Circuit, M
     for unit, subgroup in sorted(subgroups.items()):
         feed = stimuli.get(("current", unit))
         current = feed.stimulus if feed else _values(hub, "current")[unit]
-        populations.append(Population(subgroup.name, len(subgroup), _neuron(hub, unit, subgroup, current)))
+        populations.append(
+            Population(subgroup.name, len(subgroup), _neuron(hub, unit, subgroup, current))
+        )
         group = inventory.groups[subgroup.source.name]
         members[subgroup.name] = group, np.arange(subgroup.start, subgroup.stop)
     projections = []
@@ -54,10 +56,19 @@ def _neuron(hub: Any, unit: int, subgroup: Any, current: Any) -> QIF:
     tau = _values(hub, "tau")[unit]
     voltage, half_width, _ = fit_lorentzian(np.sort(_values(subgroup, "v")[where]))
     neuron = QIF(
-        tau=tau * second, eta=eta, delta=delta, current=current, excitability=excitability, **options
+        tau=tau * second,
+        eta=eta,
+        delta=delta,
+        current=current,
+        excitability=excitability,
+        **options,
     )
     start = half_width / (np.pi * tau), voltage
-    return neuron if np.allclose(neuron.start, start) else neuron.replace(initial=(start[0] * Hz, voltage))
+    return (
+        neuron
+        if np.allclose(neuron.start, start)
+        else neuron.replace(initial=(start[0] * Hz, voltage))
+    )
 
 
 def _values(group: Any, name: str) -> Any:

@@ -31,7 +31,9 @@ class Bundle:
     def part(self, chosen: Any) -> Self:
         """Return some of the synapses."""
         weight, delay = (collapsed(select(x, chosen)) for x in (self.weight, self.delay))
-        return replace(self, pre=self.pre[chosen], post=self.post[chosen], weight=weight, delay=delay)
+        return replace(
+            self, pre=self.pre[chosen], post=self.post[chosen], weight=weight, delay=delay
+        )
 
     @cached_property
     def sample(self) -> Self:

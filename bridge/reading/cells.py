@@ -50,7 +50,9 @@ class Cells:
         """Return the links made by spikes that add `jumps` to the variables of `targets`."""
         raise NotImplementedError
 
-    def reception(self, channel: Channel, members: Ints, culprit: Any) -> tuple[Any, dict[str, Any]]:
+    def reception(
+        self, channel: Channel, members: Ints, culprit: Any
+    ) -> tuple[Any, dict[str, Any]]:
         """Return the unit of a link's weight, and its `tau_syn` or `variable`."""
         raise NotImplementedError
 
@@ -64,7 +66,10 @@ class _CurrentBased(Cells):
     membrane: Membrane
 
     def __post_init__(self) -> None:
-        self.dynamics, self.findings = self.membrane.dynamics, self.membrane.dynamics.context.findings
+        self.dynamics, self.findings = (
+            self.membrane.dynamics,
+            self.membrane.dynamics.context.findings,
+        )
         self.unit: Any = 1
         self.scale: Any = 1.0
         for name in self.membrane.gains.keys() - {self.membrane.name}:
@@ -95,7 +100,9 @@ class _CurrentBased(Cells):
             return [Channel(sum(charges.values()), means)]
         return [Channel(charge, {name: means[name]}) for name, charge in charges.items()]
 
-    def reception(self, channel: Channel, members: Ints, culprit: Any) -> tuple[Any, dict[str, Any]]:
+    def reception(
+        self, channel: Channel, members: Ints, culprit: Any
+    ) -> tuple[Any, dict[str, Any]]:
         tau_syn, exact = self.membrane.synaptic_time(channel.jumps, members)
         if not exact:
             text = (
@@ -202,7 +209,11 @@ class QuadraticCells(_CurrentBased):
             self.findings.approximate("heterogeneity", group, text)
         threshold, reset, voltage = (
             select((value - self.vertex) / self.scale, members)
-            for value in (membrane.threshold, membrane.reset, group.variables[membrane.name].get_value())
+            for value in (
+                membrane.threshold,
+                membrane.reset,
+                group.variables[membrane.name].get_value(),
+            )
         )
         tau, (low, middle, high) = mean_of(self.tau, members), np.percentile(voltage, [25, 50, 75])
         varying = self.drive.without(()).map(lambda value: mean_of(value, members))

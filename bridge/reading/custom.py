@@ -41,7 +41,9 @@ class CustomCells(Cells):
         if "i" in dynamics.used:
             lines.append(f"{_RENAMED['i']} : 1")
             self._stored[_RENAMED["i"]] = np.arange(len(group), dtype=float)
-        resets = (line for name, _, line in statements(dynamics.reset_code) if name in dynamics.used)
+        resets = (
+            line for name, _, line in statements(dynamics.reset_code) if name in dynamics.used
+        )
         refractory = group._refractory
         code = {
             "equations": "\n".join(lines),
@@ -108,7 +110,9 @@ class CustomCells(Cells):
         """Return one link for each variable."""
         return [Channel(jump, {name: 1.0}) for name, jump in jumps.items()]
 
-    def reception(self, channel: Channel, members: Ints, culprit: Any) -> tuple[Any, dict[str, Any]]:
+    def reception(
+        self, channel: Channel, members: Ints, culprit: Any
+    ) -> tuple[Any, dict[str, Any]]:
         """Return the variable and its unit."""
         (name,) = channel.jumps
         return self.dynamics.group.variables[name].dim, {"variable": name}

@@ -109,7 +109,9 @@ def _by_weight(bundle: Bundle) -> list[Bundle]:
 
 def _drive(bundle: Bundle, source: Source) -> Drive:
     contact, degree = bundle.contact, bundle.indegree
-    rate = source.rate.map(lambda value: collapsed(contact.release * bundle.incoming("count", value)))
+    rate = source.rate.map(
+        lambda value: collapsed(contact.release * bundle.incoming("count", value))
+    )
     strength = sum(map(np.abs, source.rate.terms.values()), 0.0) + 1e-30
     total = np.maximum(bundle.incoming("count", strength), 1e-300)
     weight, variance = bundle.weight * (degree > 0), 0.0

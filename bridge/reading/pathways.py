@@ -86,7 +86,9 @@ class PathwayReader:
         if dynamics and name.endswith("_post") and total.terms.keys() == {(state(inner),)}:
             tau = _decay_time(scope, inner)
             if tau and dynamics.filters.setdefault(variable, tau) == tau:
-                relay = _Relay(dynamics.group.name, variable, total.coefficient(state(inner)), False)
+                relay = _Relay(
+                    dynamics.group.name, variable, total.coefficient(state(inner)), False
+                )
                 self._relays.setdefault(synapses.variables[inner], []).append(relay)
                 self._context.changing.add(updater.target_var)
                 return
@@ -133,7 +135,9 @@ class PathwayReader:
         for synapses in self._synapses:
             needed = self._needed(synapses)
             self._name_plasticity(synapses, needed)
-            own = [c for p in synapses._pathways if p.active for c in self._read(synapses, p, needed)]
+            own = [
+                c for p in synapses._pathways if p.active for c in self._read(synapses, p, needed)
+            ]
             if len({contact.target for contact in own}) < len(own):
                 text = "has several pathways on the same synapses, read as wired independently"
                 self._findings.approximate("pathways", synapses, text)
@@ -158,7 +162,9 @@ class PathwayReader:
             if _is_synaptic(synapses, name) and synapses.variables[name] not in self._relays
         }
         runners = (r for r in self._inventory.runners if r.group.name == synapses.name)
-        codes = [p.code for p in synapses._pathways if p.active] + [r.abstract_code for r in runners]
+        codes = [p.code for p in synapses._pathways if p.active] + [
+            r.abstract_code for r in runners
+        ]
         terms = [line for code in codes for name, _, line in statements(code) if name in plastic]
         for equations in (synapses.equations, synapses.event_driven):
             names = sorted(plastic & equations.diff_eq_names) if equations else []
@@ -193,7 +199,9 @@ class PathwayReader:
         delay = collapsed(pathway.variables["delay"].get_value())
         source = parent_of(synapses.source).name
         return [
-            Contact(synapses, source, target, pre, None if linked else post, into, delay, min(releases))
+            Contact(
+                synapses, source, target, pre, None if linked else post, into, delay, min(releases)
+            )
             for (target, linked), into in jumps.items()
         ]
 

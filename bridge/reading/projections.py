@@ -144,7 +144,9 @@ def _wiring(block: _Block, bundle: Bundle, sources: int, recurrent: bool) -> lis
     return [{"indegree": degree, "indegree_sd": sd, "autapses": autapses}] * copies
 
 
-def _check_random(block: _Block, source: Side, pre: int, target: Side, post: int, cells: Cells) -> None:
+def _check_random(
+    block: _Block, source: Side, pre: int, target: Side, post: int, cells: Cells
+) -> None:
     sample = block.sample
     if block.degree.max() <= 1 and source.partition is not target.partition:
         return
@@ -157,7 +159,9 @@ def _check_random(block: _Block, source: Side, pre: int, target: Side, post: int
     }
     for term, values in (coordinates | {"i and j": members}).items():
         bins = bin_count(len(sample.pre))
-        rows, columns = (quantile_bins(v, bins)[rank] for v, rank in zip(values, ranks, strict=True))
+        rows, columns = (
+            quantile_bins(v, bins)[rank] for v, rank in zip(values, ranks, strict=True)
+        )
         if depends(rows, columns, sample.weight):
             text = f"has connections or weights that depend on {term}"
             cells.dynamics.context.findings.refuse(

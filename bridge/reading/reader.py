@@ -123,9 +123,13 @@ def _named_after(reading: Reading, variables: Mapping[str, Any]) -> Reading:
             p.replace(source=new[p.source], target=new[p.target]) for p in circuit.projections
         ],
         inputs=[source.replace(target=new[source.target]) for source in circuit.inputs],
-        groups={group: tuple(new[name] for name in names) for group, names in circuit.groups.items()},
+        groups={
+            group: tuple(new[name] for name in names) for group, names in circuit.groups.items()
+        },
     )
-    return reading._replace(circuit=renamed, members={new[k]: v for k, v in reading.members.items()})
+    return reading._replace(
+        circuit=renamed, members={new[k]: v for k, v in reading.members.items()}
+    )
 
 
 def as_circuit(subject: Any) -> Circuit:

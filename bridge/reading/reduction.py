@@ -44,7 +44,9 @@ def reduce_network(
         remedy = "It has no NeuronGroup of point neurons with a threshold."
         raise context.findings.error(remedy)
     cells = _recognize(neurons, bool(injections) or any(c.source in sources for c in contacts))
-    drives = [d for i in injections if i.target in cells for d in injected_drives(i, cells[i.target])]
+    drives = [
+        d for i in injections if i.target in cells for d in injected_drives(i, cells[i.target])
+    ]
     bundles = []
     for contact in contacts:
         own = bundles_of(contact, cells[contact.target], len(inventory.groups[contact.source]))
@@ -104,7 +106,9 @@ def _read_code(
     sources = {n: source for n in firing if (source := source_of(groups[n], context)) is not None}
     contacts = pathways.contacts()
     read_by_others = {
-        d.group.variables[link].owner.name for d in neurons.values() for link in d.group._linked_variables
+        d.group.variables[link].owner.name
+        for d in neurons.values()
+        for link in d.group._linked_variables
     }
     for name in every.keys() - neurons.keys() - read_by_others:
         context.findings.remark("left out", groups[name], "has no threshold, so it has no rate")
@@ -118,7 +122,9 @@ def _recognize(neurons: Mapping[str, Dynamics], has_spike_input: bool) -> dict[s
     found = [membrane for membrane in membranes.values() if membrane is not None]
     if len(found) == len(neurons) and all(np.any(membrane.quadratic) for membrane in found):
         quadratic = {m.dynamics.group.name: QuadraticCells(m) for m in found}
-        if not has_spike_input and all(cells.has_spiking_form for cells in quadratic.values()):
+        # Identical neurons under spike input are driven by fluctuations, which "qif" leaves out.
+        diverse = all(np.ndim(cells.drive.constant) for cells in quadratic.values())
+        if (diverse or not has_spike_input) and all(c.has_spiking_form for c in quadratic.values()):
             return dict(quadratic)
     return {
         name: LeakyCells(m) if m and not np.any(m.quadratic) else CustomCells(neurons[name])
@@ -186,7 +192,8 @@ def _name_heterogeneity(cells: Cells, partition: Partition, bins: int) -> None:
             terms = [
                 term
                 for term, found in dynamics.scope.varying.items()
-                if not isinstance(cells, CustomCells) and any(np.ptp(found[p]) for p in partition.parts)
+                if not isinstance(cells, CustomCells)
+                and any(np.ptp(found[p]) for p in partition.parts)
             ]
             text = (
                 f"has a {name}{' (from ' + ', '.join(terms) + ')' if terms else ''} that varies "

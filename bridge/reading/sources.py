@@ -63,7 +63,9 @@ def _listed_spikes(group: Any, context: Context) -> Source:
     scatter = ((coarse - coarse.mean()) ** 2).sum() / coarse.mean()
     rate = number(collapsed(counts / span))
     if len(times) >= _STATIONARITY_BINS and chdtrc(_STATIONARITY_BINS - 1, scatter) > 1e-4:
-        text = f"is read as Poisson spikes at its mean rate, {len(times) / len(group) / span:.4g} Hz"
+        text = (
+            f"is read as Poisson spikes at its mean rate, {len(times) / len(group) / span:.4g} Hz"
+        )
     else:
         bins = int(min(max(len(times) / _SPIKES_PER_BIN, 10 * _STATIONARITY_BINS), span / dt))
         course = np.histogram(times, max(bins, 1), (0, span))[0] * max(bins, 1) / len(times)

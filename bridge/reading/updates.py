@@ -38,8 +38,13 @@ def read_updates(
         _define(context, variable, feed.where, signal(feed.stimulus) * number(gain))
     injections = []
     # Definitions come first, since input may use them.
-    for runner in sorted(inventory.runners, key=lambda r: "=" in r.abstract_code.split("+=")[0], reverse=True):
-        if isinstance(runner.group, Synapses) or parent_of(runner.group).name not in inventory.groups:
+    for runner in sorted(
+        inventory.runners, key=lambda r: "=" in r.abstract_code.split("+=")[0], reverse=True
+    ):
+        if (
+            isinstance(runner.group, Synapses)
+            or parent_of(runner.group).name not in inventory.groups
+        ):
             continue
         dynamics = neurons.get(parent_of(runner.group).name)
         if not isinstance(runner, PoissonInput):

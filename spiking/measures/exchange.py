@@ -18,7 +18,9 @@ _VERSION = 1
 _NEURON_COLUMNS = ("neuron", "i", "index", "neuron_id", "senders")
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _TIME_COLUMNS = {
-    f"{name}_{unit}": scale for name in ("time", "times", "t") for unit, scale in _TIME_UNITS.items()
+    f"{name}_{unit}": scale
+    for name in ("time", "times", "t")
+    for unit, scale in _TIME_UNITS.items()
 }
 #: The key of spikes that do not say which population they belong to.
 UNNAMED = ""

@@ -1,0 +1,163 @@
+"""What cannot be reduced is named with its object and its term."""
+
+import pytest
+from brian2 import (
+    Cylinder,
+    Hz,
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    PoissonGroup,
+    PoissonInput,
+    SpatialNeuron,
+    Synapses,
+    linked_var,
+    ms,
+    um,
+)
+
+import bridge
+from ratenet.errors import AssumptionWarning, UnsupportedError
+
+
+@pytest.fixture
+def group():
+    model = "dv/dt = (1.2 + I - v)/(20*ms) : 1\nI : 1\nx : 1"
+    return NeuronGroup(200, model, threshold="v > 1", reset="v = 0", name="cells")
+
+
+def refusal(*objects):
+    with pytest.raises(UnsupportedError) as caught:
+        bridge.predict(Network(*objects))
+    return str(caught.value)
+
+
+STDP = {
+    "model": "w : 1\ndapre/dt = -apre/(20*ms) : 1 (event-driven)",
+    "on_pre": "v_post += w\napre += 0.01",
+    "on_post": "w = clip(w + apre, 0, 1)",
+}
+DEPRESSION = {
+    "model": "w : 1\ndr/dt = (1 - r)/(200*ms) : 1 (event-driven)",
+    "on_pre": "v += w*r; r *= 0.5",
+}
+
+
+@pytest.mark.parametrize(
+    ("options", "topic", "term"),
+    [
+        (STDP, "plasticity", "w = clip(w + apre, 0, 1)"),
+        (DEPRESSION, "plasticity", "r *= 0.5"),
+        (
+            {"model": "dw/dt = -w/second : 1 (clock-driven)", "on_pre": "v += w"},
+            "plasticity",
+            "dw/dt",
+        ),
+        ({"model": "I_post = v_pre - v_post : 1 (summed)"}, "summed variable", "v_pre - v_post"),
+        ({"on_pre": "v += 0.1*(2 - v)"}, "synaptic effect", "v += 0.1*(2 - v)"),
+        ({"on_pre": "v_post = 0"}, "synaptic effect", "v_post = 0"),
+        ({"on_pre": "v_post += 0.1*v_pre"}, "synaptic effect", "v_pre"),
+        ({"on_pre": "v_pre -= 0.1"}, "synaptic effect", "presynaptic neuron"),
+        ({"on_post": "v_post += 0.1"}, "synaptic effect", "postsynaptic event"),
+        ({"on_pre": "v += 0.1*int(t > 1*second)"}, "synaptic effect", "t > 1*second"),
+    ],
+)
+def test_synapses(group, options, topic, term):
+    synapses = Synapses(group, group, **options, name="odd")
+    synapses.connect(p=0.05)
+    message = refusal(group, synapses)
+    assert f"{topic}: Synapses 'odd'" in message
+    assert term in message
+
+
+@pytest.mark.parametrize(
+    ("wiring", "weight", "term"),
+    [
+        ({"condition": "abs(i - j) < 10"}, "0.01", "i and j"),
+        ({"p": "exp(-(i - j)**2/800.0)"}, "0.01", "i and j"),
+        ({}, "0.01*cos(2*pi*(i - j)/200)", "i and j"),
+        ({"j": "(i + 1) % 200"}, "0.01", "i and j"),
+        ({"p": "exp(-abs(x_pre - x_post)/0.1)"}, "0.01", "x_pre and x_post"),
+    ],
+)
+def test_spatial_structure(group, wiring, weight, term):
+    group.x = "rand()"
+    synapses = Synapses(group, group, on_pre=f"v += {weight}", name="local")
+    synapses.connect(**wiring)
+    assert (
+        f"spatial structure: Synapses 'local' has connections or weights that depend on {term}"
+        in refusal(group, synapses)
+    )
+
+
+def test_all_findings_are_listed_at_once(group):
+    def homeostasis():
+        pass
+
+    cable = Cylinder(length=100 * um, diameter=1 * um, n=5)
+    dendrite = SpatialNeuron(cable, "Im = 0*amp/meter**2 : amp/meter**2", name="dendrite")
+    group.run_regularly("v *= 0.5", dt=10 * ms, name="halving")
+    drive = PoissonInput(group, "v", 10, 10 * Hz, "0.1*(2 - v)")
+    noisy = PoissonGroup(5, "rand()*Hz", name="noisy")
+    message = refusal(group, dendrite, NetworkOperation(homeostasis), drive, noisy)
+    for part in (
+        "compartments: SpatialNeuron 'dendrite'",
+        "'homeostasis'",
+        "'halving' runs 'v *= 0.5'",
+        f"PoissonInput '{drive.name}' has the weight '0.1*(2 - v)'",
+        "'noisy' has rates 'rand()*Hz'",
+    ):
+        assert part in message
+
+
+def test_custom_events_and_linked_variables(group):
+    model = "dv/dt = (other - v)/ms : 1\nother : 1 (linked)"
+    reader = NeuronGroup(200, model, threshold="v > 1", reset="v = 0", events={"low": "v < -1"})
+    reader.run_on_event("low", "v = -1")
+    reader.other = linked_var(group, "v")
+    message = refusal(group, reader)
+    assert "runs 'v = -1' on 'low'" in message
+    assert "reads other from v of 'cells'" in message
+
+
+def test_without_strict_plastic_weights_are_frozen_and_the_prediction_says_so(group):
+    synapses = Synapses(group, group, **STDP, name="stdp")
+    synapses.connect(p=0.05)
+    synapses.w = 0.002
+    with pytest.warns(AssumptionWarning, match="plasticity: Synapses 'stdp'.*present weights"):
+        circuit = bridge.read(Network(group, synapses), strict=False)
+    assert circuit.projections[0].weight == 0.002
+    assert any("stdp" in reason for reason in bridge.predict(circuit).reasons)
+
+
+def test_what_does_not_run_or_fire_is_mentioned(group):
+    passive = NeuronGroup(3, "dv/dt = -v/ms : 1", name="readout")
+    synapses, off = (Synapses(group, target, on_pre="v += 0.1") for target in (passive, group))
+    synapses.connect()
+    off.connect()
+    off.active = False
+    with pytest.warns(AssumptionWarning) as caught:
+        circuit = bridge.read(Network(group, passive, synapses, off))
+    assert (circuit.names, circuit.projections, circuit.notes) == (("cells",), (), ())
+    assert "'readout' has no threshold" in str([str(w.message) for w in caught])
+    assert {w.filename for w in caught} == {__file__}
+
+
+def test_a_changed_schedule_is_noted(group):
+    network = Network(group, PoissonInput(group, "v", 10, 10 * Hz, 0.1, when="end"))
+    network.schedule = ["start", "groups", "synapses", "thresholds", "resets", "end"]
+    with pytest.warns(AssumptionWarning):
+        assert [note.split(":")[0] for note in bridge.read(network).notes] == ["schedule"] * 2
+
+
+def test_arguments_that_are_no_network(group):
+    with pytest.raises(TypeError, match=r"network must be a brian2\.Network"):
+        bridge.read("model.py")
+    with pytest.raises(TypeError, match=r"Circuit or a brian2\.Network"):
+        bridge.predict({"cells": group})
+    with pytest.raises(UnsupportedError, match="no NeuronGroup"):
+        bridge.read(Network(PoissonGroup(3, Hz)))
+    with pytest.raises(ValueError, match="needs NeuronGroup 'cells', which is not in the network"):
+        bridge.read(Network(Synapses(group, group, on_pre="v += 1")))
+    with pytest.raises(ValueError, match="bins"):
+        bridge.read(group, bins=0)
