@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from bridge.cli import check
 
@@ -19,7 +18,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="ratebridge", description="Spiking Brian2 networks beside their rate models."
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('ratebridge')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
         text = module.__doc__ or ""

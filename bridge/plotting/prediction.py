@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from bridge.theories.prediction import Prediction
-from spiking.plotting.spikes import _axes
+from ratenet.plotting.canvas import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def plot_prediction(prediction: Prediction, *, ax: "Axes | None" = None) -> "Axes":
     """Draw each population's predicted rate as a bar, hatched if it is not reliable."""
-    ax, table = _axes(ax), prediction.table
+    ax, table = axes_or_new(ax), prediction.table
     bars = ax.barh(
         table["population"],
         table["predicted_hz"].fillna(0),

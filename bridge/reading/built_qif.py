@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.reading.cells import fit_lorentzian, tidy
+from bridge.reading.cells import tidy
 from bridge.reading.findings import Findings
 from bridge.reading.inventory import Inventory
+from bridge.reading.quadratic import fit_lorentzian
 from bridge.reading.reduction import Members
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.links import Projection
@@ -24,7 +25,11 @@ def read_built_qif(inventory: Inventory, findings: Findings) -> tuple[Circuit, M
         if not item.name.startswith("circuit_"):
             findings.refuse("added object", item, "was added to a QIF network from spiking.build")
     stimuli = {(feed.variable, feed.where.start): feed for feed in inventory.feeds}
-    subgroups = {int(_values(s, "population")[s.start]): s for s in inventory.listed}
+    synapses = {item.name: item for item in inventory.synapses}
+    subgroups = {
+        int(_values(synapses[f"{s.source.name}_counter"], "_synaptic_post")[s.start]): s
+        for s in inventory.listed
+    }
     populations, members = [], {}
     for unit, subgroup in sorted(subgroups.items()):
         feed = stimuli.get(("current", unit))
@@ -35,8 +40,8 @@ def read_built_qif(inventory: Inventory, findings: Findings) -> tuple[Circuit, M
         group = inventory.groups[subgroup.source.name]
         members[subgroup.name] = group, np.arange(subgroup.start, subgroup.stop)
     projections = []
-    for synapses in (s for s in inventory.synapses if s.name == "circuit_synapses"):
-        columns = (_values(synapses, n) for n in ("_synaptic_pre", "_synaptic_post", "J", "decay"))
+    if (links := synapses.get("circuit_synapses")) is not None:
+        columns = (_values(links, n) for n in ("_synaptic_pre", "_synaptic_post", "J", "decay"))
         for k, (pre, post, coupling, decay) in enumerate(zip(*columns, strict=True)):
             feed, size = stimuli.get(("J", k)), len(subgroups[pre])
             weight = feed.stimulus * (feed.gain / size) if feed else coupling / size

@@ -114,8 +114,9 @@ def _drive(bundle: Bundle, source: Source) -> Drive:
     )
     strength = sum(map(np.abs, source.rate.terms.values()), 0.0) + 1e-30
     total = np.maximum(bundle.incoming("count", strength), 1e-300)
-    weight, variance = bundle.weight * (degree > 0), 0.0
-    if np.ndim(bundle.weight):
+    if not np.ndim(bundle.weight):
+        weight, variance = bundle.weight * (degree > 0), np.zeros(1)
+    else:
         weight = bundle.incoming("weight", strength) / total
         variance = np.maximum(bundle.incoming("weight**2", strength) / total - weight**2, 0)
     same_degree = np.ptp(degree[degree > 0]) == 0

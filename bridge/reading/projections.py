@@ -129,7 +129,7 @@ def _wiring(block: _Block, bundle: Bundle, sources: int, recurrent: bool) -> lis
     weight, weight_sd = block.moments("weight")
     scatter = _TOLERANCE * math.sqrt((2 + 1 / mean) / max(targets - 1, 1))
     if weight_sd and abs(weight) > weight_sd / 4 and targets > 1:
-        # Weights may be scaled by the in-degree, or differ by target: keep the summed weight's spread.
+        # Weights may follow the in-degree or the target, so keep the spread of their sum.
         total, own = float(block.sums["weight"].var(ddof=1)), mean * weight_sd**2
         if abs(total - own - weight**2 * variance) > scatter * (own + weight**2 * variance):
             variance = max(total - own, 0) / weight**2

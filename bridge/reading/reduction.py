@@ -8,11 +8,12 @@ from brian2 import NeuronGroup, Subgroup, second
 
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.bundles import Bundle, bundles_of
-from bridge.reading.cells import Cells, LeakyCells, QuadraticCells
+from bridge.reading.cells import Cells
 from bridge.reading.custom import CustomCells
 from bridge.reading.drives import Drive, injected_drives, synaptic_drives
 from bridge.reading.dynamics import Dynamics
 from bridge.reading.inventory import Inventory, parent_of
+from bridge.reading.leaky import LeakyCells
 from bridge.reading.membrane import membrane_of
 from bridge.reading.partition import (
     Partition,
@@ -25,6 +26,7 @@ from bridge.reading.partition import (
 )
 from bridge.reading.pathways import Contact, PathwayReader
 from bridge.reading.projections import Side, projections_of
+from bridge.reading.quadratic import QuadraticCells
 from bridge.reading.scope import Context
 from bridge.reading.sources import Source, source_of
 from bridge.reading.updates import Injection, read_updates

@@ -180,7 +180,8 @@ def numbered_through(spikes: Spikes, sizes: Mapping[str, int]) -> dict[str, Spik
 
 def of_neurons(spikes: Spikes, members: Any) -> Spikes:
     """Return the spikes of some neurons, whose sorted indices become 0, 1, ..."""
-    checks.array("indices", spikes.neurons, minimum=0)
+    if (checks.array("indices", spikes.neurons, minimum=0) % 1).any():
+        raise ValueError(f"indices must be whole numbers, got {checks.shown(spikes.neurons)}.")
     chosen = np.isin(spikes.neurons, members)
     neurons = np.searchsorted(members, spikes.neurons[chosen]).astype(float)
     return Spikes(neurons, spikes.times[chosen], spikes.size and len(members), spikes.duration)

@@ -10,6 +10,7 @@ from brian2 import (
     Network,
     NeuronGroup,
     PoissonInput,
+    SpikeMonitor,
     Synapses,
     TimedArray,
     check_units,
@@ -221,7 +222,7 @@ def test_a_current_that_varies_in_time(term, expected):
     np.testing.assert_allclose(level, expected(t), atol=1e-9)
 
 
-ADEX = """dvm/dt = (gL*(EL - vm) + gL*DeltaT*exp((vm - VT)/DeltaT) - w + ge*(0*mV - vm) + I)/C : volt
+ADEX = """dvm/dt = (gL*(EL - vm) + gL*DeltaT*exp((vm - VT)/DeltaT) - w - ge*vm + I)/C : volt
           dw/dt = (a*(vm - EL) - w)/tauw : amp
           dge/dt = -ge/(5*ms) : siemens
           I : amp
@@ -245,14 +246,14 @@ def test_other_neurons_keep_their_equations_and_their_spikes(model, threshold, r
     constants |= {"a": 4 * nS, "tauw": 144 * ms}
     group = NeuronGroup(3, model, threshold=threshold, reset=reset, method="euler", name="a")
     group.set_states(start)
-    comparison_monitor = __import__("brian2").SpikeMonitor(group)
-    network = Network(group, comparison_monitor)
+    monitor = SpikeMonitor(group)
+    network = Network(group, monitor)
     circuit = bridge.read(network, namespace=constants)
     assert isinstance(circuit["a"].neuron, spiking.CustomNeuron)
     network.run(60 * ms, namespace=constants)
     rebuilt = spiking.simulate(circuit, 60 * ms, seed=0).spikes["a"]
     assert len(rebuilt.t) >= 6
-    np.testing.assert_allclose(rebuilt.t / ms, comparison_monitor.t / ms)
+    np.testing.assert_allclose(rebuilt.t / ms, monitor.t / ms)
 
 
 def test_a_varying_current_into_another_neuron_is_named():

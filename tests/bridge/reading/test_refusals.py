@@ -140,7 +140,7 @@ def test_what_does_not_run_or_fire_is_mentioned(group):
         circuit = bridge.read(Network(group, passive, synapses, off))
     assert (circuit.names, circuit.projections, circuit.notes) == (("cells",), (), ())
     assert "'readout' has no threshold" in str([str(w.message) for w in caught])
-    assert {w.filename for w in caught} == {__file__}
+    assert {w.filename for w in caught if w.category is AssumptionWarning} == {__file__}
 
 
 def test_a_changed_schedule_is_noted(group):

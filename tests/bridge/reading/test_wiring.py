@@ -75,7 +75,7 @@ def test_subgroups_keep_their_names_and_the_group_answers_for_them():
     assert sizes(circuit) == {"exc": 40, inh.name: 10}
     np.testing.assert_allclose(strengths(circuit), [[0.04, -0.2], [0.04, 0]])
     rates = bridge.predict(network, theory="linear").rates
-    assert rates["cells"] == pytest.approx(0.8 * rates["exc"] + 0.2 * rates[inh.name])
+    assert rates["cells"] / (0.8 * rates["exc"] + 0.2 * rates[inh.name]) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("spelling", ["conditions", "weights", "expression", "matrix", "flag"])
