@@ -9,7 +9,7 @@ import pandas as pd
 from bridge.plotting.borders import draw_borders
 from bridge.plotting.sweep_rows import checked_table, column_of, label_of, rows_of
 from ratenet.checks import Floats
-from spiking.plotting.spikes import _axes
+from ratenet.plotting.canvas import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +73,7 @@ def plot_sweep(
         raise ValueError(f"x and y are both {x!r}. Name two different columns.")
     if rows[value].isna().all():
         raise ValueError(f"value {value!r} is missing at every point. Choose another column.")
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     cells = rows.groupby([y, x])
     if pd.api.types.is_numeric_dtype(rows[value]) and not pd.api.types.is_bool_dtype(rows[value]):
         shown = cells[value].agg(reduce)

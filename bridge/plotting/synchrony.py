@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bridge.plotting.sweep_rows import checked_table, column_of, label_of, rows_of
-from spiking.plotting.spikes import _axes
+from ratenet.plotting.canvas import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ def plot_error_against_synchrony(
             f"table has no row with both {error} and psi. Sweep with a duration and a theory, "
             "over points where the population fires and does not run away."
         )
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     for number, (name, own) in enumerate(rows.groupby("theory", sort=False)):
         psi, size = own["psi"], own[error].abs()
         ranked = min(psi.nunique(), size.nunique()) > 1

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,25 +35,24 @@ class Parameter:
     values: Sequence[Any]
 
     @cached_property
-    def _column(self) -> tuple[str, pa.Array]:
-        """The symbol of the unit, and the values as SI numbers, lists of these, or else text."""
+    def _column(self) -> tuple[Any, pa.Array]:
+        """The dimension, and the values as SI numbers, lists of these, or else text."""
         values = [None if isinstance(value, _Absent) else value for value in self.values]
         given = [value for value in values if value is not None]
         if all(map(_is_number, given)) or all(map(_is_vector, given)):
             # A bare zero fits every unit.
             dims = {checks.dimension_of(v) for v in given if hasattr(v, "dim") or np.any(v)}
             if len(dims) <= 1:
-                unit = checks.unit_label(dims.pop()) if dims else ""
+                unit = dims.pop() if dims else 1
                 return unit, pa.array([np.asarray(value).tolist() for value in values])
         if all(isinstance(value, bool) for value in given):
-            return "", pa.array(values)
-        return "", pa.array([None if value is None else label(value) for value in values])
+            return 1, pa.array(values)
+        return 1, pa.array([None if value is None else label(value) for value in values])
 
     @property
     def column(self) -> str:
         """The name of the table's column, which ends with the unit."""
-        suffix = re.sub(r"\W+", "_", self._column[0].replace("/", " per ").lower()).strip("_")
-        column = f"{self.name}_{suffix}" if suffix else self.name
+        column = checks.column_name(self.name, self._column[0])
         return f"{column}_argument" if column in RESULTS.names else column
 
     def cells(self, positions: Ints) -> pa.Array:
@@ -63,7 +61,7 @@ class Parameter:
 
     def description(self) -> dict[str, Any]:
         """Return this parameter's entry in a manifest."""
-        unit, cells = self._column
+        unit, cells = checks.unit_label(self._column[0]), self._column[1]
         values = self.values if pa.types.is_string(cells.type) else cells.to_pylist()
         return {"name": self.name, "column": self.column, "unit": unit, "values": describe(values)}
 

@@ -8,9 +8,9 @@ Both hash their arguments with SplitMix64 (Steele, Lea and Flood 2014).
 from typing import Any
 
 import numpy as np
-from brian2 import Function
 
 from ratenet.checks import Floats
+from spiking.networks.c_functions import c_function
 
 #: Above this mean count per step, the probability of no spike nears the smallest float.
 MAX_MEAN_COUNT = 500.0
@@ -105,27 +105,15 @@ def _normal(key: Any, step: Any) -> Floats:
     return radius * np.cos(2 * np.pi * _uniform(key, step, -2))
 
 
-def _function(name: str, python: Any, source: str, arguments: tuple[str, ...]) -> Function:
-    function = Function(
-        python,
-        arg_units=[1] * len(arguments),
-        return_unit=1,
-        arg_types=["float" if argument == "double" else "integer" for argument in arguments],
-        return_type="float",
-    )
-    source = _UNIFORM_C + source
-    verbatim = "\n".join(f"    {line}" for line in ('"""', *source.splitlines(), '"""'))
-    cython = f"cdef extern from *:\n{verbatim}\n    double {name}({', '.join(arguments)})\n"
-    function.implementations.add_implementation("numpy", python)
-    function.implementations.add_implementation("cpp", source, name=name)
-    function.implementations.add_implementation("cython", cython, name=name)
-    return function
-
-
 #: ``seeded_count(mean, sources, key, step, stream)`` and ``seeded_normal(key, step)``.
 NOISE_FUNCTIONS = {
-    "seeded_count": _function(
-        "seeded_count", _count, _COUNT_C, ("double", "int", "long long", "long long", "int")
+    "seeded_count": c_function(
+        "seeded_count",
+        _count,
+        _UNIFORM_C + _COUNT_C,
+        ("double", "int", "long long", "long long", "int"),
     ),
-    "seeded_normal": _function("seeded_normal", _normal, _NORMAL_C, ("long long", "long long")),
+    "seeded_normal": c_function(
+        "seeded_normal", _normal, _UNIFORM_C + _NORMAL_C, ("long long", "long long")
+    ),
 }

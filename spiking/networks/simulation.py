@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from brian2 import Hz, Network, second
+from brian2 import Clock, Hz, Network, second
 
 from ratenet import checks
 from ratenet.errors import RunawayWarning
 from spiking.circuits.circuit import Circuit, checked_circuit
 from spiking.measures.recording import Recording, checked_transient
+from spiking.networks import templated
 from spiking.networks.builder import (
     MAX_NEURONS,
     MAX_SYNAPSES,
@@ -20,10 +21,9 @@ from spiking.networks.builder import (
 )
 from spiking.networks.runaway import RunawayWatch
 from spiking.networks.running import private_runtime, ticking_bar
-from spiking.networks.templated import TemplatedAssembly
 
 # A batch is large enough to hide Brian's cost per step, and small enough to stay in the cache.
-_BATCH_NEURONS = 20_000
+_BATCH_NEURONS = 30_000
 _BATCH_SYNAPSES = 2_000_000
 # Just below the default max_rate, this makes 80 million spikes, which take about 1 GB.
 _BATCH_NEURON_SECONDS = 40_000
@@ -184,9 +184,11 @@ def run_batch(
     """Run checked circuits as one network. Times and rates are SI floats."""
     dt = float(circuits[0].dt)
     with private_runtime(seeds[0]):
-        assembly = assemble(circuits, seeds)
-        if isinstance(assembly, TemplatedAssembly):
-            assembly.use_fast_input()
+        if assembler_of(circuits[0]) is templated.assemble:
+            clock = Clock(circuits[0].dt, name="circuit_clock")
+            assembly = templated.assemble(circuits, seeds, clock, sealed=True)
+        else:
+            assembly = assemble(circuits, seeds)
         others, read_traces = assembly.monitor()
         network = Network(*assembly.objects, *others)
         watch = RunawayWatch(

@@ -5,6 +5,7 @@ Brian2 therefore compiles a handful of code objects once, whatever the circuits'
 and number.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ from spiking.networks.noise import MAX_MEAN_COUNT, NOISE_FUNCTIONS
 from spiking.networks.wiring import Wiring, draw_wiring
 
 _NEURONS, _WIRING = 0, 1
+_CONSTANT = re.compile(r"^(\w+) : (.*)\(constant\)$", re.MULTILINE)
 
 _INPUT_CODE = {
     "poisson": "{target} += input{k}_weight*seeded_count("
@@ -59,21 +61,14 @@ class _Member:
     inputs: dict[_Slot, tuple[Input, dict[str, Any]]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, kw_only=True)
-class TemplatedAssembly(Assembly):
-    """An assembly that also lists the groups whose input `FastInput` can deliver."""
+def assemble(
+    circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock, *, sealed: bool = False
+) -> Assembly:
+    """Return the Brian2 objects of a batch of circuits.
 
-    plain_inputs: list[tuple[NeuronGroup, list[PoissonTerm]]]
-
-    def use_fast_input(self) -> None:
-        """Replace Brian's input code. The spikes stay the same, but need the runtime device."""
-        for group, terms in self.plain_inputs:
-            fast, parts = FastInput(group, terms), group.contained_objects
-            parts[:] = [fast if part.name == fast.name else part for part in parts]
-
-
-def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) -> Assembly:
-    """Return the Brian2 objects of a batch of circuits."""
+    A `sealed` assembly gives the same spikes faster. It needs the runtime device, and the
+    parameters of its neurons must not be changed.
+    """
     by_template: dict[Template, list[_Member]] = defaultdict(list)
     for index, (circuit, seed) in enumerate(zip(circuits, seeds, strict=True)):
         for number, population in enumerate(circuit.populations):
@@ -85,13 +80,11 @@ def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) ->
     places: list[dict[str, Place]] = [{} for _ in circuits]
     weights: list[list[tuple[Any, slice]]] = [[] for _ in circuits]
     feeds: list[Feed] = []
-    plain_inputs = []
     for number, (template, members) in enumerate(by_template.items()):
         slots = sorted({slot for member in members for slot in member.inputs})
-        group = _group(_numbered("circuit_neurons", number), template, members, slots, clock)
+        name = _numbered("circuit_neurons", number)
+        group = _group(name, template, members, slots, clock, sealed)
         objects.append(group)
-        if terms := _poisson_terms(group, members, slots):
-            plain_inputs.append((group, terms))
         start = 0
         for member in members:
             place = Place(group, start, start := start + member.population.size)
@@ -114,7 +107,19 @@ def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) ->
         for variable, where in weights[index]:
             variable.get_value()[where] = 0
 
-    return TemplatedAssembly(objects, places, disconnect, plain_inputs=plain_inputs)
+    return Assembly(objects, places, disconnect)
+
+
+def _shared(equations: str, members: list[_Member]) -> str:
+    """Declare the constants as shared if all neurons agree on all of them.
+
+    Sharing only some would mean new compiled code for each combination.
+    """
+    for name, _ in _CONSTANT.findall(equations):
+        values = [member.values.get(name) for member in members]
+        if not all(isinstance(value, float) for value in values) or len(set(values)) > 1:
+            return equations
+    return _CONSTANT.sub(r"\1 : \2(constant, shared)", equations)
 
 
 def _poisson_terms(
@@ -181,9 +186,14 @@ def _check_rate(source: Input, dt: float, rates: Floats) -> None:
 
 
 def _group(
-    name: str, template: Template, members: list[_Member], slots: list[_Slot], clock: Clock
+    name: str,
+    template: Template,
+    members: list[_Member],
+    slots: list[_Slot],
+    clock: Clock,
+    sealed: bool,
 ) -> NeuronGroup:
-    model = Equations(template.equations)
+    model = Equations(_shared(template.equations, members) if sealed else template.equations)
     declarations = ["noise_key : integer (constant)"]
     for tau in template.time_constants:
         uniform = len({member.values[tau] for member in members}) == 1
@@ -209,7 +219,9 @@ def _group(
     )
     if template.each_step:
         group.run_regularly(template.each_step, when="after_groups", name=f"{name}_noise")
-    if slots:
+    if sealed and (terms := _poisson_terms(group, members, slots)):
+        group.contained_objects.append(FastInput(group, terms))
+    elif slots:
         code = (_INPUT_CODE[s.kind].format(k=k, target=s.variable) for k, s in enumerate(slots))
         group.run_regularly("\n".join(code), when="synapses", name=f"{name}_input")
 
