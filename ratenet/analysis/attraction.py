@@ -86,7 +86,7 @@ def basins(
     initial
         An ensemble of starts in place of the grid, as for `integrate`.
     duration
-        When to give up on a start. By default, 100 times the slowest time constant at a fixed point.
+        When to give up on a start. By default, 100 times a fixed point's slowest time constant.
     progress
         Whether to show a progress bar; by default only for long work.
     """

@@ -33,10 +33,10 @@ def orbit_steps(field: Field, z: Floats, sense: int, *, rtol: float) -> Iterator
         yield solver
 
 
-def orbit_curve(field: Field, z: Floats, sense: int, length: float) -> Floats:
+def orbit_curve(field: Field, z: Floats, sense: int, length: float, max_steps: int = 50_000) -> Floats:
     """Return closely spaced points of an orbit until it rests, leaves the box or has `length`."""
     points, travelled, fastest = [z], 0.0, 0.0
-    for solver, _ in zip(orbit_steps(field, z, sense, rtol=1e-8), range(50_000), strict=False):
+    for solver, _ in zip(orbit_steps(field, z, sense, rtol=1e-8), range(max_steps), strict=False):
         chord = float(np.linalg.norm(solver.y - points[-1]))
         if chord > 4e-3:
             inner = np.linspace(solver.t_old, solver.t, min(int(chord / 2e-3), 500))[1:-1]

@@ -43,7 +43,7 @@ def manifolds(
     bounds: Mapping[str, Any] | None = None,
     length: float = 10,
 ) -> Manifolds:
-    """Trace a saddle's manifolds until they come to rest, leave the box, or are `length` boxes long.
+    """Trace a saddle's manifolds until they rest, leave the box, or are `length` boxes long.
 
     A manifold of one dimension is given whole, as two curves. Of a larger one you get the orbits
     along its two slowest directions.

@@ -1,6 +1,5 @@
 """Column names that carry the unit, for the tables of all analysis results."""
 
-import re
 from typing import Any
 
 from ratenet import checks
@@ -10,8 +9,7 @@ from ratenet.core import RateModel
 
 def column(model: RateModel, address: str) -> str:
     """Return the column name for a variable or parameter in SI units, as in ``r_hz``."""
-    unit = re.sub(r"[^\w-]+", "_", checks.unit_label(model.dim(address)).replace("^", "")).lower()
-    return f"{address}_{unit}" if unit else address
+    return checks.column_name(address, model.dim(address))
 
 
 def state_columns(model: RateModel, vectors: Floats, most: int | None = None) -> dict[str, Any]:

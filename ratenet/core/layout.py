@@ -191,6 +191,11 @@ class State(Mapping[str, Any]):
         return list(self) == list(other) and np.array_equal(self.vector, other.vector)
 
     @property
+    def addresses(self) -> list[str]:
+        """The address of each entry of `vector`."""
+        return self._layout.names
+
+    @property
     def text(self) -> str:
         """The values in one short line."""
         with np.printoptions(precision=4, threshold=8, edgeitems=2, suppress=False):
