@@ -30,7 +30,10 @@ def run(args: argparse.Namespace) -> int:
     figure = ratenet.explore(model, show=False).figure
     if args.save:
         figure.savefig(args.save)
-    elif figure.canvas.required_interactive_framework is None and "web" not in plt.get_backend().lower():
+    elif (
+        figure.canvas.required_interactive_framework is None
+        and "web" not in plt.get_backend().lower()
+    ):
         raise ValueError(
             f"No window can be opened, since matplotlib's backend is {plt.get_backend()!r}. "
             "Use a display with Tk or Qt installed, or pass --save IMAGE."

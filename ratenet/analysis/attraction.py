@@ -110,10 +110,8 @@ def basins(
         longest = checks.scalar("duration", duration, second, above=0)
     catalogue = _Catalogue(model, field, points)
     labels = _settle(catalogue, starts.reshape(-1, field.dimension), span, longest, progress)
-    initial_states = field.kernel.layout.unpack(starts)
-    return Basins(
-        model, catalogue.attractors, initial_states, labels.reshape(starts.shape[:-1]), names
-    )
+    labels = labels.reshape(starts.shape[:-1])
+    return Basins(model, catalogue.attractors, field.kernel.layout.unpack(starts), labels, names)
 
 
 class _Catalogue:

@@ -33,7 +33,9 @@ def orbit_steps(field: Field, z: Floats, sense: int, *, rtol: float) -> Iterator
         yield solver
 
 
-def orbit_curve(field: Field, z: Floats, sense: int, length: float, max_steps: int = 50_000) -> Floats:
+def orbit_curve(
+    field: Field, z: Floats, sense: int, length: float, max_steps: int = 50_000
+) -> Floats:
     """Return closely spaced points of an orbit until it rests, leaves the box or has `length`."""
     points, travelled, fastest = [z], 0.0, 0.0
     for solver, _ in zip(orbit_steps(field, z, sense, rtol=1e-8), range(max_steps), strict=False):

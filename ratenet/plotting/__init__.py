@@ -1,3 +1,33 @@
-"""The plotting subpackage."""
+"""A plot for each result, and the interactive explorer. pyplot loads on first use."""
 
-__all__: list[str] = []
+from ratenet.plotting.diagrams import (
+    plot_bifurcation_curves,
+    plot_continuation,
+    plot_input_output,
+    plot_regime_map,
+)
+from ratenet.plotting.dynamics import plot_spectrum, plot_trajectory
+from ratenet.plotting.explorer import Explorer, explore
+from ratenet.plotting.state_space import (
+    plot_basins,
+    plot_fixed_points,
+    plot_limit_cycle,
+    plot_manifolds,
+    plot_phase_plane,
+)
+
+__all__ = [
+    "Explorer",
+    "explore",
+    "plot_basins",
+    "plot_bifurcation_curves",
+    "plot_continuation",
+    "plot_fixed_points",
+    "plot_input_output",
+    "plot_limit_cycle",
+    "plot_manifolds",
+    "plot_phase_plane",
+    "plot_regime_map",
+    "plot_spectrum",
+    "plot_trajectory",
+]

@@ -35,7 +35,7 @@ def plot_trajectory(
 
 
 def plot_spectrum(result: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the eigenvalues of a fixed point, slow point or bifurcation, or a cycle's multipliers."""
+    """Draw the eigenvalues of a point of any kind, or a cycle's multipliers."""
     ax = axes_or_new(ax)
     if isinstance(result, LimitCycle):
         values, unit = result.multipliers, ""

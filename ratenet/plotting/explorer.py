@@ -48,7 +48,9 @@ class Explorer:
         for address, value in {**(changes or {}), **named}.items():
             low, high = self._ranges[checks.choice("slider", address, self._ranges)]
             dim = self.model.dim(address)
-            self._window.move(address, checks.scalar(address, value, dim, minimum=low, maximum=high))
+            self._window.move(
+                address, checks.scalar(address, value, dim, minimum=low, maximum=high)
+            )
 
     def start(self, initial: Any) -> None:
         """Start a trajectory at a state, as a click does."""
@@ -123,7 +125,10 @@ def explore(
     """
     if isinstance(model, str):
         preset = PRESETS[checks.choice("model", model, PRESETS)]()
-        sliders, bounds = sliders or preset["sliders"], {**preset.get("bounds", {}), **(bounds or {})}
+        sliders, bounds = (
+            sliders or preset["sliders"],
+            {**preset.get("bounds", {}), **(bounds or {})},
+        )
         return explore(preset["model"], sliders=sliders, bounds=bounds, show=show)
     require_model(model)
     model = model.at_time(0)

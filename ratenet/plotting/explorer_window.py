@@ -133,8 +133,12 @@ class Window:
 
     def _build_curves(self, model: RateModel, address: str, span: Floats) -> None:
         self._curves, self._input_lines = [], []
-        for k, (ax, name) in enumerate(zip(self._curve_axes, model.kernel.layout.names, strict=True)):
-            self._input_unit = label_axis(ax.xaxis, address, checks.with_unit(span, model.dim(address)))
+        for k, (ax, name) in enumerate(
+            zip(self._curve_axes, model.kernel.layout.names, strict=True)
+        ):
+            self._input_unit = label_axis(
+                ax.xaxis, address, checks.with_unit(span, model.dim(address))
+            )
             label_axis(ax.yaxis, name, checks.with_unit(self.box[:, k], model.dim(name)))
             ax.set(xlim=span / self._input_unit, ylim=self.box[:, k] / self._units[k])
             up = self._line(ax, color="tab:green", lw=3, label="forward")
@@ -205,4 +209,6 @@ class Window:
 
 
 def _top_legend(ax: Any, columns: int) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small")
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
+    )

@@ -60,7 +60,9 @@ def default_sliders(model: RateModel) -> dict[str, Any]:
     for name in kernel.weights:
         addresses[name] = [f"{name}[{post}, {pre}]" for post in units for pre in units]
     names = [name for name in (*_INPUT_NAMES, *addresses) if name in addresses]
-    chosen = [a for name in dict.fromkeys(names) if kernel.system.uses(name) for a in addresses[name]]
+    chosen = [
+        a for name in dict.fromkeys(names) if kernel.system.uses(name) for a in addresses[name]
+    ]
     finite = [address for address in chosen if np.isfinite(present_value(model, address))]
     return {address: _default_range(model, address) for address in finite[:_MOST_SLIDERS]}
 

@@ -106,7 +106,9 @@ def plot_basins(
     starts, colours = view.points(basins.initial), np.zeros((*basins.labels.shape, 4))
     others = {UNDECIDED: ("undecided", "white"), RUNAWAY: ("runaway", "0.6")}
     for label in np.unique(basins.labels).tolist():
-        name, colour = others.get(label, (f"basin {label}", colormaps["tab20"]((2 * label + 1) % 20)))
+        name, colour = others.get(
+            label, (f"basin {label}", colormaps["tab20"]((2 * label + 1) % 20))
+        )
         colours[basins.labels == label] = to_rgba(colour)
         view.ax.plot([], [], "s", color=colour, mec="0.5", ms=9, label=name)
     if basins.variables:
