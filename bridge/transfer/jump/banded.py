@@ -72,6 +72,17 @@ def advance(transitions: Floats, lower: int, mass: Floats) -> Floats:
     return padded[lower : lower + size]
 
 
+@numba.njit(cache=True, fastmath=True)
+def look_ahead(transitions: Floats, lower: int, padded: Floats, result: Floats) -> None:
+    """Write ``T x`` into `result`. Both vectors begin at `lower` and have zeros around them."""
+    size, width = transitions.shape
+    for k in range(np.uint64(size)):
+        total = 0.0
+        for i in range(np.uint64(width)):
+            total += transitions[k, i] * padded[k + i]
+        result[np.uint64(lower) + k] = total
+
+
 @numba.njit(cache=True, fastmath=True, inline="always")
 def _dot(short: Floats, long: Floats) -> float:
     total = 0.0

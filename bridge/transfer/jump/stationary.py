@@ -1,4 +1,4 @@
-"""The stationary state of the chain: the firing rate, the density, and the gain of each input."""
+"""The stationary state of the chain: the firing rate and the density."""
 
 import math
 from typing import NamedTuple
@@ -7,15 +7,8 @@ import numba
 import numpy as np
 
 from bridge.transfer.jump import banded
-from bridge.transfer.jump.chain import (
-    Chain,
-    Drive,
-    build_chain,
-    choose_grid,
-    free_membrane,
-    restart,
-    synaptic_current,
-)
+from bridge.transfer.jump.chain import Chain, build_chain, restart
+from bridge.transfer.jump.drive import Drive, choose_grid, free_membrane, synaptic_current
 from bridge.transfer.jump.quadrature import switching
 from ratenet.checks import Floats
 
@@ -29,6 +22,7 @@ class Stationary(NamedTuple):
     chain: Chain
     firing: float  # probability of a spike per step
     mass: Floats  # probability of each state; the rest is spiking or refractory
+    restarts: Floats  # probability of each level of the synaptic current after a spike
     factors: Floats  # of the identity minus the transitions
 
 
@@ -61,11 +55,12 @@ def solve(drive: Drive, resolution: float, levels: int) -> Stationary:
         visits[level] = banded.solve_forward(factors, chain.lower, start)
         for state in range(cells * levels):
             last_level[level, state % levels] += visits[level, state] * chain.firing[state]
-    mass = visits[0] if levels == 1 else _level_at_restart(drive, chain, last_level) @ visits
+    restarts = np.ones(1) if levels == 1 else _level_at_restart(drive, chain, last_level)
+    mass = restarts @ visits
     interval = mass.sum() + 1 + drive.dead_steps
     # Where the threshold is out of reach, rounding leaves a huge interval of either sign.
     firing = 1 / interval if interval > 0.5 else 0.0
-    return Stationary(chain, firing, mass / interval, factors)
+    return Stationary(chain, firing, mass / interval, restarts, factors)
 
 
 @numba.njit(cache=True, error_model="numpy")

@@ -1,0 +1,99 @@
+"""A LIF circuit in the form that the kernels of the jump theory take."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from bridge.theories.lif import LIFArrays
+from bridge.transfer.jump.cohorts import Network
+from ratenet.checks import Floats, Ints
+
+#: The step that stands for continuous time, in membrane time constants.
+VANISHING_STEP = 1e-7
+_COHORTS = 7
+_WEIGHT_VALUES = 5
+
+
+def jump_network(
+    lif: LIFArrays,
+    dt: float,
+    *,
+    cohorts: int = _COHORTS,
+    renewal: bool = True,
+    refinement: float = 1.0,
+) -> Network:
+    """Return the network at the time step `dt`.
+
+    One cohort leaves out the spread of the wiring, and ``renewal=False`` takes all spike trains as
+    Poisson. `refinement` scales the resolution of the voltage grid.
+    """
+    link, offset, share = _channels(lif)
+    target, source = lif.target[link], lif.source[link]
+    # A spike comes right after a regular input, so the neuron restarts half a jump behind the mean.
+    behind = lif.regular * (lif.tau_syn == 0) * np.maximum(lif.weight, 0) / 2
+    reset = lif.reset - lif.scatter @ behind
+    gaps = lif.threshold - reset
+    gap, tau_syn = gaps[target], lif.tau_syn[link]
+    indegree, variance = lif.indegree[link], lif.indegree_sd[link] ** 2
+    connected = np.where(source >= 0, indegree / lif.size[source], 0.0)
+    bernoulli = np.array([p.p is not None for p in lif.circuit.projections] + [False])
+    skewed = bernoulli[np.minimum(link, len(bernoulli) - 1)]
+    levels, resolution = _discretization(lif)
+    return Network(
+        decay=np.exp(-dt / lif.tau),
+        rest=(lif.rest + lif.current - reset) / gaps,
+        noise=lif.noise / gaps / np.sqrt(2),
+        # Brian2 counts the step of the spike as the first of the refractory period.
+        dead_steps=np.maximum(np.floor(lif.refractory / dt + 1e-3) - 1, 0),
+        size=lif.size,
+        levels=levels,
+        resolution=resolution * refinement,
+        first=np.searchsorted(target, np.arange(len(lif.size) + 1)),
+        link=link,
+        source=source,
+        jump=(lif.weight[link] + offset * lif.weight_sd[link]) / gap,
+        share=share,
+        link_jump=lif.weight[link] / gap,
+        indegree=indegree,
+        indegree_variance=variance,
+        indegree_third=skewed * variance * (1 - 2 * connected),
+        connected=connected,
+        sources=lif.sources[link],
+        regular=lif.regular[link],
+        memory=np.where(tau_syn > 0, np.exp(-dt / np.maximum(tau_syn, dt / 30)), 0.0),
+        nodes=_normal_rule(cohorts)[0],
+        weights=_normal_rule(cohorts)[1],
+        renewal=renewal,
+    )
+
+
+def _channels(lif: LIFArrays) -> tuple[Ints, Floats, Floats]:
+    """Split links with a spread of weights: return each part's link, weight in s.d., and share."""
+    rows = [
+        (link, offset, share)
+        for link in np.argsort(lif.target, kind="stable")
+        for offset, share in zip(
+            *_normal_rule(_WEIGHT_VALUES if lif.weight_sd[link] else 1), strict=True
+        )
+    ]
+    link, offset, share = np.array(rows, dtype=float).reshape(-1, 3).T.copy()
+    return link.astype(np.int64), offset, share
+
+
+def _discretization(lif: LIFArrays) -> tuple[Ints, Floats]:
+    """Return each population's levels of synaptic current, and its cells from reset to threshold.
+
+    The work grows as the cube of both, and jumps make it larger still. They also smooth the
+    density, so that fewer levels do.
+    """
+    filtered = lif.scatter @ (lif.tau_syn > 0) > 0
+    jumps = (lif.scatter @ (lif.tau_syn == 0) > 0) | (lif.noise > 0)
+    levels = np.where(filtered, np.where(jumps, 4, 8), 1)
+    return levels, np.where(filtered, np.where(jumps, 30.0, 40.0), 50.0)
+
+
+@cache
+def _normal_rule(points: int) -> tuple[Floats, Floats]:
+    nodes, weights = hermite_e.hermegauss(points)
+    return nodes, weights / weights.sum()
