@@ -7,12 +7,13 @@ from scipy.special import gammainc
 
 from bridge.theories.jump_network import jump_network
 from bridge.theories.lif import LIFArrays
+from bridge.transfer.jump import evolution
 from bridge.transfer.jump.cohorts import cohort_counts, cohort_drive, train_fano
-from bridge.transfer.jump.drive import Drive, choose_grid, free_membrane, synaptic_current
+from bridge.transfer.jump.drive import choose_grid, free_membrane, synaptic_current
 from bridge.transfer.jump.estimate import settle
-from bridge.transfer.jump.evolution import Cohorts, Densities, evolve
+from bridge.transfer.jump.evolution import Channels, Cohorts, Densities, Moves, evolve
 from bridge.transfer.jump.quadrature import switching
-from bridge.transfer.jump.stationary import is_silent, solve
+from bridge.transfer.jump.stationary import solve
 from bridge.transfer.jump.stepping import HEADROOM
 from ratenet.checks import Floats
 
@@ -20,51 +21,64 @@ from ratenet.checks import Floats
 _DEPTH = 20.0
 # Keeps the wiring's spread defined for sources that are silent at the reference rates.
 _FLOOR_HZ = 1e-3
-_SPACINGS = np.array([0.5, 1.0])
 
 
 class DensityRun:
     """The densities of a circuit's cohorts, started as its simulation starts.
 
-    The cohorts and grids are those that suit the typical `rates` and `external` link rates.
+    The cohorts and grids are those that suit the typical `rates` and `external` link rates. With
+    `rng` the populations have their finite sizes.
     """
 
     def __init__(
-        self, lif: LIFArrays, rates: Floats, external: Floats, *, cohorts: int, refinement: float
+        self,
+        lif: LIFArrays,
+        rates: Floats,
+        external: Floats,
+        *,
+        cohorts: int,
+        refinement: float,
+        rng: np.random.Generator | None = None,
     ) -> None:
-        self._lif = lif
+        self._lif, self._rng, self._steps = lif, rng, 0
         self._net = net = jump_network(lif, lif.dt, cohorts=cohorts, refinement=refinement)
-        self._delays = _delay_distributions(lif)[net.link]
+        self._channels = _channels(lif, net.link, net.memory)
         rates, external = (np.maximum(x, _FLOOR_HZ) * lif.dt for x in (rates, external))
         activity, sending = settle(net, rates, external), self._sending(rates, external)
         found = [
-            (k, weight, counts)
+            (k, share, counts, train_fano(net, activity, k))
             for k in range(len(rates))
-            for weight, counts in zip(*cohort_counts(net, activity, k), strict=True)
+            for share, counts in zip(*cohort_counts(net, activity, k), strict=True)
         ]
-        count, width, depth = len(found), np.diff(net.first).max(), net.levels.max()
+        self._inputs = [(counts / sending[self._own(k)], fano) for k, _, counts, fano in found]
+        of, count, depth = np.array([row[0] for row in found]), len(found), net.levels.max()
         self._cohorts = fixed = Cohorts(
-            np.array([k for k, _, _ in found]),
-            np.array([weight for _, weight, _ in found]),
-            *np.zeros((1, count)),
-            *np.zeros((2, count, width)),
-            np.zeros((count, depth)),
-            *np.zeros((2, count, depth, depth)),
-            np.zeros(count),
+            population=of,
+            share=np.array([row[1] for row in found]),
+            spacing=np.zeros(count),
+            decay=net.decay[of],
+            rest=net.rest[of],
+            dead_steps=net.dead_steps[of].astype(np.int64),
+            levels=net.levels[of],
+            memory=np.zeros(count),
+            nodes=np.zeros((count, depth)),
+            onward=np.zeros((count, depth, depth)),
+            after_spike=np.zeros((count, depth, depth)),
+            first=np.zeros(count + 1, np.int64),
         )
         self._level_shares = np.zeros((count, depth))
-        for row, (k, _, counts) in enumerate(found):
-            fixed.gain[row, : len(counts)] = counts / sending[net.first[k] : net.first[k + 1]]
-            self._describe(row, cohort_drive(net, k, counts, train_fano(net, activity, k)))
+        moves = [self._describe(row, counts) for row, (_, _, counts, _) in enumerate(found)]
+        fixed.first[1:] = np.cumsum([len(own) for own in moves])
+        kind, channel, *others = np.concatenate(moves).T.copy()
+        self._moves = Moves(kind.astype(np.int64), channel.astype(np.int64), *others)
 
         cells = math.ceil((_DEPTH - min(net.rest.min(), 0)) / fixed.spacing.min()) + HEADROOM
         self._state = Densities(
-            np.zeros((count, depth, cells)),
-            np.zeros((count, depth), np.int64),
-            np.zeros((count, int(net.dead_steps.max()) + 1, depth)),
-            np.zeros((len(rates), self._delays.shape[1])),
-            np.zeros(len(net.link)),
-            np.zeros(1, np.int64),
+            mass=np.zeros((count, depth, cells)),
+            low=np.zeros((count, depth), np.int64),
+            waiting=np.zeros((count, fixed.dead_steps.max() + 1, depth)),
+            sent=np.zeros((len(rates), self._channels.delays.shape[1])),
+            filtered=np.zeros(len(net.link)),
         )
         for row in range(count):
             self._fill(row, np.array([0.0, 1.0]), self._level_shares[row][None])
@@ -74,48 +88,63 @@ class DensityRun:
         net, fixed, state = self._net, self._cohorts, self._state
         state.sent[:] = rates[:, None] * self._lif.dt
         state.filtered[:] = self._sending(rates, external) * self._lif.dt
-        for row, k in enumerate(fixed.population):
-            sending = state.filtered[net.first[k] : net.first[k + 1]]
-            gain, fano = fixed.gain[row, : len(sending)], fixed.fano[row, : len(sending)]
-            drive = cohort_drive(net, k, gain * sending, fano)
-            shares, levels = self._level_shares[row], net.levels[k]
-            found = None if is_silent(drive) else solve(drive, net.resolution[k], levels)
-            if found is None or found.firing <= 0:
+        for row, (k, (gain, fano)) in enumerate(zip(fixed.population, self._inputs, strict=True)):
+            drive = cohort_drive(net, k, gain * state.filtered[self._own(k)], fano)
+            shares = self._level_shares[row]
+            if found := solve(drive, net.resolution[k], net.levels[k]):
+                mass = found.mass.reshape(-1, net.levels[k])
+                self._fill(row, 1 - found.chain.spacing * np.arange(len(mass), -1, -1), mass)
+                state.mass[row, :, -1] = state.waiting[row] = found.firing * shares
+            else:
                 mean = min(free_membrane(drive)[0], 1.0)
                 self._fill(row, np.array([mean - fixed.spacing[row], mean]), shares[None])
-                continue
-            mass = found.mass.reshape(-1, levels)
-            edges = 1 - found.chain.spacing * np.arange(len(mass), -1, -1)
-            self._fill(row, edges, mass)
-            state.mass[row, :, -1] = found.firing * shares
-            state.waiting[row] = found.firing * shares
 
-    def advance(self, external: Floats, rng: np.random.Generator | None = None) -> Floats:
-        """Take a step for each row of link rates, and return the rates [step, population].
+    def advance(self, external: Floats) -> Floats:
+        """Take a step for each row of link rates, and return the rates [step, population]."""
+        lif, shape = self._lif, (len(external), len(self._lif.size))
+        size = lif.size * (self._rng is not None)
+        chance = self._rng.random(shape) if self._rng else np.zeros(shape)
+        parts = (self._channels, self._cohorts, self._moves, self._state, self._steps)
+        self._steps += len(external)
+        return evolve(*parts, np.ascontiguousarray(external * lif.dt), size, chance) / lif.dt
 
-        With `rng` the populations have their finite sizes.
-        """
-        dt, finite = self._lif.dt, rng is not None
-        parts = (self._net, self._cohorts, self._state, self._delays)
-        return evolve(*parts, external * dt, finite, rng or np.random.default_rng(0)) / dt
+    def _own(self, population: int) -> slice:
+        return slice(*self._net.first[population : population + 2])
 
     def _sending(self, rates: Floats, external: Floats) -> Floats:
-        net = self._net
-        return np.where(net.source >= 0, rates[net.source], external[net.link])
+        return np.where(self._net.source >= 0, rates[self._net.source], external[self._net.link])
 
-    def _describe(self, row: int, drive: Drive) -> None:
-        fixed, k = self._cohorts, self._cohorts.population[row]
-        resolution, levels = self._net.resolution[k], self._net.levels[k]
-        # The reference input may be far from that of some moments, so keep to a middle range.
-        fixed.spacing[row] = np.clip(choose_grid(drive, resolution)[0], *(_SPACINGS / resolution))
-        fixed.fano[row, : len(drive.fano)] = drive.fano
-        _, modes, memory = current = synaptic_current(drive, levels)
-        shares = modes[0] ** 2
-        deviations = current.drifts - shares @ current.drifts
-        fixed.levels[row, :levels] = deviations / max(np.sqrt(shares @ deviations**2), 1e-15)
+    def _describe(self, row: int, counts: Floats) -> list[tuple[float, ...]]:
+        """Choose a cohort's grid and current, and return its moves."""
+        net, fixed, (gain, fano) = self._net, self._cohorts, self._inputs[row]
+        k, levels, decay = fixed.population[row], fixed.levels[row], fixed.decay[row]
+        drive, resolution = cohort_drive(net, k, counts, fano), net.resolution[k]
+        # The input of some moments is far from the typical one, so keep to a middle range.
+        spacing = min(max(choose_grid(drive, resolution)[0], 0.5 / resolution), 1 / resolution)
+        _, nodes, modes, memory = synaptic_current(drive, levels)
+        fixed.spacing[row], fixed.memory[row], fixed.nodes[row, :levels] = spacing, memory, nodes
         fixed.onward[row, :levels, :levels] = switching(modes, memory)
         fixed.after_spike[row, :levels, :levels] = switching(modes, memory ** (1 + drive.dead_steps))
-        fixed.memory[row], self._level_shares[row, :levels] = memory, shares
+        self._level_shares[row, :levels] = modes[0] ** 2
+
+        # Noise and inhibition come before the leak and excitation after it, so that only upward
+        # moves follow once mass has gone far above threshold.
+        noise = drive.noise * math.sqrt(1 - decay * decay) / decay / spacing
+        before: list[tuple[float, ...]] = [(evolution.NOISE, 0, noise, 0, 0)] if noise else []
+        after: list[tuple[float, ...]] = []
+        for own, c in enumerate(range(net.first[k], net.first[k + 1])):
+            jump, kind, detail = net.jump[c] / spacing, evolution.COUNTS, net.sources[c]
+            if net.memory[c] > 0:
+                kind, detail = evolution.CURRENT, drive.fano[own]
+            elif net.regular[c]:
+                kind = evolution.REGULAR
+            elif self._rng and np.ptp(self._channels.lags[c]) == 1:
+                kind, detail = evolution.VOLLEY, self._lif.size[net.source[c]]
+            if jump > 0 and kind != evolution.CURRENT:
+                after.append((kind, c, jump * decay, gain[own], detail))
+            else:
+                before.append((kind, c, jump, gain[own], detail))
+        return [*before, (evolution.LEAK, 0, 0, 0, 0), *after]
 
     def _fill(self, row: int, edges: Floats, mass: Floats) -> None:
         """Set a cohort's density from `mass` [bin, level] between `edges`."""
@@ -130,13 +159,15 @@ class DensityRun:
         state.low[row] = np.clip(np.searchsorted(own, edges[0]) - 1, 0, top - 2)
 
 
-def _delay_distributions(lif: LIFArrays) -> Floats:
-    """Return [link, steps]: the share of a link's synapses that have each delay."""
+def _channels(lif: LIFArrays, link: np.ndarray, memory: Floats) -> Channels:
+    """Return the channels with their delays, rounded to steps as in Brian2."""
     mean, sd = lif.delay / lif.dt, lif.delay_sd / lif.dt
     steps = np.arange(round((mean + 8 * sd).max(initial=0.0)) + 1)
     shares = (steps == np.round(mean)[:, None]).astype(float)
-    for link in np.flatnonzero(sd):
-        scale = sd[link] ** 2 / mean[link]
-        below = gammainc(mean[link] / scale, (steps + 0.5) / scale)
-        shares[link] = np.diff(below, prepend=0.0) / below[-1]
-    return shares
+    lags = np.round(mean).astype(np.int64)[:, None] + np.array([0, 1])
+    for varied in np.flatnonzero(sd):
+        scale = sd[varied] ** 2 / mean[varied]
+        below = gammainc(mean[varied] / scale, (steps + 0.5) / scale)
+        shares[varied], lags[varied] = np.diff(below, prepend=0.0) / below[-1], (0, len(steps))
+    lags[lif.source < 0] = 0
+    return Channels(link, lif.source[link], memory, lags[link], shares[link])

@@ -46,7 +46,6 @@ def jump_network(
         noise=lif.noise / gaps / np.sqrt(2),
         # Brian2 counts the step of the spike as the first of the refractory period.
         dead_steps=np.maximum(np.floor(lif.refractory / dt + 1e-3) - 1, 0),
-        size=lif.size,
         levels=levels,
         resolution=resolution * refinement,
         first=np.searchsorted(target, np.arange(len(lif.size) + 1)),

@@ -1,42 +1,105 @@
-"""The frequency response of the jump theory's populations at a working point."""
+"""The jump theory's populations at a working point: their response to small and large input."""
+
+from functools import cached_property
 
 import numpy as np
 
 from bridge.response.working_point import Complexes, WorkingPoint
 from bridge.theories.jump_network import jump_network
 from bridge.theories.lif import LIFArrays
+from bridge.transfer.jump.cohorts import cohort_drive, train_fano
 from bridge.transfer.jump.estimate import settle
-from bridge.transfer.jump.modulation import add_cohort, population_traces
+from bridge.transfer.jump.modulation import cohort_responses, survival_traces
+from bridge.transfer.jump.populations import Cohort, solve_cohorts
 from ratenet.checks import Floats
 
 # The work grows with the number of steps per membrane time constant, so that has a limit.
 _MAX_STEPS = 1000
 _MAX_LEVELS = 4
+# A cohort with a smaller share of its population's spikes is left out.
+_NEGLIGIBLE = 2e-3
 
 
-def jump_working_point(lif: LIFArrays, rates: Floats, refinement: float) -> WorkingPoint:
-    """Return each population's response to its links, averaged over its cohorts."""
-    dt = max(lif.dt, lif.tau.min() / _MAX_STEPS)
-    net = jump_network(lif, dt, refinement=refinement)
-    net = net._replace(levels=np.minimum(net.levels, _MAX_LEVELS))
-    activity = settle(net, rates * dt, lif.external * dt)
-    populations = [population_traces(net, activity, k) for k in range(len(rates))]
-    to_links = (net.link[:, None] == np.arange(len(lif.target))) * net.share[:, None]
+class JumpResponse:
+    """The cohorts of a circuit at given rates. `refinement` scales the resolution of the grid."""
 
-    def transforms(frequencies: Floats) -> list[Complexes]:
-        angles = 2 * np.pi * dt * np.asarray(frequencies, dtype=float)
-        results = [np.zeros((len(angles), 1 + n), complex) for n in np.diff(net.first)]
-        for result, dead_steps, cohorts in zip(results, net.dead_steps, populations, strict=True):
-            for cohort in cohorts:
-                add_cohort(result, angles, dead_steps, *cohort)
-        return results
+    def __init__(self, lif: LIFArrays, rates: Floats, refinement: float) -> None:
+        self._lif, self._rates = lif, rates
+        self._dt = dt = max(lif.dt, lif.tau.min() / _MAX_STEPS)
+        net = jump_network(lif, dt, refinement=refinement)
+        self._net = net = net._replace(levels=np.minimum(net.levels, _MAX_LEVELS))
+        self._activity = settle(net, rates * dt, lif.external * dt)
+        self._cohorts = [solve_cohorts(net, self._activity, k) for k in range(len(rates))]
 
-    def link_response(frequencies: Floats) -> Complexes:
-        by_channel = np.hstack([result[:, 1:] for result in transforms(frequencies)])
-        step = np.exp(-2j * np.pi * dt * frequencies)[:, None]
-        return (by_channel * (1 - net.memory) / (1 - net.memory * step)) @ to_links
+    @property
+    def working_point(self) -> WorkingPoint:
+        """The linear response of each population to its links."""
+        return WorkingPoint(
+            self._lif.circuit, self._rates, self._links, self._spectrum, 0.5 / self._dt
+        )
 
-    def spike_spectrum(frequencies: Floats) -> Floats:
-        return np.column_stack([result[:, 0].real / dt for result in transforms(frequencies)])
+    @property
+    def susceptibility(self) -> Floats:
+        """The most neurons per unit of voltage that one kick can fire, as a share of each population.
 
-    return WorkingPoint(lif.circuit, rates, link_response, spike_spectrum, 0.5 / dt)
+        The density falls towards threshold, so a volley finds more than a single spike does.
+        """
+        kicks = np.linspace(0.05, 0.5, 10)
+        fired = np.zeros((len(self._cohorts), len(kicks)))
+        for total, cohorts in zip(fired, self._cohorts, strict=True):
+            for share, _, _, state in cohorts:
+                if state:
+                    within = np.cumsum(state.mass[::-1])
+                    depth = np.arange(1, len(within) + 1) / len(state.restarts)
+                    total += share * np.interp(kicks / state.chain.spacing, depth, within)
+        return (fired / kicks).max(axis=1) / self._lif.gap
+
+    def _links(self, frequencies: Floats) -> Complexes:
+        net = self._net
+        step = np.exp(-2j * np.pi * self._dt * frequencies)[:, None]
+        filtered = self._transforms(frequencies)[1] * (1 - net.memory) / (1 - net.memory * step)
+        return (filtered * net.share) @ (net.link[:, None] == np.arange(len(self._lif.target)))
+
+    def _spectrum(self, frequencies: Floats) -> Floats:
+        return self._transforms(frequencies)[0] / self._dt
+
+    def _transforms(self, frequencies: Floats) -> tuple[Floats, Complexes]:
+        """Return the spectrum [frequency, population] and the response [frequency, channel]."""
+        net, angles = self._net, 2 * np.pi * self._dt * np.asarray(frequencies, dtype=float)
+        spectrum = np.zeros((len(angles), len(self._rates)))
+        response = np.zeros((len(angles), len(net.link)), complex)
+        for k, (traces, firing, shares, spike_shares) in self._traces.items():
+            own, responses = cohort_responses(traces, firing, net.dead_steps[k], angles)
+            spectrum[:, k] = shares @ own
+            response[:, net.first[k] : net.first[k + 1]] = np.einsum(
+                "kc,kcf->fc", spike_shares, responses
+            )
+        return spectrum, response
+
+    @cached_property
+    def _traces(self) -> dict[int, tuple[list[tuple[Floats, Floats]], Floats, Floats, Floats]]:
+        """By population: its cohorts' traces, firing, share of neurons, and of each channel."""
+        found = {}
+        for k, cohorts in enumerate(self._cohorts):
+            floor = _NEGLIGIBLE * sum(cohort.share * cohort.firing for cohort in cohorts)
+            mean = sum(cohort.share * cohort.counts for cohort in cohorts)
+            if active := [cohort for cohort in cohorts if cohort.share * cohort.firing > floor]:
+                shares = np.array([cohort.share for cohort in active])
+                relative = (np.array([cohort.counts for cohort in active]) + 1e-30) / (mean + 1e-30)
+                found[k] = (
+                    [self._survival(k, cohort) for cohort in active],
+                    np.array([cohort.firing for cohort in active]),
+                    shares,
+                    shares[:, None] * relative,
+                )
+        return found
+
+    def _survival(self, population: int, cohort: Cohort) -> tuple[Floats, Floats]:
+        assert cohort.state is not None
+        fano = train_fano(self._net, self._activity, population)
+        steps = 1e-4 * (cohort.counts + 1 - cohort.drive.decay)
+        changed = [
+            (cohort_drive(self._net, population, counts, fano), step)
+            for counts, step in zip(cohort.counts + np.diag(steps), steps, strict=True)
+        ]
+        return survival_traces(cohort.drive, cohort.state, changed)

@@ -4,19 +4,22 @@ The systems of a Markov chain need no pivoting. Without it the band does not gro
 these loops several times faster than LAPACK's at this size.
 """
 
-import numba
 import numpy as np
 
+from bridge.transfer.jump.compiled import kernel
 from ratenet.checks import Floats
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def factorize(transitions: Floats, lower: int) -> Floats:
     """Return the LU factors of the identity minus `transitions`."""
     band = -transitions
+    band[:, lower] += 1
+    return _eliminate(band, lower)
+
+
+@kernel
+def _eliminate(band: Floats, lower: int) -> Floats:
     size, width = band.shape
-    for k in range(size):
-        band[k, lower] += 1
     for k in range(size):
         reach = min(width - lower - 1, size - 1 - k)
         pivot_row = band[k, lower + 1 : lower + 1 + reach]
@@ -31,7 +34,7 @@ def factorize(transitions: Floats, lower: int) -> Floats:
     return band
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def solve_backward(factors: Floats, lower: int, gains: Floats) -> Floats:
     """Solve ``x = gains + T x``: what each state will collect before it leaves the chain."""
     size, width = factors.shape
@@ -41,13 +44,12 @@ def solve_backward(factors: Floats, lower: int, gains: Floats) -> Floats:
         x[k] -= _dot(factors[k, lower - reach : lower], x[k - reach :])
     for k in range(size - 1, -1, -1):
         reach = min(width - lower - 1, size - 1 - k)
-        x[k] = (x[k] - _dot(factors[k, lower + 1 : lower + 1 + reach], x[k + 1 :])) / factors[
-            k, lower
-        ]
+        x[k] -= _dot(factors[k, lower + 1 : lower + 1 + reach], x[k + 1 :])
+        x[k] /= factors[k, lower]
     return x
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def solve_forward(factors: Floats, lower: int, start: Floats) -> Floats:
     """Solve ``x = start + x T``: the expected number of visits to each state."""
     size, width = factors.shape
@@ -62,7 +64,7 @@ def solve_forward(factors: Floats, lower: int, start: Floats) -> Floats:
     return x
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def advance(transitions: Floats, lower: int, mass: Floats) -> Floats:
     """Return ``mass T``: the distribution one step later, without what has left the chain."""
     size, width = transitions.shape
@@ -72,18 +74,7 @@ def advance(transitions: Floats, lower: int, mass: Floats) -> Floats:
     return padded[lower : lower + size]
 
 
-@numba.njit(cache=True, fastmath=True)
-def look_ahead(transitions: Floats, lower: int, padded: Floats, result: Floats) -> None:
-    """Write ``T x`` into `result`. Both vectors begin at `lower` and have zeros around them."""
-    size, width = transitions.shape
-    for k in range(np.uint64(size)):
-        total = 0.0
-        for i in range(np.uint64(width)):
-            total += transitions[k, i] * padded[k + i]
-        result[np.uint64(lower) + k] = total
-
-
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel
 def _dot(short: Floats, long: Floats) -> float:
     total = 0.0
     for i in range(len(short)):
@@ -91,7 +82,7 @@ def _dot(short: Floats, long: Floats) -> float:
     return total
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel
 def _add(target: Floats, factor: float, values: Floats) -> None:
     for i in range(len(values)):
         target[i] += factor * values[i]

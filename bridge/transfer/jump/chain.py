@@ -12,12 +12,12 @@ With exponential synapses, each cell has one state for each level of the synapti
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from bridge.transfer.jump.drive import Current, Drive
+from bridge.transfer.jump.drive import Current, Drive, synaptic_current
 from bridge.transfer.jump.increments import increment_distribution
 from bridge.transfer.jump.quadrature import switching
+from bridge.transfer.jump.compiled import kernel
 from ratenet.checks import Floats
 
 # Lattice points of the input distribution per grid cell.
@@ -30,60 +30,60 @@ class Chain(NamedTuple):
     transitions: Floats  # banded
     lower: int  # states below the diagonal in the band
     firing: Floats  # probability that the next test finds a spike, by state
+    starts: Floats  # [level, state] at the first test after a reset; the rest spikes there
     spacing: float
     current: Current
 
 
-@numba.njit(cache=True, fastmath=True)
-def build_chain(drive: Drive, current: Current, spacing: float, cells: int) -> Chain:
+def build_chain(drive: Drive, levels: int, spacing: float, cells: int) -> Chain:
     """Return the transitions of one step on a given grid."""
-    a, levels = drive.decay, len(current.drifts)
-    unit = spacing / _LATTICE
+    a, current, unit = drive.decay, synaptic_current(drive, levels), spacing / _LATTICE
     chances, first = increment_distribution(
         drive.jumps * (a / unit),
-        np.where(drive.memory == 0, drive.counts, 0.0),
+        drive.counts if levels == 1 else drive.counts * (drive.memory == 0),
         drive.sources,
         drive.noise * math.sqrt(1 - a * a) / unit,
     )
-    moments = _cell_moments(chances)
-    top, bottom = 1 - spacing / 2, 1 - (cells - 0.5) * spacing
-    down = math.floor((first + ((a - 1) * top + current.drifts.min()) / unit) / _LATTICE)
-    up = math.floor((first + ((a - 1) * bottom + current.drifts.max()) / unit) / _LATTICE)
-    below = min(max(2 - down, 1), cells)
-    above = min(max(up + moments.shape[2] + 2, 1), cells)
-    moves = np.zeros((levels, cells, below + above + 1))
-    firing = np.zeros((levels, cells))
-    for level in range(levels):
-        start = first + ((a - 1) * bottom + current.drifts[level]) / unit
-        _move_cells(moves[level], firing[level], below, moments, start, (a - 1) * _LATTICE)
+    # The lattice point that the lowest cell reaches with the smallest input, at each level.
+    lowest = current.drifts / unit + (first + (a - 1) * (1 - (cells - 0.5) * spacing) / unit)
+    moves, below, firing = _voltage_moves(chances, lowest, (a - 1) * _LATTICE, cells)
+    starts = _restarts(current.drifts, drive.noise * math.sqrt(3 * (1 - a * a)), spacing, cells)
     if levels == 1:
-        return Chain(moves[0], below, firing[0], spacing, current)
-    band, lower = _interleave(moves, below, switching(current.modes, current.memory))
-    return Chain(band, lower, firing.T.copy().ravel(), spacing, current)
+        return Chain(moves[0], below, firing[0], starts, spacing, current)
+    onward = switching(current.modes, current.memory)
+    starts = (starts[:, :, None] * onward[:, None]).reshape(levels, -1)
+    return Chain(*_interleave(moves, below, onward), firing.T.ravel(), starts, spacing, current)
 
 
-@numba.njit(cache=True, fastmath=True)
-def restart(drive: Drive, chain: Chain, level: int) -> tuple[Floats, float]:
-    """Return the states at the first test after a reset, and the chance that it finds a spike."""
-    current = chain.current
-    levels = len(current.drifts)
-    cells = len(chain.firing) // levels
-    onward = switching(current.modes, current.memory)[level]
-    noise = drive.noise * math.sqrt(3 * (1 - drive.decay**2))
-    mass, fired = np.zeros(cells * levels), 0.0
-    for offset, weight in ((-noise, 1 / 6), (0.0, 2 / 3), (noise, 1 / 6)):
-        position = max((current.drifts[level] + offset - 1) / chain.spacing + cells - 0.5, 0.0)
-        cell = math.floor(position)
-        for target, share in ((cell, cell + 1 - position), (cell + 1, position - cell)):
-            if target >= cells:
-                fired += weight * share
-            else:
-                for k in range(levels):
-                    mass[target * levels + k] += weight * share * onward[k]
-    return mass, fired
+@kernel
+def _voltage_moves(
+    chances: Floats, lowest: Floats, stride: float, cells: int
+) -> tuple[Floats, int, Floats]:
+    """Return the band [level, cell, move], its reach downward, and the firing [level, cell]."""
+    moments = _cell_moments(chances)
+    down = math.floor((lowest[0] + (cells - 1) * stride) / _LATTICE)
+    up = math.floor(lowest[-1] / _LATTICE) + moments.shape[2]
+    below, above = min(max(2 - down, 1), cells), min(max(up + 2, 1), cells)
+    moves = np.zeros((len(lowest), cells, below + above + 1))
+    firing = np.zeros((len(lowest), cells))
+    for level in range(len(lowest)):
+        _move_cells(moves[level], firing[level], below, moments, lowest[level], stride)
+    return moves, below, firing
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
+def _restarts(drifts: Floats, noise: float, spacing: float, cells: int) -> Floats:
+    """Return [level, cell] one step after reset, with the noise at its three Gauss nodes."""
+    mass = np.zeros((len(drifts), cells))
+    for level in range(len(drifts)):
+        for node in range(-1, 2):
+            position = max((drifts[level] + node * noise - 1) / spacing + cells - 0.5, 0.0)
+            for cell in range(int(position), min(int(position) + 2, cells)):
+                mass[level, cell] += (1 - abs(position - cell)) * (1 / 6 if node else 2 / 3)
+    return mass
+
+
+@kernel
 def _cell_moments(chances: Floats) -> Floats:
     """Return moments 0 to 2 of the position within each cell, for each lattice offset."""
     moments = np.zeros((_LATTICE, 3, len(chances) // _LATTICE + 2))
@@ -96,7 +96,7 @@ def _cell_moments(chances: Floats) -> Floats:
     return moments
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def _move_cells(
     moves: Floats, firing: Floats, below: int, moments: Floats, start: float, stride: float
 ) -> None:
@@ -127,22 +127,24 @@ def _move_cells(
             _deposit(moves, firing, below, cell - 1, target, sloped, -weight)
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def _deposit(
     moves: Floats, firing: Floats, below: int, cell: int, target: int, mass: Floats, weight: float
 ) -> None:
     """Add moves from `cell` to `target` and up. The bottom reflects and the top fires."""
     first = min(max(-target, 0), len(mass))
     last = max(min(len(firing) - target, len(mass)), first)
-    if first:
-        moves[cell, below - cell] += weight * mass[:first].sum()
-    firing[cell] += weight * mass[last:].sum()
+    under, over = mass[:first], mass[last:]
+    for k in range(len(under)):
+        moves[cell, below - cell] += weight * under[k]
+    for k in range(len(over)):
+        firing[cell] += weight * over[k]
     row, inside = moves[cell, below + target + first - cell :], mass[first:last]
     for k in range(len(inside)):
         row[k] += weight * inside[k]
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def _interleave(moves: Floats, below: int, onward: Floats) -> tuple[Floats, int]:
     """Combine the moves of the voltage at each level with the moves between levels."""
     levels, cells, width = moves.shape

@@ -30,7 +30,6 @@ class Network(NamedTuple):
     rest: Floats
     noise: Floats
     dead_steps: Floats
-    size: Floats
     levels: Ints  # of the synaptic current
     resolution: Floats  # of the voltage grid
     first: Ints
@@ -62,7 +61,7 @@ class Activity(NamedTuple):
     irregularity: Floats  # squared CV of the interspike intervals
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, error_model="numpy")
 def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Floats, Floats]:
     """Return each cohort's share of a population, and its spikes per step [cohort, channel]."""
     first, last = net.first[population], net.first[population + 1]
@@ -97,7 +96,7 @@ def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Fl
     return net.weights, counts
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, error_model="numpy")
 def train_fano(net: Network, activity: Activity, population: int) -> Floats:
     """Return the variance that each channel gives the membrane, relative to Poisson trains.
 
@@ -120,7 +119,7 @@ def train_fano(net: Network, activity: Activity, population: int) -> Floats:
     return fano
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def periodic_fano(spikes: float) -> float:
     """Return that ratio for a periodic train with so many spikes per decay time of the filter."""
     if spikes > 100:
@@ -128,7 +127,7 @@ def periodic_fano(spikes: float) -> float:
     return 1 / math.tanh(0.5 / spikes) - 2 * spikes if spikes > 0 else 1.0
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, error_model="numpy")
 def cohort_drive(net: Network, population: int, counts: Floats, fano: Floats) -> Drive:
     """Return the input to one cohort."""
     own = slice(net.first[population], net.first[population + 1])

@@ -3,14 +3,17 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from bridge.transfer.jump.quadrature import gamma_rule
+from bridge.transfer.jump.compiled import kernel
 from ratenet.checks import Floats
 
 # The grid ends where the density has fallen by exp(-_TAIL).
 _TAIL = 11.0
+# A neuron that fires less often than once in exp(_SILENT) membrane time constants is silent.
+_SILENT = 18.0
+_NO_NODE, _NO_MODE = np.zeros(1), np.ones((1, 1))
 
 
 class Drive(NamedTuple):
@@ -31,11 +34,12 @@ class Current(NamedTuple):
     """The summed current of the exponential synapses, as a chain over a few levels."""
 
     drifts: Floats  # voltage added per step at each level, the pull towards rest included
-    modes: Floats  # as from `gamma_rule`
+    nodes: Floats  # this and `modes` as from `gamma_rule`
+    modes: Floats
     memory: float  # autocorrelation over one step
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def free_membrane(drive: Drive) -> tuple[float, float]:
     """Return the mean and standard deviation that the voltage would have without a threshold."""
     a = drive.decay
@@ -43,33 +47,55 @@ def free_membrane(drive: Drive) -> tuple[float, float]:
     for c in range(len(drive.jumps)):
         jump, count, memory = a * drive.jumps[c], drive.counts[c], drive.memory[c]
         mean += (jump if memory == 0 else drive.jumps[c]) * count / (1 - a)
-        variance += jump**2 * count * drive.fano[c] * passed_share(a, memory) / (1 - a * a)
+        variance += jump**2 * count * drive.fano[c] * _passed(a, memory) / (1 - a * a)
     return mean, math.sqrt(variance)
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
+def is_silent(drive: Drive) -> bool:
+    """Return whether Bennett's inequality rules out that the free membrane reaches threshold."""
+    mean, sd = free_membrane(drive)
+    if mean > 1 or sd < 1e-12:
+        return mean <= 1
+    largest = 1e-4 * sd
+    for c in range(len(drive.jumps)):
+        if drive.counts[c] > 0:
+            largest = max(largest, drive.jumps[c])
+    u = largest * (1 - mean) / sd**2
+    return (sd / largest) ** 2 * ((1 + u) * math.log1p(u) - u) > _SILENT
+
+
+@kernel
 def choose_grid(drive: Drive, resolution: float) -> tuple[float, int]:
     """Return the spacing and number of cells, with about `resolution` from reset to threshold."""
     mean, sd = free_membrane(drive)
     bottom = mean - math.sqrt(max(mean, 0.0) ** 2 + 2 * _TAIL * sd * sd)
+    inhibited = False
     for c in range(len(drive.jumps)):
+        inhibited |= drive.jumps[c] < 0
         # Large inhibitory jumps give a longer tail than the variance shows.
-        depth = 2 * min(drive.jumps[c], 0.0) * passed_share(drive.decay, drive.memory[c])
+        depth = 2 * min(drive.jumps[c], 0.0) * _passed(drive.decay, drive.memory[c])
         bottom += depth * min(1.0, drive.counts[c] / (1 - drive.decay))
     span = 1 - min(bottom, 0.0)
     # Without inhibition the density keeps sharp peaks, and a finer grid costs little.
-    coarsest = max(1.0, span / 3) if (drive.jumps < 0).any() else 0.5
+    coarsest = max(1.0, span / 3) if inhibited else 0.5
     spacing = max(min(coarsest, 15 * _boundary_layer(drive, sd)), span / 6) / resolution
     return spacing, math.ceil(span / spacing) + 2
 
 
-@numba.njit(cache=True, fastmath=True)
 def synaptic_current(drive: Drive, levels: int) -> Current:
     """Merge the exponential synapses into one current with `levels` values.
 
     It has their mean, their power at zero frequency, and the variance and skew that they give
     the free membrane. The first three are exact for any mix of time constants.
     """
+    mean, sd, skew, memory = _current_moments(drive)
+    nodes, modes = (_NO_NODE, _NO_MODE) if levels == 1 else gamma_rule(levels, skew)
+    return Current(mean + sd * nodes, nodes, modes, memory)
+
+
+@kernel
+def _current_moments(drive: Drive) -> tuple[float, float, float, float]:
     a = drive.decay
     mean, power, passed, third = (1 - a) * drive.rest, 0.0, 0.0, 0.0
     for c in range(len(drive.jumps)):
@@ -77,21 +103,18 @@ def synaptic_current(drive: Drive, levels: int) -> Current:
             jump, variance = drive.jumps[c], drive.counts[c] * drive.fano[c]
             mean += jump * drive.counts[c]
             power += jump**2 * variance
-            passed += jump**2 * variance * passed_share(a, drive.memory[c])
-            third += jump**3 * variance * passed_share(a, drive.memory[c]) ** 2
-    if levels == 1:
-        return Current(np.full(1, mean), np.ones((1, 1)), 0.0)
+            passed += jump**2 * variance * _passed(a, drive.memory[c])
+            third += jump**3 * variance * _passed(a, drive.memory[c]) ** 2
     memory, sd, skew = 0.0, 0.0, 0.0
     if power > 1e-60:
         share = passed / power
         memory = _memory_of(a, share)
         sd = math.sqrt(power * (1 - memory) / (1 + memory))
         skew = third / share**2 * (1 - memory) ** 2 / (1 + memory + memory**2) / sd**3
-    nodes, modes = gamma_rule(levels, skew)
-    return Current(mean + sd * nodes, modes, memory)
+    return mean, sd, skew, memory
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def _boundary_layer(drive: Drive, sd: float) -> float:
     """Return the distance from threshold within which the density changes fastest."""
     a = drive.decay
@@ -105,15 +128,15 @@ def _boundary_layer(drive: Drive, sd: float) -> float:
     return min(math.sqrt(weighted / power), sd) if power > 0 else 0.0
 
 
-@numba.njit(cache=True, fastmath=True)
-def passed_share(decay: float, memory: float) -> float:
+@kernel
+def _passed(decay: float, memory: float) -> float:
     """Return the fraction of the membrane's variance that is left after a synaptic filter."""
     return (1 - memory) / (1 + memory) * (1 + decay * memory) / (1 - decay * memory)
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def _memory_of(decay: float, passed: float) -> float:
-    """Invert `passed_share`."""
+    """Invert `_passed`."""
     half = (1 - decay) * (1 + passed) / 2
     rest = max(1 - passed, 0.0)
     return rest / (half + math.sqrt(half * half + decay * rest * rest))

@@ -23,7 +23,7 @@ from bridge.transfer.siegert_kernel import rate_and_slopes
 from bridge.transfer.siegert_tables import SQRT_PI, special_functions
 from ratenet.checks import Floats
 
-_noise_shares = numba.njit(cache=True)(noise_shares)
+_noise_shares = numba.njit(cache=True, error_model="numpy")(noise_shares)
 # The mean overshoot of a Gaussian walk is -zeta(1/2) / sqrt(2 pi) steps (Siegmund 1979).
 _GAUSSIAN_OVERSHOOT = 0.5825971579390106
 # The spread of the rates depends only weakly on itself, so a few rounds settle it.
@@ -86,7 +86,7 @@ def _irregularity(
     return max((fano - periodic) / (1 - periodic), 0.0) if spikes > 1e-6 else 1.0
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def _erfcx(x: float) -> float:
     value = special_functions(abs(x))[1] / SQRT_PI
     return value if x >= 0 else 2 * math.exp(x * x) - value
@@ -111,7 +111,6 @@ def estimated_population(
     return rate, _MAX_DISPERSION * math.tanh(dispersion / _MAX_DISPERSION), irregular / rate
 
 
-@numba.njit(cache=True)
 def settle(net: Network, rates: Floats, external: Floats) -> Activity:
     """Return the activity with the dispersion and irregularity that belong to these rates."""
     activity = Activity(rates, external, np.zeros(len(rates)), np.ones(len(rates)))
@@ -123,7 +122,6 @@ def settle(net: Network, rates: Floats, external: Floats) -> Activity:
     return activity
 
 
-@numba.njit(cache=True)
 def estimated_transfer(net: Network, rates: Floats, external: Floats) -> tuple[Floats, Floats]:
     """Return the estimated output rates, and their Jacobian at a fixed dispersion."""
     activity = settle(net, rates.copy(), external)
@@ -131,11 +129,9 @@ def estimated_transfer(net: Network, rates: Floats, external: Floats) -> tuple[F
     output, gain = np.empty(size), np.zeros((size, size))
     for post in range(size):
         output[post] = estimated_population(net, activity, post)[0]
-        for pre in range(size):
-            if pre in net.source[net.first[post] : net.first[post + 1]]:
-                step = 1e-5 * (rates[pre] + 1 - net.decay[pre])
-                activity.rates[pre] += step
-                moved = estimated_population(net, activity, post)[0]
-                gain[post, pre] = (moved - output[post]) / step
-                activity.rates[pre] = rates[pre]
+        for pre in set(net.source[net.first[post] : net.first[post + 1]].tolist()) - {-1}:
+            step = 1e-5 * (rates[pre] + 1 - net.decay[pre])
+            activity.rates[pre] += step
+            gain[post, pre] = (estimated_population(net, activity, post)[0] - output[post]) / step
+            activity.rates[pre] = rates[pre]
     return output, gain

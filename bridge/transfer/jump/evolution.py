@@ -9,30 +9,54 @@ mesoscopic population equation in the sense of Schwalger, Deger and Gerstner (20
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from bridge.transfer.jump.cohorts import Network
-from bridge.transfer.jump.stepping import HEADROOM, channel_kernel, convolve, leak
+from bridge.transfer.jump.compiled import kernel
+from bridge.transfer.jump.stepping import HEADROOM, channel_kernel, convolve, leak, mix_levels
 from ratenet.checks import Floats, Ints
 
+#: Kinds of move. A volley is a number of spikes of which each neuron hears a binomial share.
+LEAK, NOISE, COUNTS, REGULAR, VOLLEY, CURRENT = range(6)
 # Kernels for volleys of fewer spikes than this are kept for reuse.
 _KEPT = 512
 _POOL = 1 << 19
 
 
+class Channels(NamedTuple):
+    """How spikes travel; as in `Network`."""
+
+    link: Ints
+    source: Ints
+    memory: Floats
+    lags: Ints  # [channel, 2]: the range of its delays, in steps
+    delays: Floats  # [channel, steps]: their distribution
+
+
 class Cohorts(NamedTuple):
-    """What stays fixed while the densities evolve; all by cohort, in the order of populations."""
+    """What stays fixed while the densities evolve; by cohort."""
 
     population: Ints
-    weight: Floats
+    share: Floats
     spacing: Floats
-    gain: Floats  # [cohort, own channel]: its spikes per spike of the average source neuron
-    fano: Floats  # [cohort, own channel]
-    levels: Floats  # [cohort, level]: the synaptic current, in standard deviations
+    decay: Floats
+    rest: Floats
+    dead_steps: Ints
+    levels: Ints
+    memory: Floats  # autocorrelation of the synaptic current over one step
+    nodes: Floats  # [cohort, level]: that current, in standard deviations
     onward: Floats  # [cohort, level, level]: its transitions in one step
     after_spike: Floats  # the same from a spike to the next test
-    memory: Floats  # its autocorrelation over one step
+    first: Ints  # its first move; one more entry marks the end
+
+
+class Moves(NamedTuple):
+    """What happens to each cohort in one step, in order."""
+
+    kind: Ints
+    channel: Ints
+    jump: Floats  # in cells; the standard deviation for NOISE
+    gain: Floats  # spikes per spike of the average source neuron
+    detail: Floats  # binomial sources for COUNTS, size of the source for VOLLEY, fano for CURRENT
 
 
 class Densities(NamedTuple):
@@ -40,186 +64,162 @@ class Densities(NamedTuple):
 
     mass: Floats  # [cohort, level, cell]
     low: Ints  # [cohort, level]: the lowest occupied cell
-    waiting: Floats  # [cohort, step, level]: ring of the mass that is refractory
+    waiting: Floats  # [cohort, step, level]: ring of the mass that has spiked
     sent: Floats  # [population, step]: ring of the spikes per neuron
     filtered: Floats  # [channel]: spikes per source neuron, after the synaptic filter
-    clock: Ints  # the number of steps done
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def evolve(
-    net: Network,
+    channels: Channels,
     cohorts: Cohorts,
+    moves: Moves,
     state: Densities,
-    delays: Floats,
+    start: int,
     external: Floats,
-    finite: bool,
-    rng: np.random.Generator,
+    size: Floats,
+    chance: Floats,
 ) -> Floats:
     """Advance by a step for each row of `external`; return the spikes per neuron [step, population].
 
-    `delays` is [channel, steps]: the distribution of each channel's delay.
+    `start` counts the steps done so far. Where `size` is positive, the number of spikes is drawn
+    with the uniform numbers in `chance` [step, population].
     """
-    size, ring = state.sent.shape
-    count, _, cells = state.mass.shape
-    output = np.zeros((len(external), size))
-    arriving, crossed = np.empty(len(net.link)), np.zeros(cohorts.levels.shape)
-    work = np.zeros((2, 4 * cells))
-    pool, used = np.empty(_POOL), 0
-    # For each cohort, channel (the last is the noise) and volley: place, width, shift; and its input.
-    index = np.zeros((count, cohorts.gain.shape[1] + 1, _KEPT + 1, 3), np.int64)
-    keys = np.full(index.shape[:3], -1.0)
-    reach = [np.nonzero(row)[0] for row in delays]
-    order = np.argsort(net.jump, kind="mergesort")
+    mass, low, waiting, sent, filtered = state
+    count, _, cells = mass.shape
+    output, expected = np.zeros((len(external), len(size))), np.zeros(len(size))
+    arriving, work = np.zeros(len(filtered)), np.zeros((2, 2 * cells + 2))
+    # Kernels lie in a pool. For each move and volley: the input it is for, place, width and shift.
+    pool, used, kept = np.empty(_POOL), 0, np.zeros((len(moves.kind) * (_KEPT + 1), 4))
     for row in range(len(external)):
-        step = state.clock[0]
+        step = start + row
+        now = step % waiting.shape[1]
+        expected.fill(0.0)
         for k in range(count):
-            p = cohorts.population[k]
-            for level in range(net.levels[p]):
-                crossed[k, level] = 0.0
+            for level in range(cohorts.levels[k]):
+                crossed = 0.0
                 for cell in range(cells - HEADROOM, cells):
-                    crossed[k, level] += state.mass[k, level, cell]
-                    state.mass[k, level, cell] = 0.0
-                output[row, p] += cohorts.weight[k] * crossed[k, level]
-        for p in range(size):
-            expected = min(max(output[row, p], 0.0), 1.0)
-            if finite:
-                drawn = rng.binomial(int(net.size[p]), expected) / net.size[p]
-                if drawn != expected:
-                    _condition(cohorts, state, crossed, p, net.levels[p], expected, drawn)
-                expected = drawn
-            state.sent[p, step % ring] = output[row, p] = expected
+                    crossed += mass[k, level, cell]
+                    mass[k, level, cell] = 0.0
+                waiting[k, now, level] = crossed
+                expected[cohorts.population[k]] += cohorts.share[k] * crossed
+        for p in range(len(size)):
+            spikes = min(max(expected[p], 0.0), 1.0)
+            if size[p] > 0:
+                spikes = _binomial(size[p], spikes, chance[row, p]) / size[p]
+            sent[p, step % sent.shape[1]] = output[row, p] = spikes
         for c in range(len(arriving)):
-            arriving[c] = external[row, net.link[c]]
-            if net.source[c] >= 0:
-                for lag in reach[c]:
-                    arriving[c] += delays[c, lag] * state.sent[net.source[c], (step - lag) % ring]
-            state.filtered[c] += (1 - net.memory[c]) * (arriving[c] - state.filtered[c])
+            arriving[c] = external[row, channels.link[c]]
+            for lag in range(channels.lags[c, 0], channels.lags[c, 1]):
+                earlier = sent[channels.source[c], (step - lag) % sent.shape[1]]
+                arriving[c] += channels.delays[c, lag] * earlier
+            filtered[c] += (1 - channels.memory[c]) * (arriving[c] - filtered[c])
 
         for k in range(count):
-            p, spacing = cohorts.population[k], cohorts.spacing[k]
-            first, last, a, levels = net.first[p], net.first[p + 1], net.decay[p], net.levels[p]
-            drift, power = (1 - a) * net.rest[p], 0.0
-            for c in range(first, last):
-                if net.memory[c] > 0:
-                    delivered = net.jump[c] * cohorts.gain[k, c - first] * state.filtered[c]
+            p, levels, spacing = cohorts.population[k], cohorts.levels[k], cohorts.spacing[k]
+            if size[p] > 0 and expected[p] > 0:
+                excess = output[row, p] / expected[p] - 1
+                for level in range(levels):
+                    surplus = excess * waiting[k, now, level]
+                    waiting[k, now, level] += _withdraw(mass[k, level], low[k, level], surplus)
+            # The leak's pull at reset and the synaptic current, in cells per step.
+            drift, power, sd = (1 - cohorts.decay[k]) * cohorts.rest[k] / spacing, 0.0, 0.0
+            for m in range(cohorts.first[k], cohorts.first[k + 1]):
+                kind, jump, detail = moves.kind[m], moves.jump[m], moves.detail[m]
+                if kind == CURRENT:
+                    delivered = jump * moves.gain[m] * filtered[moves.channel[m]]
                     drift += delivered
-                    power += net.jump[c] * delivered * cohorts.fano[k, c - first]
-            sd = math.sqrt(power * (1 - cohorts.memory[k]) / (1 + cohorts.memory[k]))
-            # Inhibition and noise come before the leak and excitation after it, so that only
-            # upward moves follow once mass has gone far above threshold.
-            for stage in range(2):
-                for j in range(-1 if stage == 0 and net.noise[p] > 0 else 0, len(order)):
-                    c, own, slot = order[max(j, 0)] if len(order) else 0, -1, _KEPT
-                    jump, mean, sources, noise = 0.0, 0.0, 0.0, 0.0
-                    if j < 0:
-                        noise = net.noise[p] * math.sqrt(1 - a * a) / a / spacing
-                    elif first <= c < last and net.memory[c] == 0 and (net.jump[c] > 0) == stage:
-                        own, jump = c - first, net.jump[c] * (a if stage else 1.0) / spacing
-                        mean, sources = cohorts.gain[k, own] * arriving[c], net.sources[c]
-                        if mean <= 0:
-                            continue
-                        if net.regular[c]:
-                            jump, mean, sources = jump * mean, 1.0, 1.0
-                        elif finite and net.source[c] >= 0 and len(reach[c]) == 1:
-                            volley = round(arriving[c] * net.size[net.source[c]])
-                            sources, slot = max(volley, math.ceil(mean - 1e-9)), min(volley, _KEPT)
-                    else:
-                        continue
-                    if keys[k, own, slot] != mean * abs(jump):
-                        kernel, shift = channel_kernel(jump, mean, sources, noise)
-                        if used + kernel.size > len(pool):
-                            pool, used = np.empty(max(_POOL, kernel.size)), 0
-                            keys[:] = -1.0
-                        if cells + kernel.size > work.shape[1]:
-                            work = np.zeros((2, cells + kernel.size))
-                        pool[used : used + kernel.size] = kernel.ravel()
-                        index[k, own, slot] = used, kernel.shape[1], shift
-                        keys[k, own, slot], used = mean * abs(jump), used + kernel.size
-                    at, width, shift = index[k, own, slot]
+                    power += jump * delivered * detail
+                    continue
+                if kind == LEAK:
+                    sd = math.sqrt(power * (1 - cohorts.memory[k]) / (1 + cohorts.memory[k]))
+                    loss = 1 - cohorts.decay[k]
+                    at_top = drift - loss * (1 / spacing + HEADROOM - 0.5)
                     for level in range(levels):
-                        state.low[k, level] = convolve(
-                            state.mass[k, level], state.low[k, level], pool, at, width, shift, work
-                        )
-                for level in range(levels if stage == 0 else 0):
-                    pull = drift + sd * cohorts.levels[k, level]
-                    at_top = (pull + (a - 1) * (1 + (HEADROOM - 0.5) * spacing)) / spacing
-                    state.low[k, level] = leak(
-                        state.mass[k, level], state.low[k, level], at_top, 1 - a, work
+                        pull = at_top + sd * cohorts.nodes[k, level]
+                        low[k, level] = leak(mass[k, level], low[k, level], pull, loss, work)
+                    continue
+                heard = 1.0 if kind == NOISE else moves.gain[m] * arriving[moves.channel[m]]
+                if heard <= 0:
+                    continue
+                volley = int(arriving[moves.channel[m]] * detail + 0.5) if kind == VOLLEY else 0
+                slot = m * (_KEPT + 1) + min(volley, _KEPT)
+                if kept[slot, 0] != heard:
+                    if used + 2 * cells > len(pool):
+                        used = 0
+                        kept.fill(0.0)
+                    given = _input(kind, jump, heard, volley if kind == VOLLEY else detail)
+                    width, shift = channel_kernel(*given, pool[used : used + 2 * cells])
+                    kept[slot, 0], kept[slot, 1] = heard, used
+                    kept[slot, 2], kept[slot, 3] = width, shift
+                    used += 2 * width
+                at, width, shift = int(kept[slot, 1]), int(kept[slot, 2]), int(kept[slot, 3])
+                for level in range(levels):
+                    low[k, level] = convolve(
+                        mass[k, level], low[k, level], pool[at : at + 2 * width], shift, work
                     )
-            _release(cohorts, state, crossed, k, levels, int(net.dead_steps[p]), drift, sd)
+            # What has waited out its refractory period starts again from reset.
+            then = (step - cohorts.dead_steps[k]) % waiting.shape[1]
+            for level in range(levels):
+                back = 0.0
+                for before in range(levels):
+                    back += waiting[k, then, before] * cohorts.after_spike[k, before, level]
+                position = drift + sd * cohorts.nodes[k, level] - 1 / spacing
+                position = min(max(position + cells - HEADROOM - 0.5, 0.0), cells - 2.0)
+                cell = int(position)
+                mass[k, level, cell] += back * (cell + 1 - position)
+                mass[k, level, cell + 1] += back * (position - cell)
+                low[k, level] = min(low[k, level], cell)
             if levels > 1:
-                _switch(cohorts, state, k, levels)
-        state.clock[0] += 1
+                mix_levels(mass[k], low[k], cohorts.onward[k], levels)
     return output
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
-def _condition(
-    cohorts: Cohorts,
-    state: Densities,
-    crossed: Floats,
-    population: int,
-    levels: int,
-    expected: float,
-    drawn: float,
-) -> None:
-    """Make the densities agree with the number of spikes that was drawn."""
-    top = state.mass.shape[2] - HEADROOM
-    for k in range(len(cohorts.population)):
-        if cohorts.population[k] == population:
-            for level in range(levels):
-                surplus = crossed[k, level] * (drawn / expected - 1)
-                low = state.low[k, level]
-                left = 0.0
-                for cell in range(np.uint64(low), np.uint64(top)):
-                    left += state.mass[k, level, cell]
-                if left > 1e-9:
-                    surplus = min(surplus, left)
-                    crossed[k, level] += surplus
-                    for cell in range(np.uint64(low), np.uint64(top)):
-                        state.mass[k, level, cell] *= 1 - surplus / left
+@kernel
+def _input(
+    kind: int, jump: float, heard: float, sources: float
+) -> tuple[float, float, float, float]:
+    """Return a move's jump, mean count, binomial sources and noise."""
+    if kind == NOISE:
+        return 0.0, 0.0, 0.0, jump
+    if kind == REGULAR:
+        return jump * heard, 1.0, 1.0, 0.0
+    # A cohort with many synapses can expect more spikes than the volley has.
+    return jump, heard, max(sources, math.ceil(heard - 1e-9)) if sources > 0 else 0.0, 0.0
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
-def _release(
-    cohorts: Cohorts,
-    state: Densities,
-    crossed: Floats,
-    k: int,
-    levels: int,
-    dead_steps: int,
-    drift: float,
-    sd: float,
-) -> None:
-    """Queue the mass that has spiked, and put back at reset what has waited long enough."""
-    step, ring, cells = state.clock[0], state.waiting.shape[1], state.mass.shape[2]
-    for level in range(levels):
-        state.waiting[k, step % ring, level] = crossed[k, level]
-    for level in range(levels):
-        mass = 0.0
-        for before in range(levels):
-            waited = state.waiting[k, (step - dead_steps) % ring, before]
-            mass += waited * cohorts.after_spike[k, before, level]
-        voltage = drift + sd * cohorts.levels[k, level]
-        position = (voltage - 1) / cohorts.spacing[k] + cells - HEADROOM - 0.5
-        position = min(max(position, 0.0), cells - 2.0)
-        cell = int(position)
-        state.mass[k, level, cell] += mass * (cell + 1 - position)
-        state.mass[k, level, cell + 1] += mass * (position - cell)
-        state.low[k, level] = min(state.low[k, level], cell)
+@kernel
+def _withdraw(mass: Floats, low: int, amount: float) -> float:
+    """Take from all cells alike what has spiked beyond expectation; return what could be taken.
+
+    For independent neurons this is the density given the number of spikes.
+    """
+    occupied, total = mass[low:], 0.0
+    for cell in range(len(occupied)):
+        total += occupied[cell]
+    if total < 1e-9:
+        return 0.0
+    amount = min(amount, total)
+    for cell in range(len(occupied)):
+        occupied[cell] *= 1 - amount / total
+    return amount
 
 
-@numba.njit(cache=True, fastmath=True)
-def _switch(cohorts: Cohorts, state: Densities, k: int, levels: int) -> None:
-    """Move mass between the levels of the synaptic current."""
-    low = state.low[k, :levels].min()
-    before = state.mass[k, :levels, low:].copy()
-    for level in range(levels):
-        after = state.mass[k, level, low:]
-        after[:] = 0.0
-        for other in range(levels):
-            share = cohorts.onward[k, other, level]
-            for cell in range(len(after)):
-                after[cell] += share * before[other, cell]
-        state.low[k, level] = low
+@kernel
+def _binomial(size: float, chance: float, uniform: float) -> float:
+    """Return the quantile `uniform` of a binomial count."""
+    if chance <= 0 or chance >= 1:
+        return size * chance
+    count = max(math.floor(size * chance - 7 * math.sqrt(size * chance) - 7), 0) * 1.0
+    logarithm = size * math.log1p(-chance)
+    if count > 0:
+        logarithm += count * math.log(chance / (1 - chance)) - math.lgamma(count + 1)
+        logarithm += math.lgamma(size + 1) - math.lgamma(size - count + 1)
+    last = min(size, size * chance + 7 * math.sqrt(size * chance) + 7)
+    while count < last:
+        uniform -= math.exp(logarithm)
+        if uniform < 0:
+            break
+        count += 1
+        logarithm += math.log((size - count + 1) / count * chance / (1 - chance))
+    return count

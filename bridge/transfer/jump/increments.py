@@ -2,16 +2,16 @@
 
 import math
 
-import numba
 import numpy as np
 
+from bridge.transfer.jump.compiled import kernel
 from ratenet.checks import Floats
 
 # Probabilities below this fraction of the chance that anything happens in a step are dropped.
 _NEGLIGIBLE = 1e-9
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def increment_distribution(
     jumps: Floats, counts: Floats, sources: Floats, noise: float
 ) -> tuple[Floats, int]:
@@ -20,37 +20,59 @@ def increment_distribution(
     `jumps` and the standard deviation `noise` are in lattice units. The number of each jump
     has the mean `counts`; it is binomial if `sources` is positive and Poisson otherwise.
     """
-    floor = _NEGLIGIBLE * min(1.0, counts.sum() + noise * noise)
+    floor = noise * noise
+    for count in counts:
+        floor += count
+    floor = _NEGLIGIBLE * min(1.0, floor)
     total, first = _gaussian(noise)
     for c in range(len(jumps)):
         if counts[c] > 0 and jumps[c] != 0:
             chances, fewest = _count_distribution(counts[c], sources[c], floor)
             total, first = _add_jumps(total, first, jumps[c], chances, fewest)
-            kept = np.nonzero(np.abs(total) > floor)[0]
-            total, first = total[kept[0] : kept[-1] + 1], first + kept[0]
-    return total / total.sum(), first
+            low, high = significant(total, floor)
+            total, first = total[low:high], first + low
+    normalize(total)
+    return total, first
 
 
-@numba.njit(cache=True, fastmath=True)
-def _gaussian(sd: float) -> tuple[Floats, int]:
-    if sd == 0:
-        return np.ones(1), 0
-    if sd < 0.8:  # too narrow to sample; three points have the right variance
-        return np.array([sd * sd / 2, 1 - sd * sd, sd * sd / 2]), -1
-    reach = math.ceil(6 * sd)
-    values = np.empty(2 * reach + 1)
+@kernel
+def significant(values: Floats, floor: float) -> tuple[int, int]:
+    """Return the range outside of which no value exceeds `floor`."""
+    low, high = 0, len(values)
+    while low < high - 1 and abs(values[low]) <= floor:
+        low += 1
+    while low < high - 1 and abs(values[high - 1]) <= floor:
+        high -= 1
+    return low, high
+
+
+@kernel
+def normalize(values: Floats) -> None:
+    """Scale `values` to the sum 1."""
+    total = 0.0
     for k in range(len(values)):
-        values[k] = math.exp(-0.5 * ((k - reach) / sd) ** 2)
-    return values / values.sum(), -reach
+        total += values[k]
+    for k in range(len(values)):
+        values[k] /= total
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
+def _gaussian(sd: float) -> tuple[Floats, int]:
+    narrow = sd < 0.8  # too narrow to sample; three points have the right variance
+    reach = int(sd > 0) if narrow else math.ceil(6 * sd)
+    values = np.zeros(2 * reach + 1)
+    for k in range(len(values)):
+        values[k] = sd * sd / 2 if narrow else math.exp(-0.5 * ((k - reach) / sd) ** 2)
+    values[reach] = 1 - sd * sd if narrow else 1.0
+    normalize(values)
+    return values, -reach
+
+
+@kernel
 def _count_distribution(mean: float, sources: float, floor: float) -> tuple[Floats, int]:
     """Return the probabilities of the likely counts, and the smallest of these counts."""
-    if 0 < sources <= mean:
-        return np.ones(1), int(sources)
-    reach = int(7 * math.sqrt(mean)) + 8
-    mode = int(mean)
+    certain = 0 < sources <= mean
+    mode, reach = (int(sources), 0) if certain else (int(mean), int(7 * math.sqrt(mean)) + 8)
     fewest = max(mode - reach, 0)
     chances = np.zeros(mode + reach + 1 - fewest)
     chances[mode - fewest] = 1.0
@@ -63,17 +85,18 @@ def _count_distribution(mean: float, sources: float, floor: float) -> tuple[Floa
     for k in range(mode, fewest, -1):
         gain = odds * (sources - k + 1) if sources > 0 else mean
         chances[k - 1 - fewest] = chances[k - fewest] * k / gain
-    return chances[: last + 1 - fewest] / chances.sum(), fewest
+    normalize(chances)
+    return chances[: last + 1 - fewest], fewest
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel
 def _add_jumps(
     total: Floats, first: int, jump: float, chances: Floats, fewest: int
 ) -> tuple[Floats, int]:
     """Convolve with multiples of `jump`. Cubic interpolation keeps their first three moments."""
     ends = (fewest * jump, (fewest + len(chances) - 1) * jump)
-    lowest = math.floor(min(ends)) - 1
-    result = np.zeros(len(total) + math.floor(max(ends)) + 2 - lowest)
+    lowest = math.floor(min(ends[0], ends[1])) - 1
+    result = np.zeros(len(total) + math.floor(max(ends[0], ends[1])) + 2 - lowest)
     for k in range(len(chances)):
         position = (fewest + k) * jump
         below = math.floor(position)

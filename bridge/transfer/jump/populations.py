@@ -1,37 +1,46 @@
-"""The stationary rates of a network's populations, for given rates of their sources."""
+"""The stationary states of a network's cohorts, for given rates of their sources."""
 
-import numba
+from typing import NamedTuple
+
 import numpy as np
 
 from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive, train_fano
+from bridge.transfer.jump.drive import Drive
 from bridge.transfer.jump.estimate import settle
-from bridge.transfer.jump.stationary import is_silent, solve
+from bridge.transfer.jump.stationary import Stationary, solve
 from ratenet.checks import Floats
 
 # A cohort with a smaller share of its population than this gets half the resolution.
 _MINOR = 0.05
 
 
-@numba.njit(cache=True)
+class Cohort(NamedTuple):
+    """Neurons with the same input statistics."""
+
+    share: float  # of the population
+    counts: Floats  # spikes per step from each channel
+    drive: Drive
+    state: Stationary | None  # None if silent
+
+    @property
+    def firing(self) -> float:
+        """The probability of a spike per step."""
+        return self.state.firing if self.state else 0.0
+
+
+def solve_cohorts(net: Network, activity: Activity, population: int) -> list[Cohort]:
+    """Return the cohorts of a population in their stationary states."""
+    fano, levels = train_fano(net, activity, population), int(net.levels[population])
+    found = []
+    for share, counts in zip(*cohort_counts(net, activity, population), strict=True):
+        drive = cohort_drive(net, population, counts, fano)
+        resolution = net.resolution[population] * (0.5 if share < _MINOR else 1.0)
+        found.append(Cohort(share, counts, drive, solve(drive, resolution, levels)))
+    return found
+
+
 def output_rates(net: Network, rates: Floats, external: Floats) -> Floats:
     """Return the spikes per step of each population."""
     activity = settle(net, rates, external)
-    output = np.empty(len(rates))
-    for population in range(len(rates)):
-        weights, firing = cohort_rates(net, activity, population)
-        output[population] = (weights * firing).sum()
-    return output
-
-
-@numba.njit(cache=True)
-def cohort_rates(net: Network, activity: Activity, population: int) -> tuple[Floats, Floats]:
-    """Return each cohort's share of a population, and its spikes per step."""
-    weights, counts = cohort_counts(net, activity, population)
-    fano = train_fano(net, activity, population)
-    firing = np.zeros(len(weights))
-    for k in range(len(weights)):
-        drive = cohort_drive(net, population, counts[k], fano)
-        if not is_silent(drive):
-            resolution = net.resolution[population] * (0.5 if weights[k] < _MINOR else 1.0)
-            firing[k] = solve(drive, resolution, net.levels[population]).firing
-    return weights, firing
+    populations = (solve_cohorts(net, activity, k) for k in range(len(rates)))
+    return np.array([sum(c.share * c.firing for c in cohorts) for cohorts in populations])

@@ -1,16 +1,16 @@
 """Moves of a voltage density by one input channel, or by the leak, in one time step.
 
 These are the moves of the chain, taken one after another so that the input may change in every
-step. Cell ``TOP - 1`` ends at threshold. The cells above hold what has crossed it during the step.
+step. The top `HEADROOM` cells hold what has crossed the threshold during the step.
 """
 
 import math
 
-import numba
 import numpy as np
 
-from bridge.transfer.jump.increments import increment_distribution
-from ratenet.checks import Floats
+from bridge.transfer.jump.increments import increment_distribution, significant
+from bridge.transfer.jump.compiled import kernel
+from ratenet.checks import Floats, Ints
 
 #: Cells above threshold; what goes further up stays in the last.
 HEADROOM = 6
@@ -19,51 +19,57 @@ _LATTICE = 4
 _TRACE = 1e-7
 
 
-@numba.njit(cache=True, fastmath=True)
-def channel_kernel(jump: float, count: float, sources: float, noise: float) -> tuple[Floats, int]:
-    """Return where a cell's mass and its slope go, as two rows, and the shift of the first column.
+@kernel
+def channel_kernel(
+    jump: float, count: float, sources: float, noise: float, out: Floats
+) -> tuple[int, int]:
+    """Write where a cell's mass goes, then where its slope goes; return their width and shift.
 
     `jump` and `noise` are in cells; the rest is as for `increment_distribution`.
     """
-    chances, first = increment_distribution(
-        np.full(1, jump * _LATTICE), np.full(1, count), np.full(1, sources), noise * _LATTICE
-    )
+    given = np.zeros((3, 1))
+    given[0, 0], given[1, 0], given[2, 0] = jump * _LATTICE, count, sources
+    chances, first = increment_distribution(given[0], given[1], given[2], noise * _LATTICE)
     lowest = first // _LATTICE
-    kernel = np.zeros((2, (first + len(chances)) // _LATTICE - lowest + 2))
+    flat = np.zeros((first + len(chances)) // _LATTICE - lowest + 2)
+    sloped = np.zeros(len(flat))
     for k in range(len(chances)):
         cell, f = (first + k) // _LATTICE - lowest, (first + k) % _LATTICE / _LATTICE
-        kernel[0, cell] += chances[k] * (1 - f)
-        kernel[0, cell + 1] += chances[k] * f
-        kernel[1, cell] -= chances[k] * f * (1 - f) / 2
-        kernel[1, cell + 1] += chances[k] * f * (1 - f) / 2
-    kept = np.nonzero(np.abs(kernel[0]) > 1e-5 * min(1.0, count + noise * noise))[0]
-    kernel = kernel[:, kept[0] : kept[-1] + 1].copy()
-    kernel[1] -= kernel[0] * (kernel[1].sum() / kernel[0].sum())
-    kernel[0] /= kernel[0].sum()
-    return kernel, lowest + kept[0]
+        flat[cell] += chances[k] * (1 - f)
+        flat[cell + 1] += chances[k] * f
+        sloped[cell] -= chances[k] * f * (1 - f) / 2
+        sloped[cell + 1] += chances[k] * f * (1 - f) / 2
+    low, high = significant(flat, 1e-5 * min(1.0, count + noise * noise))
+    width = min(high - low, len(out) // 2)
+    # What is cut off joins the nearest end.
+    out[: 2 * width].fill(0.0)
+    for k in range(len(flat)):
+        tap = min(max(k - low, 0), width - 1)
+        out[tap] += flat[k]
+        out[width + tap] += sloped[k]
+    return width, lowest + low
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
-def convolve(
-    mass: Floats, low: int, pool: Floats, at: int, width: int, shift: int, work: Floats
-) -> int:
-    """Apply the kernel that `pool` holds at `at`, and return the lowest occupied cell.
+@kernel
+def convolve(mass: Floats, low: int, taps: Floats, shift: int, work: Floats) -> int:
+    """Apply a `channel_kernel` to the cells from `low` up, and return the lowest occupied cell.
 
-    `work` has two rows of scratch space, longer than `mass` by the kernel's `width`.
+    `work` has two rows of scratch space, more than twice as long as `mass`.
     """
+    width = len(taps) // 2
     cells = np.uint64(len(mass) - low)
     _slopes(mass, low, work)
     for k in range(len(mass) - low + width):
         work[1, np.uint64(k)] = 0.0
     base = np.uint64(low)
     for tap in range(width):
-        flat, sloped, offset = pool[at + tap], pool[at + width + tap], np.uint64(tap)
+        flat, sloped, offset = taps[tap], taps[width + tap], np.uint64(tap)
         for k in range(cells):
             work[1, offset + k] += flat * mass[base + k] + sloped * work[0, k]
     return _store(mass, low, low + shift, len(mass) - low + width - 1, work)
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel
 def leak(mass: Floats, low: int, at_top: float, per_cell: float, work: Floats) -> int:
     """Move the highest cell by `at_top` cells and each lower one by `per_cell` more."""
     cells = len(mass) - low
@@ -84,7 +90,26 @@ def leak(mass: Floats, low: int, at_top: float, per_cell: float, work: Floats) -
     return _store(mass, low, low + first, length, work)
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel
+def mix_levels(mass: Floats, low: Ints, onward: Floats, levels: int) -> None:
+    """Move `mass` [level, cell] between the levels of the synaptic current."""
+    lowest = low[0]
+    for level in range(levels):
+        lowest = min(lowest, low[level])
+    before = np.zeros((levels, mass.shape[1] - lowest))
+    for level in range(levels):
+        low[level], row = lowest, mass[level, lowest:]
+        for cell in range(len(row)):
+            before[level, cell], row[cell] = row[cell], 0.0
+    for level in range(levels):
+        row = mass[level, lowest:]
+        for other in range(levels):
+            share = onward[other, level]
+            for cell in range(len(row)):
+                row[cell] += share * before[other, cell]
+
+
+@kernel
 def _slopes(mass: Floats, low: int, work: Floats) -> None:
     """Write the slopes from `low` up into ``work[0]``; the density breaks off at threshold."""
     top, one = len(mass) - HEADROOM, np.uint64(1)
@@ -96,7 +121,7 @@ def _slopes(mass: Floats, low: int, work: Floats) -> None:
         work[0, k] = 0.0
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel
 def _store(mass: Floats, low: int, start: int, length: int, work: Floats) -> int:
     """Replace `mass` by ``work[1, :length]``, which begins at the cell `start`."""
     size = len(mass)
