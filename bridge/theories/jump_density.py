@@ -124,7 +124,9 @@ class DensityRun:
         _, nodes, modes, memory = synaptic_current(drive, levels)
         fixed.spacing[row], fixed.memory[row], fixed.nodes[row, :levels] = spacing, memory, nodes
         fixed.onward[row, :levels, :levels] = switching(modes, memory)
-        fixed.after_spike[row, :levels, :levels] = switching(modes, memory ** (1 + drive.dead_steps))
+        fixed.after_spike[row, :levels, :levels] = switching(
+            modes, memory ** (1 + drive.dead_steps)
+        )
         self._level_shares[row, :levels] = modes[0] ** 2
 
         # Noise and inhibition come before the leak and excitation after it, so that only upward

@@ -52,6 +52,19 @@ class LIFArrays:
         return self.threshold - self.reset
 
     @cached_property
+    def lag(self) -> Floats:
+        """The time by which each population's effect on others trails its input.
+
+        Firing neurons follow their input in a fraction of the membrane time constant, so synaptic
+        filters and delays set the pace. Without any, only ratios matter, and this is `tau`.
+        """
+        strength = np.abs(self.weight / self.gap[self.target])
+        trailing = (strength * (self.tau_syn + self.delay)) @ self.gather
+        if not trailing.any():
+            return self.tau
+        return self.tau / 10 + trailing / np.maximum(strength @ self.gather, 1e-300)
+
+    @cached_property
     def gather(self) -> Floats:
         """The matrix [link, population] that turns population rates into link rates."""
         return (self.source[:, None] == np.arange(len(self.size))) * self.indegree[:, None]

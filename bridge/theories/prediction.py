@@ -12,9 +12,12 @@ from brian2 import Hz, second
 
 from bridge.reading import as_circuit
 from bridge.theories.rates import Rates
+from bridge.theories.lif import lif_arrays, lif_objections
 from bridge.theories.regime import regime_of
 from bridge.theories.steady import SteadyState, same_rates
 from bridge.theories.table import THEORIES, choose_theory
+from bridge.theories.theory import Theory
+from bridge.trust import reasons as trust
 from ratenet import RateModel, checks
 from ratenet.checks import Floats
 from ratenet.display import Report
@@ -56,6 +59,7 @@ class Prediction(Report):
     circuit: Circuit
     theory: str
     _state: SteadyState
+    _automatic: bool = False
 
     @cached_property
     def rates(self) -> dict[str, Any]:
@@ -65,33 +69,54 @@ class Prediction(Report):
     @cached_property
     def regime(self) -> str:
         """The name of what the circuit does."""
-        outcome = self._state.outcome
+        outcome = self._outcome
         return regime_of(self.circuit, self._state.rates) if outcome == "stable" else outcome
 
     @cached_property
     def reasons(self) -> tuple[str, ...]:
         """Why the prediction is not to be trusted."""
+        state, theory = self._state, THEORIES[self.theory]
+        found = [] if np.isnan(state.rates).any() else theory.doubts(self.circuit, state)
+        if state.gain is not None and np.isfinite(state.rates).all():
+            found = [*found, *self._general_doubts()]
+        names = {reason.partition(":")[0] for reason in found}
+        if self._outcome in _FAILURES and self._outcome not in names:
+            found.insert(0, _FAILURES[self._outcome])
+        return tuple(found)
+
+    def _general_doubts(self) -> list[str]:
         state = self._state
-        failure = [_FAILURES[state.outcome]] if state.outcome in _FAILURES else []
-        if np.isnan(state.rates).any():
-            return tuple(failure)
-        doubts = THEORIES[self.theory].doubts(self.circuit, state)
-        return (
-            *failure,
-            *doubts,
-            *_dead_time_doubts(self.circuit, state.rates),
-            *self.circuit.notes,
-        )
+        assert state.gain is not None
+        if lif_objections(self.circuit):
+            return trust.fold(state.gain)
+        lif = lif_arrays(self.circuit)
+        found = [*trust.fold(state.gain), *trust.few_inputs(lif, state.rates)]
+        if not THEORIES[self.theory].judges_volleys:
+            # Firing neurons lie about evenly between reset and threshold.
+            branching = trust.branching_ratios(lif, trust.is_active(state.rates) / lif.gap)
+            found += trust.volleys(lif, branching)
+        return found
+
+    @cached_property
+    def _outcome(self) -> str:
+        """The state's outcome, where the spiking response overrules the rate model's lags."""
+        outcome = self._state.outcome
+        timed = any(float(p.delay) or float(p.tau_syn) for p in self.circuit.projections)
+        if outcome == "oscillating" or (outcome == "stable" and timed):
+            stability = THEORIES[self.theory].stability(self.circuit, self._state)
+            if stability and (stability.oscillatory or stability.stable):
+                return "oscillating" if stability.oscillatory else "stable"
+        return outcome
 
     @property
     def reliable(self) -> bool:
         """Whether theory knows no reason to doubt the prediction."""
         return not self.reasons
 
-    @property
+    @cached_property
     def eigenvalues(self) -> Any:
         """The eigenvalues of the rate model in this state, per second; the slowest decay first."""
-        return self._state.eigenvalues
+        return THEORIES[self.theory].eigenvalues(self.circuit, self._state)
 
     @property
     def extras(self) -> dict[str, Any]:
@@ -101,17 +126,23 @@ class Prediction(Report):
     @cached_property
     def states(self) -> list["Prediction"]:
         """Every stable state of the circuit."""
-        found = [s for s in THEORIES[self.theory].find_all(self.circuit) if s.outcome == "stable"]
-        own = self._state
-        if own.outcome == "stable" and not any(same_rates(s.rates, own.rates) for s in found):
-            found.append(own)
-        return [Prediction(self.circuit, self.theory, state) for state in found]
+        theory = choose_theory("auto" if self._automatic else self.theory, self.circuit)
+        found = [
+            self if self._is(state) else _prediction(self.circuit, theory, state, self._automatic)
+            for state in theory.find_all(self.circuit)
+            if state.outcome != "saddle"
+        ]
+        if self not in found:
+            found.append(self)
+        return [prediction for prediction in found if prediction._outcome == "stable"]
 
     @property
     def state_index(self) -> int | None:
         """Which of `states` the start reached; None if it reached no stable state."""
-        matches = (same_rates(other._state.rates, self._state.rates) for other in self.states)
-        return next((index for index, same in enumerate(matches) if same), None)
+        return self.states.index(self) if self in self.states else None
+
+    def _is(self, state: SteadyState) -> bool:
+        return same_rates(state.mean_field, self._state.mean_field, 1e-3)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -135,8 +166,9 @@ def predict(circuit: Any, *, theory: str = "auto", start: Any = None, at: Any = 
     Parameters
     ----------
     circuit : Circuit or brian2.Network
-    theory : {"auto", "jump", "diffusion", "regular", "linear", "qif", "master"}
-        "auto" is the best one that applies.
+    theory : {"auto", "jump", "volley", "diffusion", "regular", "linear", "qif", "master"}
+        "auto" is the best one that applies. For LIF neurons that is "jump", or "volley" where
+        fluctuations that the neurons share change their rates.
     start : Quantity (hertz) or mapping, optional
         The rates to start from, which decide among several stable states: one for all, one per
         population, or by name. By default, and where a mapping is silent, they are 0.
@@ -164,8 +196,18 @@ def predict(circuit: Any, *, theory: str = "auto", start: Any = None, at: Any = 
 def predict_quietly(circuit: Circuit, theory: str, start: Floats | None = None) -> Prediction:
     """Predict without a warning, for callers that show the regime themselves."""
     chosen = choose_theory(theory, circuit)
-    first = np.zeros(len(circuit.names)) if start is None else start
-    return Prediction(circuit, chosen.name, chosen.reach(circuit, first))
+    state = chosen.settle(circuit) if start is None else chosen.reach(circuit, start)
+    return _prediction(circuit, chosen, state, theory == "auto")
+
+
+def _prediction(
+    circuit: Circuit, theory: Theory, state: SteadyState, automatic: bool
+) -> Prediction:
+    """Return a state as a prediction; for "auto", by the theory's successor if that differs."""
+    name = theory.successor(circuit, state) if automatic else None
+    if name and (better := THEORIES[name].improve(circuit, state)):
+        return Prediction(circuit, name, better, automatic)
+    return Prediction(circuit, theory.name, state, automatic)
 
 
 def rate_model(circuit: Any, *, theory: str = "auto") -> RateModel:

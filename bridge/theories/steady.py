@@ -1,10 +1,11 @@
 """Steady states of ``tau dr/dt = -r + phi(r)`` for rates r >= 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.stats import qmc
 
 from ratenet.checks import Floats
@@ -14,7 +15,6 @@ Transfer = Callable[[Floats], tuple[Floats, Floats]]
 Outcome = Literal["stable", "oscillating", "saddle", "runaway", "unconverged"]
 
 RUNAWAY_HZ = 1e5
-_TOLERANCE = 1e-11
 _MAX_STEPS = 400
 _NEWTON_STEPS = 40
 
@@ -24,7 +24,8 @@ class SteadyState:
     """A solution of r = phi(r), or a named failure to reach one, with NaN rates.
 
     `eigenvalues` are per second. `gain` is dphi/dr. `extras` holds whatever else a theory knows
-    about the state, as quantities with one entry per population.
+    about the state, as quantities with one entry per population. `origin` is the solution itself
+    if `rates` are an average around it, and `memo` keeps what a theory works out later.
     """
 
     rates: Floats
@@ -32,6 +33,13 @@ class SteadyState:
     eigenvalues: Any = field(default_factory=lambda: np.empty(0, complex))
     gain: Floats | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+    origin: Floats | None = None
+    memo: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def mean_field(self) -> Floats:
+        """The rates that solve r = phi(r)."""
+        return self.rates if self.origin is None else self.origin
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class RateEquations:
     transfer: Transfer
     tau: Floats
     smooth: Transfer | None = None
+    tolerance: float = 1e-11
 
     def reach(self, start: Floats) -> SteadyState:
         """Return the state that the rates settle in, or circle, from `start`."""
@@ -53,18 +62,18 @@ class RateEquations:
         for _ in range(len(start) + 2):
             rates, converged = self._relax(rates)
             if rates.max() > RUNAWAY_HZ:
-                return _failure(start, "runaway")
+                return failure(start, "runaway")
             if not converged:
                 # The path circles a state that it cannot settle on: take the nearest.
                 found = [state for state in self.find_all(rates) if state.outcome != "saddle"]
                 if not found:
                     break
                 return min(found, key=lambda state: np.abs(state.rates - rates).max())
-            state = self._classify(rates)
+            state = self.classify(rates)
             if state.outcome != "saddle":
                 return state
             rates = self._leave(state)
-        return _failure(start, "unconverged")
+        return failure(start, "unconverged")
 
     def find_all(self, known: Floats | None = None) -> list[SteadyState]:
         """Return the states that a fixed set of starts leads to, by rising total rate."""
@@ -73,37 +82,55 @@ class RateEquations:
         for level in (20.0, 200.0, 2000.0):
             starts += [np.full(n, level), *(level * np.eye(n))]
         starts += list(2000.0 * qmc.Halton(n, seed=0).random(8) ** 3)
-        roots: list[Floats] = []
-        for start in starts:
-            for rates, converged in (self._relax(start), self._newton(start)):
-                if converged and not any(same_rates(rates, root) for root in roots):
-                    roots.append(rates)
-        return [
-            self._classify(root) for root in sorted(roots, key=lambda r: (round(r.sum(), 6), *-r))
-        ]
+        return self.find_from(starts, newton=starts)
+
+    def find_from(
+        self,
+        starts: Sequence[Floats],
+        known: Sequence[SteadyState] = (),
+        *,
+        newton: Sequence[Floats] = (),
+    ) -> list[SteadyState]:
+        """Add to `known` what the flow from `starts` and Newton's method from `newton` lead to."""
+        states: list[SteadyState] = []
+        for state in known:
+            if not any(same_rates(state.rates, other.rates) for other in states):
+                states.append(state)
+        for rates, converged in (*map(self._relax, starts), *map(self._newton, newton)):
+            closeness = max(30 * self.tolerance, 1e-4)
+            if converged and not any(same_rates(rates, s.rates, closeness) for s in states):
+                states.append(self.classify(rates))
+        return sorted(states, key=lambda s: (float(f"{s.rates.sum():.4g}"), *-s.rates))
+
+    def _converged(self, residual: Floats, rates: Floats) -> bool:
+        return bool(np.abs(residual).max() <= self.tolerance * (1 + rates.max()))
 
     def _residual(self, rates: Floats) -> tuple[Floats, Floats]:
         value, gain = (self.smooth or self.transfer)(rates)
-        return value - rates, gain - np.eye(len(rates))
+        jacobian = gain.astype(float)
+        jacobian.flat[:: len(rates) + 1] -= 1
+        return value - rates, jacobian
 
     def _relax(self, rates: Floats) -> tuple[Floats, bool]:
         """Follow the flow with implicit Euler steps that grow into Newton's.
 
         Explicit steps can circle a stable focus for ever; implicit ones spiral into it.
         """
-        lag = np.diag(self.tau / self.tau.max())
+        pace = (self.tau.max() / self.tau)[:, None]
+        lag = np.diag(1 / pace[:, 0])
         residual, jacobian = self._residual(rates)
         step = 0.5
         for _ in range(_MAX_STEPS):
-            if _converged(residual, rates):
+            if self._converged(residual, rates):
                 return _polished(rates, residual), True
             if rates.max() > RUNAWAY_HZ or not np.isfinite(jacobian).all():
                 break
             # A longer step would run against a growing mode, and so towards a saddle.
-            spectrum = np.linalg.eigvals(jacobian / np.diag(lag)[:, None])
-            growth = spectrum.real[_real(spectrum)].max(initial=0.0)
+            # LAPACK is called directly, as numpy's checks cost far more than the algebra.
+            spectrum = zip(*lapack.dgeev(jacobian * pace, 0, 0)[:2], strict=True)
+            growth = max((x for x, y in spectrum if abs(y) <= 1e-6 * abs(x)), default=0.0)
             step = min(step, 0.6 / growth) if growth > 0 else step
-            move = np.linalg.solve(lag / step - jacobian, residual)
+            move = lapack.dgesv(lag / step - jacobian, residual)[2]
             trial = np.maximum(rates + move, 0)
             new_residual, new_jacobian = self._residual(trial)
             defect = np.abs(new_residual - residual - jacobian @ (trial - rates)).max()
@@ -118,15 +145,16 @@ class RateEquations:
     def _newton(self, rates: Floats) -> tuple[Floats, bool]:
         for _ in range(_NEWTON_STEPS):
             residual, jacobian = self._residual(rates)
-            if _converged(residual, rates):
+            if self._converged(residual, rates):
                 return _polished(rates, residual), True
             if rates.max() > RUNAWAY_HZ or not np.isfinite(jacobian).all():
                 break
             rates = np.maximum(rates - np.linalg.lstsq(jacobian, residual)[0], 0)
         return rates, False
 
-    def _classify(self, rates: Floats) -> SteadyState:
-        gain = self.transfer(rates)[1]
+    def classify(self, rates: Floats, gain: Floats | None = None) -> SteadyState:
+        """Return a solution with its stability; `gain` is dphi/dr there, if it is known."""
+        gain = self.transfer(rates)[1] if gain is None else gain
         eigenvalues = np.linalg.eigvals(self._jacobian(gain)).astype(complex)
         # On the border itself, an oscillation never dies out.
         margin = np.where(_real(eigenvalues), 1e-9, -1e-9) / self.tau.max()
@@ -160,9 +188,9 @@ class RateEquations:
         return np.maximum(saddle.rates + 0.01 * (1 + saddle.rates.max()) * mode, 0)
 
 
-def same_rates(first: Floats, second: Floats) -> bool:
+def same_rates(first: Floats, second: Floats, closeness: float = 1e-4) -> bool:
     """Return whether two solutions are one."""
-    return bool(np.allclose(first, second, rtol=1e-5, atol=1e-6))
+    return bool(np.abs(first - second).max() <= closeness * (1 + first.max()))
 
 
 def _real(eigenvalues: Any) -> Any:
@@ -170,14 +198,11 @@ def _real(eigenvalues: Any) -> Any:
     return np.abs(eigenvalues.imag) <= 1e-6 * np.abs(eigenvalues)
 
 
-def _converged(residual: Floats, rates: Floats) -> bool:
-    return bool(np.abs(residual).max() <= _TOLERANCE * (1 + rates.max()))
-
-
 def _polished(rates: Floats, residual: Floats) -> Floats:
     """Take one step of r = phi(r), which makes silent populations exactly silent."""
     return np.maximum(rates + residual, 0)
 
 
-def _failure(like: Floats, outcome: Outcome) -> SteadyState:
+def failure(like: Floats, outcome: Outcome) -> SteadyState:
+    """Return a named failure, with as many rates as `like`."""
     return SteadyState(np.full(len(like), np.nan), outcome)

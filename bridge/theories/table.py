@@ -1,15 +1,19 @@
 """The table of theories, and the choice among them."""
 
 from bridge.theories.diffusion import Diffusion
+from bridge.theories.jump import Jump
 from bridge.theories.linear import Linear
 from bridge.theories.regular import Regular
 from bridge.theories.theory import Theory
+from bridge.theories.volley import Volley
 from ratenet import checks
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
 
-#: Best first: "auto" takes the first that has no objection.
-THEORIES: dict[str, Theory] = {theory.name: theory for theory in (Diffusion(), Regular(), Linear())}
+#: Best first: "auto" takes the first that has no objection, and then its `successor`, if any.
+THEORIES: dict[str, Theory] = {
+    theory.name: theory for theory in (Jump(), Volley(), Diffusion(), Regular(), Linear())
+}
 
 
 def choose_theory(name: str, circuit: Circuit) -> Theory:

@@ -128,7 +128,9 @@ def _store(mass: Floats, low: int, start: int, length: int, work: Floats) -> int
     for k in range(np.uint64(low), np.uint64(size)):
         mass[k] = 0.0
     skipped, carried = 0, 0.0
-    while skipped < length - 1 and (start + skipped < 0 or abs(carried + work[1, skipped]) < _TRACE):
+    while skipped < length - 1 and (
+        start + skipped < 0 or abs(carried + work[1, skipped]) < _TRACE
+    ):
         carried += work[1, skipped]
         skipped += 1
     inside = max(min(length, size - start), skipped)
