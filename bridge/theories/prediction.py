@@ -82,7 +82,9 @@ class Prediction(Report):
         names = {reason.partition(":")[0] for reason in found}
         if self._outcome in _FAILURES and self._outcome not in names:
             found.insert(0, _FAILURES[self._outcome])
-        return tuple(found)
+        if np.isnan(state.rates).any():
+            return tuple(found)
+        return (*found, *_dead_time_doubts(self.circuit, state.rates), *self.circuit.notes)
 
     def _general_doubts(self) -> list[str]:
         state = self._state
