@@ -16,14 +16,14 @@ lateral = ratenet.wta_stable(alpha / 2, beta, 1, alpha2=alpha / 2, active=2)
 panels = [
     ("Figure 2.2", "α₁ / g", [(hard, "hard", "yellowgreen")]),
     ("Figure 2.3", "α₁ / g", [(hard, "hard", "yellowgreen"), (soft, "soft or hard", "gold")]),
-    ("Figure 2.6", "(α₁ + α₂) / g", [(lateral, "soft, if α₁ - α₂ < g", "gold")]),
+    ("Figure 2.6", "(α₁ + α₂) / g", [(lateral, "soft, if\nα₁ - α₂ < g", "gold")]),
 ]
 _, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
 for ax, (title, label, regions) in zip(axes, panels, strict=True):
     for region, name, colour in regions:
         ax.contourf(alpha, beta, region, [0.5, 1.5], colors=colour)
         ax.plot([], [], "s", color=colour, label=name)
-        print(f"{title}, {name}: up to alpha = {alpha[region].max():.2f}")
+        print(f"{title}, {name.split(',')[0]}: up to alpha = {alpha[region].max():.2f}")
     ax.set(title=title, xlabel=label, ylabel="β₁β₂ / g²")
     ax.legend(loc="lower right")
 Path("figures").mkdir(exist_ok=True)

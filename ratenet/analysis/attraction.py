@@ -134,7 +134,7 @@ class _Catalogue:
         return found
 
     def discover(self, z: Floats) -> None:
-        """Add the stable fixed points, and one stable cycle, that the states `z` are heading for."""
+        """Add the stable fixed points, and one stable cycle, that the states `z` head for."""
         for root in distinct(newton(self.field, z[:: 1 + len(z) // 20], iterations=10)):
             if self.labels(root[None])[0] == UNDECIDED and (p := classify(self.field, root)).stable:
                 self._add(p, p.state.vector[None], 1e-4)

@@ -126,7 +126,7 @@ def _stable_points(field: Field, values: Floats, per_value: int) -> list[Floats]
     starts[:, -1] = np.resize(np.repeat(values, 2), len(starts))
     roots, step = starts[:0], np.eye(1, len(field.low), field.dimension) * (values[1] - values[0])
     while len(starts):
-        found = newton(held, starts[field.contains(starts)], iterations=30)
+        found = newton(held, starts[field.contains(starts)], iterations=12)
         merged = np.concatenate([roots, found[np.isfinite(found).all(axis=1)]])
         first = np.sort(np.unique(np.floor(merged * 1e6 + 0.381), axis=0, return_index=True)[1])
         new = merged[first[first >= len(roots)]]

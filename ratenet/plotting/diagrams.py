@@ -87,6 +87,9 @@ def plot_input_output(
         for way, line in (("forward", "-"), ("backward", "--")):
             y = getattr(curve, way).vector[:, column] / unit
             ax.plot(x, y, line, color=f"C{k}", label=f"{layout.names[column]} {way}")
+    if (missing := np.isnan(curve.forward.vector[:, 0])).any():
+        band = {"transform": ax.get_xaxis_transform(), "color": "0.9", "zorder": 0}
+        ax.fill_between(x, 0, 1, where=missing, label="no stable state", **band)
     ax.set_xlim(x[0], x[-1])
     return side_legend(ax)
 
