@@ -9,7 +9,7 @@ import numpy as np
 
 
 def stable_points():
-    """Return (alpha1, beta1, input rate in Hz) of Ozaki's grid where beta1* beta2* > alpha1* - 1."""
+    """Return alpha1, beta1 and the input rate (Hz) where beta1* beta2* > alpha1* - 1."""
     steps = range(20)
     return np.array(
         [(a / 100, b / 100, 250.0 * r) for a in steps for b in steps for r in steps if b > a - 10]

@@ -1,6 +1,7 @@
 """The analytic borders of a winner-take-all circuit, over any two parameters of a sweep."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,12 @@ from scipy.interpolate import RegularGridInterpolator
 
 from bridge.sweeping.tables import STARRED
 from ratenet.checks import Floats
+from ratenet.models.wta_theory import wta_stable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RESOLUTION = 300
+_RESOLUTION = 500
 
 
 def draw_borders(
@@ -34,37 +36,34 @@ def draw_borders(
         return
     fine = [np.linspace(*limits, _RESOLUTION) for limits in (ax.get_xlim(), ax.get_ylim())]
     mesh = tuple(np.meshgrid(*fine))[::-1]
-    alpha1, alpha2, beta1, beta2 = (
-        RegularGridInterpolator(
-            (up, across), lowest[column].unstack().to_numpy(), bounds_error=False, fill_value=None
-        )(mesh)
-        for column in columns
+    planes = np.stack([lowest[column].unstack().to_numpy() for column in columns], axis=-1)
+    starred = RegularGridInterpolator((up, across), planes, bounds_error=False, fill_value=None)(
+        mesh
     )
+    unknown = np.isnan(starred).any(axis=-1)
+    # The outer halves of the outer cells may reach below zero.
+    alpha1, alpha2, beta1, beta2 = np.fmax(starred, 0).transpose(2, 0, 1)
     outline = [withStroke(linewidth=3, foreground="white")]
-    for label, style, margin in _margins(alpha1, alpha2, np.maximum(beta1 * beta2, 0), groups[0]):
-        if (margin > 1e-9).any() and (margin < -1e-9).any():
-            lines = ax.contour(*fine, margin, [0], colors="k", linestyles=style, linewidths=1.3)
+    for label, style, inside, irrelevant in _regions(alpha1, alpha2, beta1, beta2, int(groups[0])):
+        region = np.ma.masked_array(inside, unknown | irrelevant, dtype=float)
+        if len(np.unique(region.compressed())) == 2:
+            lines = ax.contour(*fine, region, [0.5], colors="k", linestyles=style, linewidths=1.3)
             lines.set_path_effects(outline)
             ax.plot([], [], color="k", linestyle=style, linewidth=1.3, label=label)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", fontsize="x-small")
 
 
-def _margins(
-    alpha1: Floats, alpha2: Floats, loop: Floats, groups: int
-) -> list[tuple[str, str, Floats]]:
-    """Return each border's label and line style, and a quantity that changes sign there.
+def _regions(
+    alpha1: Floats, alpha2: Floats, beta1: Floats, beta2: Floats, groups: int
+) -> Iterator[tuple[str, str, Any, Any]]:
+    """Yield each border's label and style, the region within it, and where it does not matter.
 
     These are Ozaki's (2019) Eqs. 3.94 to 3.98, for any number of excitatory groups.
     """
-    one_winner = np.minimum(2 - alpha1, loop - (alpha1 - 1))
-    margins = [("one winner is stable", "-", one_winner)]
+    yield "one winner is stable", "-", wta_stable(alpha1, beta1, beta2), False
     if groups > 1:
-        together = alpha1 + (groups - 1) * alpha2
-        all_active = np.minimum(2 - together, groups * loop - (together - 1))
-        rivalry = 1 - (alpha1 - alpha2)
-        margins += [
-            ("soft | hard", "--", rivalry),
-            ("all active are stable", ":", np.where(rivalry > 0, all_active, np.nan)),
-        ]
-    return margins
+        hard = alpha1 - alpha2 >= 1
+        yield "soft | hard", "--", hard, False
+        together = wta_stable(alpha1, beta1, beta2, alpha2=alpha2, active=groups)
+        yield "all active are stable", ":", together, hard

@@ -58,7 +58,7 @@ def digest(description: Any) -> str:
 def _given_fields(instance: Any) -> dict[str, Any]:
     """Leave out defaults, so that a field that a later release adds changes nothing."""
     given = {}
-    for field in dataclasses.fields(instance):
+    for field in (field for field in dataclasses.fields(instance) if field.compare):
         value = getattr(instance, field.name)
         if isinstance(value, Quantity) and value.ndim == 0 and not float(value):
             value = 0.0

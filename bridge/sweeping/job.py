@@ -10,6 +10,7 @@ import pyarrow as pa
 from brian2 import second
 
 from bridge.comparison.rows import comparison_row, simulated_columns, standard_error
+from bridge.comparison.runs import wiring_seeds
 from bridge.sweeping.description import label
 from bridge.sweeping.tables import RESULTS, STARRED
 from bridge.theories.course import time_course
@@ -140,11 +141,6 @@ class Job:
         steady = np.asarray(course.t) >= self.transient - 1e-12
         rates = [float(np.asarray(rate)[steady].mean()) for rate in course.rates.values()]
         return course.theory, rates, {"regime": "driven"}
-
-
-def wiring_seeds(seed: int, repeats: int) -> list[int]:
-    """Return the seeds of the wirings that `compare` runs for this seed."""
-    return [seed, *np.random.default_rng(seed).integers(2**62, size=repeats - 1).tolist()]
 
 
 def _verdict(regime: str, reasons: Any) -> dict[str, Any]:

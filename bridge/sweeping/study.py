@@ -11,23 +11,20 @@ import pandas as pd
 import pyarrow as pa
 from brian2 import Hz, second
 
-from bridge.sweeping.description import describe, digest
 from bridge.sweeping.folder import Folder
 from bridge.sweeping.job import Job, Point
-from bridge.sweeping.manifest import chunk_points, differences, new_manifest
-from bridge.sweeping.points import Points, checked_arguments, checked_points
+from bridge.sweeping.manifest import chunk_points, differences
+from bridge.sweeping.plan import Plan, make_plan
+from bridge.sweeping.points import checked_arguments, checked_points
 from bridge.sweeping.tables import data_frame, with_parameters
 from bridge.sweeping.workers import Work, checked_runner
-from bridge.theories.table import THEORIES, choose_theory
+from bridge.theories.table import THEORIES
 from ratenet import checks
-from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
 from spiking.measures.recording import checked_transient
 from spiking.networks.builder import MAX_NEURONS, MAX_SYNAPSES
 from spiking.networks.running import ticking_bar
-from spiking.networks.simulation import batch_share
 
-_MAX_CHUNK_SIZE = 500
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total} points [{elapsed}, {remaining} left]"
 
 
@@ -76,8 +73,8 @@ def sweep(
         A folder that receives each finished chunk. The same call then resumes an interrupted
         sweep, or returns a finished one. See `load_sweep`.
     workers : int, optional
-        Number of processes; by default one per core. With 1, or for a single chunk, the work is
-        done in this process.
+        Number of processes; by default one per core, unless the sweep takes only seconds. With 1,
+        the work is done in this process.
     executor : concurrent.futures.Executor or dask Client, optional
         Runs the chunks instead. Its workers need ratebridge, but no access to `out`.
     chunk_size : int, optional
@@ -129,21 +126,17 @@ def sweep(
     layout = checked_points(grid, points, job.fixed)
     run = checked_runner(workers, executor)
     folder = None if out is None else Folder("out", out)
-    manifest = _plan(job, layout, checks.seed(seed), chunk_size)
-
-    chunks: dict[int, pa.Table] = {}
+    plan = make_plan(job, layout, checks.seed(seed), chunk_size)
     if folder is None:
-        _complete(chunks, job, layout, manifest, run, None, progress)
-    else:
-        if stored := _stored(folder, manifest, any_seed=seed is None):
-            chunks = folder.chunks(stored)
-        # A finished sweep needs no lock, so it opens from a read-only folder too.
-        if stored and len(chunks) == len(chunk_points(stored)):
-            return data_frame(list(chunks.values()), stored)
-        with folder.writing():
-            manifest = _claim(folder, manifest, any_seed=seed is None)
-            _complete(chunks, job, layout, manifest, run, folder, progress)
-    return data_frame([chunks[number] for number in sorted(chunks)], manifest)
+        return _complete(plan, {}, run, None, progress)
+    stored = _stored(folder, plan.manifest, any_seed=seed is None)
+    chunks = folder.chunks(stored) if stored else {}
+    # A finished sweep needs no lock, so it opens from a read-only folder too.
+    if stored and len(chunks) == len(chunk_points(stored)):
+        return data_frame(list(chunks.values()), stored)
+    with folder.writing():
+        manifest = _claim(folder, plan.manifest, any_seed=seed is None)
+        return _complete(plan._replace(manifest=manifest), chunks, run, folder, progress)
 
 
 def _checked_theories(theories: Any, duration: float | None) -> tuple[str, ...]:
@@ -151,32 +144,6 @@ def _checked_theories(theories: Any, duration: float | None) -> tuple[str, ...]:
     if not names and duration is None:
         raise ValueError("theories is empty and duration is None: nothing is left to do. Give one.")
     return tuple(dict.fromkeys(checks.choice("theories", n, ["auto", *THEORIES]) for n in names))
-
-
-def _plan(job: Job, points: Points, seed: int, chunk_size: int | None) -> dict[str, Any]:
-    """Build a sample of the circuits, so that mistakes show at once; return the manifest."""
-    sample = points.sample()
-    circuits = list(map(job.circuit, sample, points.arguments(sample)))
-    for theory in job.theories:
-        _check_applies(theory, circuits)
-    if chunk_size is None:
-        shares = [batch_share(circuit, job.duration or 0.0) for circuit in circuits]
-        fitting = int(1 / (job.repeats * np.mean(shares)) + 1e-6)
-        chunk_size = min(max(fitting, 1), _MAX_CHUNK_SIZE)
-    fingerprint = digest([describe(circuit) for circuit in circuits])
-    return new_manifest(job, points, seed, checks.count("chunk_size", chunk_size), fingerprint)
-
-
-def _check_applies(theory: str, circuits: list[Circuit]) -> None:
-    """Raise unless the theory applies to one of the circuits; the others' rows will say so."""
-    for tried, circuit in enumerate(circuits, start=1):
-        try:
-            choose_theory(theory, circuit)
-            return
-        except UnsupportedError as error:
-            if tried == len(circuits):
-                error.add_note("With theories=[], the sweep only simulates.")
-                raise
 
 
 def _stored(folder: Folder, wanted: dict[str, Any], any_seed: bool) -> dict[str, Any] | None:
@@ -209,26 +176,25 @@ def _claim(folder: Folder, wanted: dict[str, Any], any_seed: bool) -> dict[str, 
 
 
 def _complete(
+    plan: Plan,
     chunks: dict[int, pa.Table],
-    job: Job,
-    points: Points,
-    manifest: Mapping[str, Any],
     run: Callable[[Work], None],
     folder: Folder | None,
     progress: bool | None,
-) -> None:
-    """Add the missing chunks."""
-    plan = chunk_points(manifest)
+) -> pd.DataFrame:
+    """Add the missing chunks, and return the table."""
+    job, points, manifest, seconds_per_point = plan
+    spans = chunk_points(manifest)
     # Seeds of 53 bits stay exact when pandas turns a row into floats.
     seeds = np.random.SeedSequence(manifest["seed"]).generate_state(points.count, np.uint64) >> 11
-    done = sum(len(plan[number]) for number in chunks)
+    done = sum(len(spans[number]) for number in chunks)
 
     def members(number: int) -> list[Point]:
-        chunk = plan[number]
+        chunk = spans[number]
         return list(map(Point, chunk, seeds[chunk].tolist(), points.arguments(chunk)))
 
     def report(number: int, fraction: float) -> None:
-        bar.update(done + fraction * len(plan[number]) - bar.n)
+        bar.update(done + fraction * len(spans[number]) - bar.n)
 
     def store(number: int, rows: pa.Table) -> None:
         nonlocal done
@@ -236,13 +202,13 @@ def _complete(
         if folder is not None:
             folder.save_chunk(number, chunks[number])
         report(number, 1.0)
-        done += len(plan[number])
+        done += len(spans[number])
 
     options = {"total": points.count, "initial": done, "smoothing": 0, "bar_format": _BAR}
     with ticking_bar("Sweep", progress, **options) as bar:
-        missing = [number for number in range(len(plan)) if number not in chunks]
+        missing = [number for number in range(len(spans)) if number not in chunks]
         try:
-            run(Work(job, missing, members, store, report))
+            run(Work(job, missing, members, store, report, seconds_per_point * len(spans[0])))
         except BaseException as error:
             if folder is not None:
                 error.add_note(
@@ -250,3 +216,4 @@ def _complete(
                     "Repeat the same call to resume."
                 )
             raise
+    return data_frame([chunks[number] for number in range(len(spans))], manifest)

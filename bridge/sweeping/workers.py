@@ -3,13 +3,15 @@
 import concurrent.futures as futures
 import gc
 import itertools
+import math
 import multiprocessing
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import loky
@@ -22,6 +24,8 @@ from ratenet import checks
 
 # A pool is replaced until this many in a row have died without finishing a chunk.
 _FRUITLESS_POOLS = 2
+# Workers take seconds to import their libraries, so work shorter than this is done without them.
+_WORTH_A_POOL_SECONDS = 6.0
 # An executor does not say how many workers it has.
 _EXECUTOR_BACKLOG = 2000
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -32,14 +36,15 @@ class Work:
     """The chunks that remain.
 
     `points` returns the points of a chunk, `store` receives its rows, and `report` hears how
-    much of it is done while it runs in this process.
+    much of it is done while it runs in this process. `seconds_per_chunk` is a rough guess.
     """
 
     job: Job
     remaining: list[int]
     points: Callable[[int], list[Point]]
     store: Callable[[int, pa.Table], None]
-    report: Callable[[int, float], None] = field(default=lambda number, fraction: None)
+    report: Callable[[int, float], None]
+    seconds_per_chunk: float
 
     def finish(self, number: int, rows: pa.Table) -> None:
         """Store a chunk and strike it off."""
@@ -50,9 +55,9 @@ class Work:
 def checked_runner(workers: Any, executor: Any) -> Callable[[Work], None]:
     """Check the `workers` and `executor` of a sweep; return the function that does its work."""
     if executor is None:
-        every_core = workers is None or (isinstance(workers, int) and workers == -1)
-        count = loky.cpu_count() if every_core else checks.count("workers", workers)
-        return lambda work: _run_locally(work, count)
+        if workers is None or (isinstance(workers, int) and workers == -1):
+            return _run_on_every_core
+        return partial(_run_locally, workers=checks.count("workers", workers))
     if workers is not None:
         raise ValueError(f"workers is {workers!r}, but executor has its own. Leave one out.")
     if hasattr(executor, "get_executor"):
@@ -63,6 +68,12 @@ def checked_runner(workers: Any, executor: Any) -> Callable[[Work], None]:
             f"{checks.shown(executor)}. For a number of processes, use workers."
         )
     return lambda work: _run_on(executor, work, run_parcel, _EXECUTOR_BACKLOG)
+
+
+def _run_on_every_core(work: Work) -> None:
+    if len(work.remaining) * work.seconds_per_chunk < _WORTH_A_POOL_SECONDS:
+        _run_here(work, patience=_WORTH_A_POOL_SECONDS)
+    _run_locally(work, loky.cpu_count())
 
 
 def _run_locally(work: Work, workers: int) -> None:
@@ -80,14 +91,15 @@ def _run_locally(work: Work, workers: int) -> None:
                 raise
 
 
-def _run_here(work: Work) -> None:
+def _run_here(work: Work, patience: float = math.inf) -> None:
+    """Run chunks in this process, until they have taken `patience` seconds of its CPU time."""
     # If the user has frozen the heap, it is not ours to thaw. Python 3.12 freezes a few objects.
-    ours = len(work.remaining) > 1 and gc.get_freeze_count() < 1000
+    ours, start = gc.get_freeze_count() < 1000, time.process_time()
     try:
-        for number in list(work.remaining):
-            rows = work.job.run(work.points(number), lambda done, k=number: work.report(k, done))  # type: ignore[misc]
-            work.finish(number, rows)
-            if ours:
+        while work.remaining and time.process_time() - start < patience:
+            number = work.remaining[0]
+            work.finish(number, work.job.run(work.points(number), partial(work.report, number)))
+            if ours and len(work.remaining) > 1:
                 _freeze_heap()
     finally:
         if ours:

@@ -99,7 +99,7 @@ def spike_trains(spikes: Any, *, size: int | None = None, duration: Any = None) 
             return spikes
         known_size, known_duration, arrays = len(spikes), spikes.duration, (spikes.i, spikes.t)
     elif isinstance(spikes, EventMonitor):
-        if "t" not in spikes.record_variables or not spikes.clock.t_:
+        if "t" not in spikes.record_variables or not spikes.clock.t_[:]:
             raise ValueError(
                 f"spikes ({spikes.name}) holds no spike times. Use record=True, and run it first."
             )
