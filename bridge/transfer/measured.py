@@ -35,7 +35,7 @@ class TransferFunction(Report):
     @property
     def table(self) -> pd.DataFrame:
         """The measured points, with their standard errors and this function's values there."""
-        points, rates, noise, _ = self._samples
+        points, rates, noise, *_ = self._samples
         columns = {f"{name}_hz": column for name, column in zip(self.names, points.T, strict=True)}
         sem = np.sqrt(noise * np.maximum(rates, noise))
         return pd.DataFrame(
@@ -111,13 +111,13 @@ class MeasuredTransfer(TransferFunction):
     def error(self, **rates: Any) -> Any:
         """Return the standard error (hertz) of the interpolant, for the arguments of a call."""
         shape, points = self._points(rates)
-        return checks.with_unit(self._errors(points).reshape(shape), Hz)
+        return checks.with_unit(self._surface.error(points[:, self._varied]).reshape(shape), Hz)
 
     def _rates(self, points: Floats) -> Floats:
         return self._surface(points[:, self._varied])
 
-    def _errors(self, points: Floats) -> Floats:
-        return self._surface.error(points[:, self._varied])
+    def _mean_error(self, points: Floats, weights: Floats) -> float:
+        return self._surface.mean_error(points[:, self._varied], weights)
 
     def _headline(self) -> str:
         rates, kind = self._samples.rates, type(self._probe.neuron).__name__

@@ -1,7 +1,7 @@
 """What follows from a neuron's equations without simulation: time scales and the free membrane."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,9 @@ class FreeMembrane:
         ):
             raise _unsupported(f"it depends on {', '.join(sorted(map(str, unknown)))}")
         noise = sympy.Matrix(len(states), len(sources), lambda j, k: rights[j].diff(sources[k]))
-        self._evaluate = sympy.lambdify(states, [drift, drift.jacobian(states), noise])
+        self._drift, self._jacobian, self._noise = (
+            _batched(states, matrix) for matrix in (drift, drift.jacobian(states), noise)
+        )
 
         self._jumps = np.zeros((len(states), len(inputs)))
         for k, source in enumerate(inputs):
@@ -86,22 +88,34 @@ class FreeMembrane:
 
     def moments(self, rates: Floats) -> Floats:
         """Return mean, standard deviation and correlation time at [point, input] rates."""
-        return np.array([self._moments(point) for point in np.maximum(rates, 0)]).reshape(-1, 3).T
-
-    def _moments(self, rates: Floats) -> tuple[float, float, float]:
-        size, v = len(self._jumps), self._membrane
-        state = np.zeros(size)
+        rates, (size, _), v = np.maximum(rates, 0), self._jumps.shape, self._membrane
+        state, drive = np.zeros((len(rates), size)), (rates @ self._jumps.T)[..., None]
         # Newton's method is exact after one step for each level of products, such as g*v.
-        for _ in range(4):
-            drift, jacobian, noise = self._evaluate(*state)
-            state = state - np.linalg.solve(jacobian, drift[:, 0] + self._jumps @ rates)
-        sources = (self._jumps * np.maximum(rates * self._fano, 1e-9)) @ self._jumps.T
-        sources += noise @ noise.T
+        for _ in range(3):
+            state -= np.linalg.solve(self._jacobian(state), self._drift(state) + drive)[..., 0]
+        jacobian, noise = self._jacobian(state), self._noise(state)
+        shots = np.maximum(rates * self._fano, 1e-9)
+        sources = (self._jumps * shots[:, None]) @ self._jumps.T + noise @ noise.transpose(0, 2, 1)
         # SI units spread the entries over 30 decades, which elimination bears and Schur's does not.
-        lyapunov = np.kron(jacobian, np.eye(size)) + np.kron(np.eye(size), jacobian)
-        variance = -np.linalg.solve(lyapunov, sources.ravel()).reshape(size, size)[v, v]
-        static = np.linalg.inv(jacobian)[v]
-        return state[v], np.sqrt(variance), static @ sources @ static / (2 * variance)
+        identity = np.eye(size)[None]
+        lyapunov = np.kron(jacobian, identity) + np.kron(identity, jacobian)
+        variance = -np.linalg.solve(lyapunov, sources.reshape(-1, size**2, 1))[:, v * size + v, 0]
+        static = np.linalg.inv(jacobian)[:, v]
+        power = np.einsum("pj,pjk,pk->p", static, sources, static)
+        return np.array([state[:, v], np.sqrt(variance), power / (2 * variance)])
+
+
+def _batched(states: list[sympy.Symbol], matrix: sympy.Matrix) -> Callable[[Floats], Floats]:
+    """Return a function from [point, state] values to [point, row, column] entries."""
+    entries = sympy.lambdify(states, list(matrix))
+
+    def evaluate(values: Floats) -> Floats:
+        result = np.empty((len(values), len(matrix)))
+        for k, entry in enumerate(entries(*values.T)):
+            result[:, k] = entry
+        return result.reshape(len(values), *matrix.shape)
+
+    return evaluate
 
 
 def _unsupported(reason: str) -> UnsupportedError:

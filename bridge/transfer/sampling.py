@@ -18,9 +18,12 @@ from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.links import Input
 from spiking.circuits.neuron import Neuron
 from spiking.measures.rates import neuron_rates
+from spiking.measures.trains import SpikeTrains
 from spiking.networks.simulation import simulate_many
 
 CELL = "cell"
+#: The lengths of time over which Fano factors are taken.
+FANO_SECONDS = np.array([0.005, 0.01, 0.02, 0.04, 0.08])
 _ONSET_SECONDS = 0.01
 
 
@@ -39,17 +42,14 @@ class Samples(NamedTuple):
     rates: Floats
     noise: Floats  # the variance of `rates`, divided by `rates`
     onset: Floats  # the rate in the first milliseconds
-
-    def joined(self, other: "Samples") -> "Samples":
-        """Return both sets of rows."""
-        return Samples(*map(np.concatenate, zip(self, other, strict=True)))
+    fano: Floats  # [point, length of time]
 
 
 class Effort(NamedTuple):
     """The size of a measurement. Times that are None follow from the neuron's equations."""
 
-    points: int = 96
-    neurons: int = 24
+    points: int = 64
+    neurons: int = 32
     duration: float | None = None
     transient: float | None = None
     seed: int = 0
@@ -69,6 +69,8 @@ def checked_effort(points: Any, neurons: Any, duration: Any, transient: Any, see
 
 def spread_points(count: int, dimensions: int, seed: int) -> Floats:
     """Return evenly spread points of the unit cube; some lie on its faces, the first at 0."""
+    if not dimensions:
+        return np.zeros((count, 0))
     points = np.clip(1.1 * qmc.Halton(dimensions, seed=seed).random(count) - 0.05, 0, 1)
     points[0] = 0
     return points
@@ -107,8 +109,9 @@ def sample(
         )
         _warn_of_drift(early, late, transient)
         rates = (early + late) / 2
+        fano = np.array([_fano(found, transient, window) for found in trains])
         results.append(
-            Samples(points, rates.mean(axis=1), _noise(rates, window), onset.mean(axis=1))
+            Samples(points, rates.mean(axis=1), _noise(rates, window), onset.mean(axis=1), fano)
         )
     return results
 
@@ -119,6 +122,20 @@ def _noise(rates: Floats, window: float) -> Floats:
     # A few spikes cannot tell their own Fano factor, so ten Poisson spikes are added.
     fano = (neurons * counts.var(axis=1, ddof=1) + 10) / (counts.sum(axis=1) + 10)
     return fano / (neurons * window)
+
+
+def _fano(trains: SpikeTrains, start: float, window: float) -> Floats:
+    """Return the Fano factors of spike counts over `FANO_SECONDS`, pooled over the neurons."""
+    result = np.ones(len(FANO_SECONDS))
+    for k, width in enumerate(FANO_SECONDS):
+        bins, index = int(window / width), np.floor((trains._times - start) / width).astype(int)
+        inside = (index >= 0) & (index < bins)
+        if inside.any():
+            counts = np.bincount(
+                (trains._neurons * bins + index)[inside], minlength=bins * len(trains)
+            )
+            result[k] = counts.var(ddof=1) / counts.mean()
+    return result
 
 
 def _warn_of_drift(early: Floats, late: Floats, transient: float) -> None:

@@ -70,6 +70,16 @@ class RateSurface:
         z, spread = similarity @ self._weights, np.sqrt(np.maximum(prior - explained, 0))
         return (_link(z + spread)[0] - _link(z - spread)[0]) / 2
 
+    def mean_error(self, points: Floats, weights: Floats) -> float:
+        """Return the standard error of a weighted sum of rates."""
+        unit = self._axes.to_unit(points)
+        similarity = _kernel(unit, self._points, self._logs)
+        explained = similarity @ cho_solve(self._factor, similarity.T)
+        slopes = weights * _link(similarity @ self._weights)[1]
+        return float(
+            np.sqrt(max(slopes @ (_kernel(unit, unit, self._logs) - explained) @ slopes, 0))
+        )
+
     def _most_likely(self, target: Floats, variance: Floats) -> Floats:
         def surprise(logs: Floats) -> float:
             covariance = _kernel(self._points, self._points, logs) + np.diag(variance)

@@ -46,7 +46,7 @@ class FittedTransfer(TransferFunction):
         super().__init__(measured._probe, measured.names, measured._samples)
         self._membrane = FreeMembrane(self._probe.neuron, self._probe.inputs)
         self._max_rate = max_rate
-        points, rates, noise, _ = self._samples
+        points, rates, noise, *_ = self._samples
         moments = self._membrane.moments(points)
         # The template cannot pass 1/tau, and it can be inverted only where there were spikes.
         used = rates <= np.minimum(max_rate, 0.9 / moments[2])

@@ -1,0 +1,273 @@
+"""The second-order master equation, on measured transfer functions of any point neuron."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import Hz, second
+
+from bridge.reading import as_circuit
+from bridge.theories.master_model import master_model
+from bridge.theories.master_network import SILENT_HZ, TransferNetwork
+from bridge.theories.master_survey import survey
+from bridge.theories.steady import SteadyState
+from bridge.theories.theory import Theory
+from bridge.transfer.measured import MeasuredTransfer, TransferFunction
+from bridge.transfer.sampling import Effort, checked_effort
+from bridge.transfer.template import FittedTransfer
+from ratenet import RateModel, checks
+from ratenet.checks import Floats
+from ratenet.display import Report
+from ratenet.errors import UnsupportedError
+from spiking.circuits.circuit import Circuit
+
+_BIN_SECONDS = 0.02
+_TEMPLATE_HZ = 50.0
+_TOLERATED_ERROR = 0.1
+
+
+class MasterEquation(Report):
+    """A circuit's master equation, from `master_equation`.
+
+    Attributes
+    ----------
+    circuit : Circuit
+    bin_width : Quantity (second)
+        The time T of Eq. 3.23.
+    transfers : dict
+        The transfer function of one neuron of each population. Its inputs are named after the
+        variable that they change, and numbered where several change the same one.
+    rates, rate_sd, rate_sem : dict of Quantity (hertz)
+        In the state that the circuit reaches from rest: each population's mean rate, the standard
+        deviation of its rate smoothed by ``exp(-t/T)/T``, and the sampling error of that mean.
+    covariance : Quantity (hertz squared)
+        The matrix of the smoothed rates' covariances.
+    reasons : tuple of str
+        Why a simulation may differ.
+    model : ratenet.RateModel
+        Its states are "r", and "c_exc" for the covariance with a population "exc".
+    """
+
+    def __init__(self, network: TransferNetwork, bin_width: float | None, template: bool) -> None:
+        self.circuit, self._template = network.circuit, template
+        self._measured = [m for m in network.transfers if isinstance(m, MeasuredTransfer)]
+        if template:
+            fits = {m: FittedTransfer(m, _TEMPLATE_HZ) for m in dict.fromkeys(self._measured)}
+            transfers = [fits[measured] for measured in self._measured]
+            network = TransferNetwork(self.circuit, network.channels, transfers, network.onset)
+        self._network = network
+        if bin_width is None:
+            # A neuron may fire at most once in a bin.
+            fastest = np.nan_to_num(network.state.rates).max()
+            bin_width = 1 / max(1 / _BIN_SECONDS, 2 * fastest)
+        self._bin = bin_width
+        self.bin_width = bin_width * second
+
+    @property
+    def transfers(self) -> dict[str, TransferFunction]:
+        """The transfer function of each population."""
+        return dict(zip(self.circuit.names, self._network.transfers, strict=True))
+
+    @cached_property
+    def model(self) -> RateModel:
+        """Eq. 3.23 as a rate model."""
+        return master_model(self._network, self._bin)
+
+    @property
+    def rates(self) -> dict[str, Any]:
+        """The mean rate of each population."""
+        return self._by_name(self._state.rates * Hz)
+
+    @property
+    def rate_sd(self) -> dict[str, Any]:
+        """The standard deviation of each population's smoothed rate."""
+        return self._by_name(self._state.extras["rate_sd"])
+
+    @property
+    def rate_sem(self) -> dict[str, Any]:
+        """The sampling error of each mean rate."""
+        return self._by_name(self._state.extras["rate_sem"])
+
+    @property
+    def covariance(self) -> Any:
+        """The covariances of the smoothed rates."""
+        return self._state.extras["covariance"]
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why the rates are not to be trusted."""
+        state = self._state
+        failure = (
+            [] if state.outcome == "stable" else [f"{state.outcome}: no stable state is reached"]
+        )
+        return (*failure, *([] if np.isnan(state.rates).any() else self._doubts(state)))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Rate, sampling error and fluctuation of each population."""
+        extras = self._state.extras
+        return pd.DataFrame(
+            {
+                "population": self.circuit.names,
+                "predicted_hz": self._state.rates,
+                "sem_hz": np.asarray(extras["rate_sem"]),
+                "sd_hz": np.asarray(extras["rate_sd"]),
+            }
+        )
+
+    @cached_property
+    def _state(self) -> SteadyState:
+        if any(source.varies for source in self.circuit.inputs):
+            raise ValueError(
+                "circuit has input that varies in time, so it has no one steady state. "
+                "Integrate .model, or use bridge.predict with the time to hold it at."
+            )
+        return self._reach(np.zeros(len(self.circuit.names)))
+
+    def _reach(self, start: Floats) -> SteadyState:
+        return self._completed(self._network.reach(start))
+
+    def _find_all(self) -> list[SteadyState]:
+        return [self._completed(state) for state in self._network.find_all()]
+
+    def _completed(self, state: SteadyState) -> SteadyState:
+        """Add the second order and the sampling error to a first-order state with T = 1 s."""
+        rates, size = state.rates, len(state.rates)
+        covariance, error = np.full((size, size), np.nan), np.full(size, np.nan)
+        if state.outcome == "stable":
+            rates, covariance = self._network.second_order(rates, self._bin) or (rates, covariance)
+        if state.gain is not None:
+            errors = np.zeros(size)
+            for k, population in enumerate(self._network.populations):
+                errors[k] = self._measured[k]._mean_error(
+                    *population.neurons(self._network.sources(rates))
+                )
+            # Populations that share a measurement share its error.
+            shared = [[a is b for a in self._measured] for b in dict.fromkeys(self._measured)]
+            passed = np.linalg.solve(np.eye(size) - state.gain, (shared * errors).T)
+            error = np.sqrt((passed**2).sum(axis=1))
+        extras = {
+            "rate_sd": np.sqrt(np.maximum(np.diag(covariance), 0)) * Hz,
+            "rate_sem": error * Hz,
+            "covariance": covariance * Hz**2,
+            "bin_width": np.full(size, self._bin) * second,
+        }
+        return SteadyState(rates, state.outcome, state.eigenvalues / self._bin, state.gain, extras)
+
+    def _doubts(self, state: SteadyState) -> list[str]:
+        doubts = []
+        points = [own.counts @ self._network.sources(state.rates) for own in self._network.channels]
+        spreads, errors = (np.asarray(state.extras[key]) for key in ("rate_sd", "rate_sem"))
+        for k, (name, rate) in enumerate(zip(self.circuit.names, state.rates, strict=True)):
+            if outside := self._measured[k]._outside(points[k][None]):
+                doubts.append(f"outside the measured range: for {name}, {'; '.join(outside)}")
+            if errors[k] > max(_TOLERATED_ERROR * rate, 5 * SILENT_HZ):
+                doubts.append(
+                    f"sampling error: {name} is known only to {errors[k]:.2g} Hz; "
+                    "bridge.master_equation can measure more neurons"
+                )
+            if rate * self._bin >= 1:
+                doubts.append(f"bin too long: {name} fires more than once in {self.bin_width}")
+            elif rate > 5 * SILENT_HZ and spreads[k] > 0.5 * rate:
+                doubts.append(
+                    f"large fluctuations: the rate of {name} varies by {spreads[k] / rate:.0%}, "
+                    "too much for an expansion to second order"
+                )
+        if state.outcome == "stable" and np.isnan(spreads).any():
+            doubts.append("close to a fold: the covariances diverge, so the rates are first order")
+        return doubts
+
+    def _by_name(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.circuit.names, values, strict=True))
+
+    def _headline(self) -> str:
+        kind = "template" if self._template else "measured"
+        return f"Master equation on {kind} transfer functions, with T = {self.bin_width}"
+
+    def _table(self) -> pd.DataFrame | None:
+        return None if any(source.varies for source in self.circuit.inputs) else self.table
+
+    def _notes(self) -> tuple[str, ...]:
+        return () if self._table() is None else self.reasons
+
+
+class Master(Theory):
+    """Means and covariances of the population rates (El Boustani and Destexhe 2009)."""
+
+    name = "master"
+
+    def objections(self, circuit: Circuit) -> list[str]:
+        """Object to neurons that do not receive single spikes."""
+        return [
+            f"{p.name} has {type(p.neuron).__name__} neurons, which are coupled through their rate"
+            for p in circuit.populations
+            if not p.neuron.stores_synapses
+        ]
+
+    def rate_model(self, circuit: Circuit) -> RateModel:
+        """Return Eq. 3.23."""
+        return _default_equation(circuit).model
+
+    def reach(self, circuit: Circuit, start: Floats) -> SteadyState:
+        """Return the state reached from `start`, with "covariance", "rate_sd" and "rate_sem"."""
+        return _default_equation(circuit)._reach(start)
+
+    def find_all(self, circuit: Circuit) -> list[SteadyState]:
+        """Return all steady states."""
+        return _default_equation(circuit)._find_all()
+
+    def doubts(self, circuit: Circuit, state: SteadyState) -> list[str]:
+        """Name what the measurement or the expansion does not cover."""
+        return _default_equation(circuit)._doubts(state)
+
+
+def master_equation(
+    circuit: Any,
+    *,
+    bin_width: Any = None,
+    transfer: str = "measured",
+    points: int = 64,
+    neurons: int = 32,
+    duration: Any = None,
+    transient: Any = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+) -> MasterEquation:
+    """Build the master equation of a circuit of any point neurons (Ahokainen 2021, Eq. 3.23).
+
+    Unconnected neurons are simulated in two to five batched runs: over a wide range of input, and
+    then around the steady states. The network itself is never simulated. With the defaults, this
+    is what ``predict(circuit, theory="master")`` uses.
+
+    Parameters
+    ----------
+    circuit : Circuit or brian2.Network
+    bin_width : Quantity (second), optional
+        The time T of the equation: 20 ms, or half the shortest mean interspike interval if that
+        is less.
+    transfer : {"measured", "template"}
+        Use the interpolant of `measure_transfer`, or the template of `fit_transfer`.
+    points, neurons, duration, transient, seed, progress
+        As for `measure_transfer`. Measurements are kept, so another `bin_width` costs no run.
+
+    Returns
+    -------
+    MasterEquation
+        ``.rates``, ``.rate_sd``, ``.covariance``, ``.transfers`` and ``.model``.
+    """
+    circuit = as_circuit(circuit)
+    if objections := Master().objections(circuit):
+        raise UnsupportedError(f"the master equation does not apply: {'; '.join(objections)}.")
+    width = None if bin_width is None else checks.scalar("bin_width", bin_width, second, above=0)
+    template = checks.choice("transfer", transfer, ("measured", "template")) == "template"
+    effort = checked_effort(points, neurons, duration, transient, seed)
+    return MasterEquation(_survey(circuit, effort, progress), width, template)
+
+
+_survey = lru_cache(maxsize=16)(survey)
+
+
+@lru_cache(maxsize=16)
+def _default_equation(circuit: Circuit) -> MasterEquation:
+    return MasterEquation(_survey(circuit, Effort(), None), None, template=False)

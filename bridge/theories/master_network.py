@@ -1,0 +1,96 @@
+"""A network of populations with given transfer functions, to first and second order; SI floats."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
+
+from bridge.theories.master_channels import Channels, input_ranges
+from bridge.theories.master_population import PopulationTransfer
+from bridge.theories.steady import RateEquations, SteadyState
+from bridge.transfer.measured import TransferFunction
+from ratenet.checks import Floats
+from spiking.circuits.circuit import Circuit
+
+SILENT_HZ = 0.02
+_ROUNDING = 1e-8  # of a fitted surface, relative to the rate
+
+
+class TransferNetwork:
+    """A circuit with the channels and the transfer function of each population.
+
+    `onset` are the rates with which the neurons' start values make it begin. Input that varies in
+    time is held at its highest rate. The spread of rates within the populations is made consistent
+    with the state that is reached from rest, and then kept.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        channels: Sequence[Channels],
+        transfers: Sequence[TransferFunction],
+        onset: Floats,
+    ) -> None:
+        self.circuit, self.channels, self.transfers = circuit, channels, transfers
+        self.onset = onset
+        self._inputs = input_ranges(circuit)[1]
+        #: The first-order equations, with a time constant of 1 s.
+        self.equations = RateEquations(self._transfer, np.ones(len(onset)))
+        reference, self.cv = np.ones(len(onset)), np.zeros(len(onset))
+        for iteration in range(12):
+            self.populations = [
+                PopulationTransfer(own, transfer, self.sources(reference), self.cv)
+                for own, transfer in zip(channels, transfers, strict=True)
+            ]
+            self.state = self.reach(reference if iteration else 0 * onset)
+            if np.isnan(reference := self.state.rates).any():
+                break
+            cv = np.array([own.cv(self.sources(reference)) for own in self.populations])
+            if iteration and np.abs(cv - self.cv).max() < 0.01:
+                break
+            self.cv = cv
+
+    def sources(self, rates: Floats) -> Floats:
+        """Return the rates of the populations and then of the inputs."""
+        return np.append(rates, self._inputs)
+
+    def reach(self, start: Floats) -> SteadyState:
+        """Return the first-order state from `start`; from rest, the start values may ignite it."""
+        state = self.equations.reach(start)
+        if not start.any() and self.onset.any() and state.rates.max() < SILENT_HZ:
+            return self.equations.reach(self.onset)
+        return state
+
+    def find_all(self) -> list[SteadyState]:
+        """Return the first-order states."""
+        return self.equations.find_all(np.nan_to_num(self.state.rates))
+
+    def second_order(self, rates: Floats, bin_width: float) -> tuple[Floats, Floats] | None:
+        """Return the means and covariances of Eq. 3.23 next to a first-order state, if any."""
+        sizes = np.array([population.size for population in self.circuit.populations])
+        identity = np.eye(len(rates))
+        for _ in range(100):
+            value, gain, curvature = self._expansion(rates, order=2)
+            if np.linalg.eigvals(gain).real.max() >= 1:
+                return None
+            source = np.diag(np.maximum(value * (1 / bin_width - value), 0) / sizes)
+            source += np.outer(value - rates, value - rates)
+            covariance = solve_continuous_lyapunov(identity - gain, source)
+            residual = value - rates + np.tensordot(curvature, covariance) / 2
+            moved = np.maximum(rates + 0.7 * np.linalg.solve(identity - gain, residual), 0)
+            if np.abs(moved - rates).max() <= 1e-7 * (1 + rates.max()):
+                return moved, covariance
+            rates = moved
+        return None
+
+    def _transfer(self, rates: Floats) -> tuple[Floats, Floats]:
+        value, gain = self._expansion(rates, order=1)
+        # The solver asks for more digits than a sum over hundreds of samples keeps.
+        settled = np.abs(value - rates).max() <= _ROUNDING * (1 + rates.max())
+        return (rates if settled else value), gain
+
+    def _expansion(self, rates: Floats, order: int) -> list[Floats]:
+        """Return the output rates and their derivatives by the population rates."""
+        found = [own.expand(self.sources(rates)[None], order) for own in self.populations]
+        parts = map(np.concatenate, zip(*found, strict=True))
+        return [part[(slice(len(rates)),) * part.ndim] for part in parts]
