@@ -7,13 +7,16 @@ from bridge.theories.effective import (
     synaptic_weights,
     with_effective_matrix,
 )
+from bridge.theories.master import MasterEquation, master_equation
 from bridge.theories.prediction import Prediction, predict, rate_model
 
 __all__ = [
     "EffectiveParameters",
+    "MasterEquation",
     "Prediction",
     "TimeCourse",
     "effective_parameters",
+    "master_equation",
     "predict",
     "rate_model",
     "synaptic_weights",
