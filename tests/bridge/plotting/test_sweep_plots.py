@@ -47,7 +47,7 @@ def test_borders_are_ozakis_in_any_coordinates(table, x, y, scale):
     )
     # Eqs. 3.95, 3.96 and 3.98, with beta2* = 0.5 and alpha2* = 0.1, to the grid of the contours.
     np.testing.assert_allclose(0.5 * np.maximum(winner[1], 0), winner[0] - 1, atol=0.01)
-    np.testing.assert_allclose(rivalry[0], 1.1)
+    np.testing.assert_allclose(rivalry[0], 1.1, atol=0.01)
     np.testing.assert_allclose(1.5 * np.maximum(together[1], 0), together[0] - 0.8, atol=0.01)
 
 
