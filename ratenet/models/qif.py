@@ -87,7 +87,6 @@ def qif_model(
     def own(values: Any) -> Any:
         return values if per_unit else values[0]
 
-    low, high = _box(given, layers)
     lines, terms, couplings = [_EXACT if exact else _HEURISTIC], [], {}
     parameters = {
         "eta": own(given.eta),
@@ -95,16 +94,14 @@ def qif_model(
         "tau": own(given.tau * second),
         "I": own(given.current),
     }
-    initial, bounds = {"r": own(given.rate * Hz)}, {"r": (0 * Hz, high * Hz)}
-    if exact:
-        initial["v"], bounds["v"] = own(given.voltage), (low, -low)
+    initial = {"r": own(given.rate * Hz)} | ({"v": own(given.voltage)} if exact else {})
     for number, (decay, matrix) in enumerate(layers.items()):
         suffix, source = str(number + 1) if number else "", "r"
         if decay:
             source = f"s{suffix}"
             lines.append(f"d{source}/dt = (r - {source})/tau_syn{suffix} : Hz")
             parameters[f"tau_syn{suffix}"] = decay * second
-            initial[source], bounds[source] = initial["r"], bounds["r"]
+            initial[source] = initial["r"]
         if len(matrix) == 1:
             parameters[f"J{suffix}"] = matrix[0][0]
             terms.append(f"J{suffix}*{source}")
@@ -125,28 +122,34 @@ def qif_model(
         parameters=parameters,
         couplings=couplings,
         labels=given.names if per_unit else None,
-        bounds=bounds,
+        bounds=_bounds,
         initial=initial,
         name="QIF mean field" if exact else "Heuristic QIF rate model",
     )
 
 
-def _box(given: QIFArguments, layers: Mapping[float, Coupling]) -> tuple[float, float]:
-    """Return a voltage below, and a rate above, those of every fixed point, with room to spare."""
-    matrices = np.array([[list(map(_extremes, row)) for row in J] for J in layers.values()])
-    excitation = np.maximum(matrices[..., 1], 0).sum(axis=(0, 2))
-    inhibition = np.maximum(-matrices[..., 0], 0).sum(axis=(0, 2))
-    least, most = given.eta + np.array(list(map(_extremes, given.current))).T
+def _bounds(model: RateModel) -> dict[str, Any]:
+    """Return a box that holds every fixed point at the model's parameters, with room to spare."""
+    kernel = model.kernel
+    ranges = {name: _extremes(value, model.size) for name, value in kernel.values.items()}
+    couplings = [ranges[name] for name in ranges if name.startswith("J")]
+    for name, matrix in kernel.weights.items():
+        if name.startswith("J"):
+            couplings.append(np.array([matrix.clip(max=0).sum(1), matrix.clip(min=0).sum(1)]))
+    inhibition = sum(-least.clip(max=0) for least, _ in couplings)
+    excitation = sum(most.clip(min=0) for _, most in couplings)
+    (least, most), delta, tau = ranges["eta"] + ranges["I"], ranges["delta"][1], ranges["tau"][0]
     # At a fixed point (pi tau r)**2 - v**2 equals the drive, and pi tau r |v| = delta/2.
-    uncoupled = np.sqrt(np.maximum(most, 0) + given.delta + 1)
-    rate = ((excitation / np.pi + uncoupled) / (np.pi * given.tau)).max()
-    voltage = np.sqrt(np.maximum(-least, 0) + given.delta + 1 + inhibition * given.tau * rate)
-    return -1.5 * voltage.max(), 1.5 * rate
+    rate = ((excitation / np.pi + np.sqrt(most.clip(min=0) + delta + 1)) / (np.pi * tau)).max()
+    voltage = np.sqrt(-least.clip(max=0) + delta + 1 + inhibition * tau * rate).max()
+    rates, voltages = (0 * Hz, 1.5 * rate * Hz), (-1.5 * voltage, 1.5 * voltage)
+    return {name: voltages if name == "v" else rates for name in model.states}
 
 
-def _extremes(value: float | Stimulus) -> Floats:
-    """Return the least and the greatest value, in one period or else in the first 10 s."""
-    if not isinstance(value, Stimulus):
-        return np.array([value, value])
-    values = value.values(np.linspace(0, float(value.period or 10), 1001))
-    return np.array([values.min(), values.max()])
+def _extremes(value: Any, size: int) -> Floats:
+    """Return each unit's least and greatest value, in one period or else in the first 10 s."""
+    if isinstance(value, float | np.ndarray):
+        return np.broadcast_to(value, (2, size))
+    times = np.linspace(0, float(getattr(value, "period", None) or 10), 1009)
+    values = np.broadcast_to(value.values(times).reshape(len(times), -1), (len(times), size))
+    return np.array([values.min(axis=0), values.max(axis=0)])

@@ -31,6 +31,7 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _POPULATION_MODEL = """
 size : 1 (constant)
 tau : second (constant)
+per_tau : Hz (constant)
 current : 1
 recurrent : 1
 spike_count : 1
@@ -70,7 +71,7 @@ t_ref : second (constant)
 wait : second
 late : second
 """
-_SHARED = {"tau": "second", "current": "1", "recurrent": "1"}
+_SHARED = {"per_tau": "Hz", "current": "1", "recurrent": "1"}
 
 
 class _Member(NamedTuple):
@@ -151,6 +152,7 @@ def _populations(members: list[_Member], feeds: list[Feed], clock: Clock) -> Neu
     group.run_regularly(_POPULATION_STEP, when="after_synapses", name=f"{POPULATIONS}_step")
     fill(group, "size", [member.size for member in members])
     fill(group, "tau", [float(member.neuron.tau) for member in members])
+    fill(group, "per_tau", [1 / float(member.neuron.tau) for member in members])
     for variable in ("rate", "next_rate"):
         fill(group, variable, [member.neuron.start[0] for member in members])
     _drive(group, "current", [(member.neuron.current, 1.0) for member in members], feeds)

@@ -22,7 +22,7 @@ v = (v + total*T)/(denominator + 1e-100*int(denominator == 0))
 
 #: Neurons in the far tail of the Lorentzian fire more than once a step, and `fired` counts that.
 STEP_THROUGH_INFINITY = f"""
-h = dt/tau
+h = dt*per_tau
 {_MOEBIUS}
 fired = half_turns(angle2) + int(denominator < 0)*(1 - 2*int(T < 0))
 """
@@ -30,26 +30,28 @@ fired = half_turns(angle2) + int(denominator < 0)*(1 - 2*int(T < 0))
 #: `wait` is the time left at the reset potential; a negative one lengthens the next step. The
 #: inverse map gives `late`, the time since the threshold was crossed, so that it is not lost.
 STEP_TO_THRESHOLD = f"""
-h = clip(dt - wait, 0*dt, 2*dt)/tau
+h = clip(dt - wait, 0*dt, 2*dt)*per_tau
 wait = (wait - dt)*int(wait > dt)
 {_MOEBIUS}
 fired = int(denominator < 0 or v >= v_threshold or angle2 > pi**2/4)
 slope = total + v*v_threshold
 back = fired*(v - v_threshold)/(slope + int(slope == 0))
-late = clip(tau*back/(1 + total*back*back/3), 0*dt, dt)
+late = clip(back/(per_tau*(1 + total*back*back/3)), 0*dt, dt)
 """
 RESET = """
 v = v_reset
 wait = t_ref - late
 """
 
-# Below this, the [2/2] Padé approximant of tan(sqrt(x))/sqrt(x) is exact to rounding.
-_SMALL = 0.02
+# The series of tan(sqrt(x))/sqrt(x) is exact to rounding below _SMALL, and far cheaper.
+_SERIES = "1 + x*(1./3 + x*(2./15)) + x*x*x*(17./315 + x*(62./2835 + x*(1382./155925)))"
+_COMPILED_SERIES = compile(_SERIES, "<series>", "eval")
+_SMALL = 0.005
 
 _TAN_RATIO_C = f"""
 #include <math.h>
 static inline double tan_ratio(double x) {{
-    if (fabs(x) < {_SMALL}) return (945 + x*(x - 105))/(945 + x*(15*x - 420));
+    if (fabs(x) < {_SMALL}) return {_SERIES};
     const double root = sqrt(fabs(x));
     return (x > 0 ? tan(root) : tanh(root))/root;
 }}
@@ -63,7 +65,7 @@ static inline double half_turns(double x) { return x < 2 ? 0 : floor(sqrt(x)/M_P
 
 def _tan_ratio(x: Any) -> Floats:
     """Return tan(sqrt(x))/sqrt(x), which is real for x of either sign."""
-    ratio = (945 + x * (x - 105)) / (945 + x * (15 * x - 420))
+    ratio = eval(_COMPILED_SERIES, {"x": x})
     far = np.flatnonzero(np.abs(x) >= _SMALL)
     if far.size:
         root = np.sqrt(np.abs(x[far]))
