@@ -1,3 +1,6 @@
-"""The memory subpackage."""
+"""The colour-location working-memory task, on QIF mean fields and spiking networks."""
 
-__all__: list[str] = []
+from bridge.memory.results import MemoryAccuracy, MemoryTrial
+from bridge.memory.task import memory_accuracy, memory_parameters, memory_trial
+
+__all__ = ["MemoryAccuracy", "MemoryTrial", "memory_accuracy", "memory_parameters", "memory_trial"]
