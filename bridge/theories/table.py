@@ -4,6 +4,7 @@ from bridge.theories.diffusion import Diffusion
 from bridge.theories.jump import Jump
 from bridge.theories.linear import Linear
 from bridge.theories.master import Master
+from bridge.theories.qif import ExactQIF
 from bridge.theories.regular import Regular
 from bridge.theories.theory import Theory
 from bridge.theories.volley import Volley
@@ -13,7 +14,8 @@ from spiking.circuits.circuit import Circuit
 
 #: Best first: "auto" takes the first that has no objection, and then its `successor`, if any.
 THEORIES: dict[str, Theory] = {
-    theory.name: theory for theory in (Jump(), Volley(), Diffusion(), Regular(), Linear(), Master())
+    theory.name: theory
+    for theory in (Jump(), Volley(), Diffusion(), Regular(), Linear(), Master(), ExactQIF())
 }
 
 
