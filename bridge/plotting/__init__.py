@@ -2,13 +2,18 @@
 
 from bridge.plotting.comparison import plot_comparison, plot_ramp
 from bridge.plotting.heat_maps import plot_sweep
+from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
 from bridge.plotting.memory_map import plot_memory_map
+from bridge.plotting.qif import plot_qif_comparison
 from bridge.plotting.synchrony import plot_error_against_synchrony
 
 __all__ = [
     "plot_comparison",
     "plot_error_against_synchrony",
+    "plot_memory_accuracy",
     "plot_memory_map",
+    "plot_memory_trial",
+    "plot_qif_comparison",
     "plot_ramp",
     "plot_sweep",
 ]

@@ -8,6 +8,14 @@ from ratenet.plotting.diagrams import (
 )
 from ratenet.plotting.dynamics import plot_spectrum, plot_trajectory
 from ratenet.plotting.explorer import Explorer, explore
+from ratenet.plotting.forcing import (
+    plot_linear_response,
+    plot_multipliers,
+    plot_orbit_diagram,
+    plot_periodic_orbit,
+    plot_stimulus,
+    plot_switching_map,
+)
 from ratenet.plotting.state_space import (
     plot_basins,
     plot_fixed_points,
@@ -25,9 +33,15 @@ __all__ = [
     "plot_fixed_points",
     "plot_input_output",
     "plot_limit_cycle",
+    "plot_linear_response",
     "plot_manifolds",
+    "plot_multipliers",
+    "plot_orbit_diagram",
+    "plot_periodic_orbit",
     "plot_phase_plane",
     "plot_regime_map",
     "plot_spectrum",
+    "plot_stimulus",
+    "plot_switching_map",
     "plot_trajectory",
 ]
