@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,6 +13,7 @@ from bridge.reading.pathways import Contact
 from ratenet.checks import Floats
 
 _SAMPLE_SIZE = 100_000
+_CHUNK_SIZE = 2**18
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Bundle:
     post: Any
     weight: Any
     delay: Any
-    _matrices: dict[str, Any] = field(default_factory=dict, init=False)
+    _totals: dict[tuple[str, bool], Floats] = field(default_factory=dict, init=False)
 
     def part(self, chosen: Any) -> Self:
         """Return some of the synapses."""
@@ -49,40 +50,60 @@ class Bundle:
 
         `term` is "count", "weight", "delay", or one of the last two with "**2".
         """
-        if np.ndim(per_source) == 0 and term == "count":
-            return self.indegree * per_source
-        matrix, factor = self._matrix(term)
-        return factor * _product(matrix, per_source)
+        return self._sum(term, per_source, incoming=True)
 
     def outgoing(self, term: str = "count", per_target: Any = 1.0) -> Floats:
         """Return for each source the sum over its synapses of `term` times `per_target`."""
-        if np.ndim(per_target) == 0 and term == "count":
-            return self.outdegree * per_target
-        matrix, factor = self._matrix(term, transposed=True)
-        return factor * _product(matrix, per_target)
+        return self._sum(term, per_target, incoming=False)
 
-    @cached_property
-    def indegree(self) -> Floats:
-        """The number of synapses onto each target."""
-        return _product(self._matrix("count")[0], 1.0)
-
-    @cached_property
-    def outdegree(self) -> Floats:
-        """The number of synapses that each source makes."""
-        return _product(self._matrix("count", transposed=True)[0], 1.0)
-
-    def _matrix(self, term: str, transposed: bool = False) -> tuple[Any, float]:
+    def _sum(self, term: str, factors: Any, incoming: bool) -> Floats:
         name, _, squared = term.partition("**")
         values = 1.0 if name == "count" else getattr(self, name)
-        factor = 1.0
         if not np.ndim(values):
-            term, factor = "count", values**2 if squared else values
-        if term not in self._matrices:
-            data = np.ones(len(self.pre)) if term == "count" else values**2 if squared else values
-            self._matrices[term] = coo_array((data, (self.post, self.pre)), shape=self.shape)
-        if transposed and f"{term}.T" not in self._matrices:
-            self._matrices[f"{term}.T"] = self._matrices[term].T
-        return self._matrices[f"{term}.T" if transposed else term], factor
+            factors, term = factors * (values**2 if squared else values), "count"
+        if np.ndim(factors):
+            return self._product(term, np.asarray(factors, dtype=float), incoming)
+        if (term, incoming) not in self._totals:
+            ones = np.ones(self.shape[incoming])
+            self._totals[term, incoming] = self._product(term, ones, incoming)
+        return self._totals[term, incoming] * factors
+
+    def _product(self, term: str, vector: Floats, incoming: bool) -> Floats:
+        name, _, squared = term.partition("**")
+        total, ones = np.zeros(self.shape[not incoming]), np.ones(self._chunks[0].where.stop)
+        for where, sources, onto, out_of in self._chunks:
+            if incoming and not vector[sources].any():
+                continue
+            matrix = onto if incoming else out_of
+            data = (
+                ones[: where.stop - where.start] if name == "count" else getattr(self, name)[where]
+            )
+            matrix.data = data * data if squared else data
+            total += matrix @ vector
+            matrix.data = data
+        return total
+
+    @cached_property
+    def _chunks(self) -> list["_Chunk"]:
+        """Pieces that fit the processor's cache, and spare copies of whole arrays."""
+        count, chunks = len(self.pre), []
+        size = min(max(_CHUNK_SIZE, 4 * max(self.shape)), count)
+        ones = np.ones(size)
+        for start in range(0, count, size):
+            where = slice(start, min(start + size, count))
+            pre, post = self.pre[where], self.post[where]
+            onto = coo_array((ones[: len(pre)], (post, pre)), shape=self.shape)
+            chunks.append(_Chunk(where, slice(pre.min(), pre.max() + 1), onto, onto.T))
+        return chunks
+
+
+class _Chunk(NamedTuple):
+    """Some synapses, the range of their sources, and their sparse matrix and its transpose."""
+
+    where: slice
+    sources: slice
+    onto: Any
+    out_of: Any
 
 
 def bundles_of(contact: Contact, cells: Cells, sources: int) -> list[Bundle]:
@@ -99,7 +120,3 @@ def bundles_of(contact: Contact, cells: Cells, sources: int) -> list[Bundle]:
         elif np.any(weight):
             bundles.append(bundle.part(weight != 0))
     return bundles
-
-
-def _product(matrix: Any, vector: Any) -> Floats:
-    return np.atleast_1d(matrix @ (np.ones(matrix.shape[1]) * vector))

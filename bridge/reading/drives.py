@@ -88,7 +88,7 @@ def injected_drives(injection: Injection, cells: Cells) -> list[Drive]:
 def synaptic_drives(bundle: Bundle, source: Source, findings: Findings) -> list[Drive]:
     """Return the drives that synapses from an input group deliver, one for each kind of weight."""
     fanout = bundle.outgoing()
-    reached = np.count_nonzero(bundle.indegree)
+    reached = np.count_nonzero(bundle.incoming())
     shared = (fanout * (fanout - 1)).sum() / (len(bundle.pre) * max(reached - 1, 1))
     if bundle.contact.post is None or (reached > 1 and shared > _MAX_SHARED):
         share = "all" if bundle.contact.post is None else f"{min(shared, 1):.0%}"
@@ -108,7 +108,7 @@ def _by_weight(bundle: Bundle) -> list[Bundle]:
 
 
 def _drive(bundle: Bundle, source: Source) -> Drive:
-    contact, degree = bundle.contact, bundle.indegree
+    contact, degree = bundle.contact, bundle.incoming()
     rate = source.rate.map(
         lambda value: collapsed(contact.release * bundle.incoming("count", value))
     )

@@ -83,7 +83,7 @@ def projections_of(bundle: Bundle, source: Side, target: Side, cells: Cells) -> 
 def _blocks(bundle: Bundle, source: Side, target: Side) -> Iterator[tuple[int, int, _Block]]:
     sample, labels = bundle.sample, source.partition.labels
     sample_pre, sample_post = labels[sample.pre], target.partition.labels[sample.post]
-    present = np.unique(labels[bundle.outdegree > 0])
+    present = np.unique(labels[bundle.outgoing() > 0])
     for pre in present:
         degree, sums = _sums(bundle, 1.0 if len(present) == 1 else labels == pre)
         from_here = np.flatnonzero(sample_pre == pre)

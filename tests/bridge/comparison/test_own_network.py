@@ -77,10 +77,10 @@ def test_the_magic_network_still_runs_afterwards():
 
 
 def test_stimuli_play_from_their_start_in_a_network_that_has_run():
-    rates = TimedArray([4000, 0] * Hz, dt=40 * ms)  # noqa: F841
+    table = TimedArray([4000, 0] * Hz, dt=40 * ms)  # noqa: F841
     model = "dv/dt = -v/tau : 1 (unless refractory)"
     cells = NeuronGroup(20, model, threshold="v > 1", reset="v = 0", refractory=ms, name="cells")
-    source = PoissonGroup(20, "rates(t)")
+    source = PoissonGroup(20, "table(t)")
     synapses = Synapses(source, cells, on_pre="v += 0.1")
     synapses.connect(j="i")
     network = Network(cells, source, synapses)
