@@ -4,11 +4,11 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from bridge.cli import check
+from bridge.cli import check, explore
 
 __all__ = ["main"]
 
-_COMMANDS = {"check": check}
+_COMMANDS = {"check": check, "explore": explore}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

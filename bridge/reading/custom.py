@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from brian2 import Equations, TimedArray, second
-from brian2.utils.stringtools import get_identifiers, word_substitute
+from brian2.utils.stringtools import word_substitute
 
-from bridge.reading.algebra import collapsed, mean_of
+from bridge.reading.algebra import Polynomial, collapsed, mean_of
 from bridge.reading.cells import Cells, Channel
 from bridge.reading.constants import is_builtin
 from bridge.reading.dynamics import Dynamics
@@ -34,6 +34,7 @@ class CustomCells(Cells):
         dynamics, group = self.dynamics, self.dynamics.group
         self._constants: dict[str, Any] = {}
         self._stored: dict[str, Any] = {}
+        self._units = {name: equation.dim for name, equation in group.user_equations.items()}
         equations = [eq for eq in group.user_equations.ordered if eq.varname in dynamics.used]
         lines = [line for equation in equations if (line := self._line(equation))]
         if "N" in dynamics.used:
@@ -55,9 +56,8 @@ class CustomCells(Cells):
             key: word_substitute(text, _RENAMED) if isinstance(text, str) else text
             for key, text in code.items()
         }
-        names = dynamics.used.union(*map(get_identifiers, dynamics.definitions.values()))
         temporary = {name for name, *_ in statements(dynamics.reset_code)}
-        for name in sorted(names - set(group.variables) - temporary - {"True", "False"}):
+        for name in sorted(dynamics.used - set(group.variables) - temporary - {"True", "False"}):
             if not is_builtin(name):
                 self._constants[name] = dynamics.context.constants.find(name, group)
         self._name_the_rest()
@@ -67,12 +67,14 @@ class CustomCells(Cells):
         dynamics, name, unit = self.dynamics, equation.varname, unit_text(equation.dim)
         if equation.type == "subexpression":
             return equation_text(equation)
-        if name in dynamics.definitions:
-            return f"{name} = {dynamics.definitions[name]} : {unit} (constant over dt)"
-        variable = dynamics.group.variables[name]
-        if variable in dynamics.context.defined:
-            findings, text = dynamics.context.findings, f"has {name} set by run_regularly"
-            findings.refuse("regular update", dynamics.group, text, "its present value is used")
+        if name in dynamics.conductances:
+            return self._conductance(equation)
+        if (value := dynamics.context.defined.get(dynamics.group.variables[name])) is not None:
+            if drawn := self._drawn(equation, value):
+                return drawn
+            text = f"has {name} set by run_regularly; write it into the equations"
+            fallback = "its present value is used"
+            dynamics.context.findings.refuse("regular update", dynamics.group, text, fallback)
         if name in dynamics.filters:
             self._constants[f"tau_of_{name}"] = dynamics.filters[name] * second
             return f"d{name}/dt = -{name}/tau_of_{name} : {unit}"
@@ -82,6 +84,31 @@ class CustomCells(Cells):
             return ""
         self._stored[name] = values
         return f"{name} : {unit}" if "linked" in equation.flags else equation_text(equation)
+
+    def _conductance(self, equation: Any) -> str:
+        name = equation.varname
+        variable, tau, membrane, reversal = self.dynamics.conductances[name]
+        self._units[variable] = equation.dim / self._units[membrane]
+        self._constants[f"tau_of_{name}"] = tau * second
+        self._constants[f"reversal_of_{name}"] = checks.with_unit(reversal, self._units[membrane])
+        return (
+            f"{name} = {variable}*(reversal_of_{name} - {membrane}) : {unit_text(equation.dim)}\n"
+            f"d{variable}/dt = -{variable}/tau_of_{name} : {unit_text(self._units[variable])}"
+        )
+
+    def _drawn(self, equation: Any, value: Polynomial) -> str:
+        """Return a parameter that is set to a constant plus noise in each step; else nothing."""
+        name, unit, dt = equation.varname, unit_text(equation.dim), self.dynamics.group.clock.dt_
+        draws = [atom for atom in value.atoms if atom.kind == "normal" and atom.detail == dt]
+        if not value.without(*((atom,) for atom in draws)).is_constant:
+            return ""
+        sd = np.sqrt(sum(value.coefficient(atom) ** 2 for atom in draws))
+        for part, values in ((f"{name}_mean", value.constant), (f"{name}_sd", sd)):
+            self._stored[part], self._units[part] = collapsed(values), equation.dim
+        return (
+            f"{name} = {name}_mean + {name}_sd*randn() : {unit} (constant over dt)\n"
+            f"{name}_mean : {unit}\n{name}_sd : {unit}"
+        )
 
     def _name_the_rest(self) -> None:
         dynamics, findings = self.dynamics, self.dynamics.context.findings
@@ -115,20 +142,21 @@ class CustomCells(Cells):
     ) -> tuple[Any, dict[str, Any]]:
         """Return the variable and its unit."""
         (name,) = channel.jumps
-        return self.dynamics.group.variables[name].dim, {"variable": name}
+        return self._units[name], {"variable": name}
 
     def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
-        """Return the equations, with the present range of each variable as its start."""
+        """Return the equations, with the present mean and spread of each variable as its start."""
         if template := self._template(members):
             return template, []
         group, initial = self.dynamics.group, {}
         for key, values in self._stored.items():
             start: Any = mean_of(values, members)
             if self._is_state(key) and np.ndim(values) and np.ptp(values[members]):
-                start = [values[members].min(), values[members].max()]
+                own = values[members]
+                reach = min(np.sqrt(3) * own.std(), start - own.min(), own.max() - start)
+                start = [start - reach, start + reach]
             if np.any(start):
-                unit = group.variables[key].dim if key in group.variables else 1
-                initial[key] = checks.with_unit(start, unit)
+                initial[key] = checks.with_unit(start, self._units.get(key, 1))
         method = group.method_choice if isinstance(group.method_choice, str) else None
         return CustomNeuron(
             **self._code, method=method, parameters=self._constants, initial=initial
@@ -139,7 +167,7 @@ class CustomCells(Cells):
         group = self.dynamics.group
         values = {
             "refractory" if key == "t_ref" else key: checks.with_unit(
-                mean_of(stored, members), getattr(group.variables.get(key), "dim", 1)
+                mean_of(stored, members), self._units.get(key, 1)
             )
             for key, stored in self.parameters().items()
         }

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Quantity, second
@@ -14,6 +14,16 @@ from bridge.reading.algebra import Polynomial, number, state, symbol
 from bridge.reading.findings import label, quoted
 from bridge.reading.inventory import check_slot
 from bridge.reading.scope import Context, Scope, statements
+from spiking.circuits.neuron import equation_text
+
+
+class Conductance(NamedTuple):
+    """A current ``variable*(reversal - membrane)``, where `variable` decays with `tau`."""
+
+    variable: str
+    tau: float
+    membrane: str
+    reversal: float
 
 
 @dataclass(eq=False)
@@ -24,8 +34,8 @@ class Dynamics:
     ----------
     filters
         Parameters that synapses set to a decaying sum of their spikes, with its time constant.
-    definitions
-        Parameters that ``run_regularly`` sets in each step, with their code.
+    conductances
+        Parameters that synapses set to such a sum times a driving force.
     kicks
         What ``run_regularly`` adds to a variable other than spikes, with the runner.
     """
@@ -33,7 +43,7 @@ class Dynamics:
     group: Any
     context: Context
     filters: dict[str, float] = field(default_factory=dict)
-    definitions: dict[str, str] = field(default_factory=dict)
+    conductances: dict[str, Conductance] = field(default_factory=dict)
     kicks: list[tuple[str, Polynomial, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -69,6 +79,12 @@ class Dynamics:
         equations = self.group.user_equations
         names = sorted(equations.diff_eq_names & self.used)
         drift = {name: self.scope.evaluate(equations[name].expr.code) for name in names}
+        for name, slope in drift.items():
+            if not all(np.isfinite(value).all() for value in slope.terms.values()):
+                raise ValueError(
+                    f"{quoted(equation_text(equations[name]))} of {label(self.group)} is not "
+                    "finite. Give a value to each parameter that it divides by."
+                )
         for name, tau in self.filters.items():
             drift[name] = symbol(state(name)) * number(-1 / tau)
         return drift

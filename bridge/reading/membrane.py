@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from bridge.reading.algebra import Polynomial, mean_of, number, state
+from bridge.reading.algebra import Polynomial, collapsed, mean_of, number, state
 from bridge.reading.dynamics import Dynamics
 
 
@@ -26,6 +26,8 @@ class Membrane:
         The variance that noise adds to v per second.
     gains
         For each variable, the total change of v that follows from adding 1 to it.
+    sign
+        v is the variable `name` times this: -1 if that falls to its threshold.
     """
 
     dynamics: Dynamics
@@ -37,6 +39,7 @@ class Membrane:
     threshold: Any
     reset: Any
     gains: dict[str, Any]
+    sign: float
 
     def synaptic_time(self, jumps: Mapping[str, float], members: Any) -> tuple[float, bool]:
         """Return the decay time of the current that a spike causes, and whether that is exact.
@@ -72,20 +75,27 @@ def membrane_of(dynamics: Dynamics) -> Membrane | None:
         return None
     (name,) = excess.states
     v = state(name)
-    if excess.terms.keys() - {()} != {(v,)} or np.any(excess.coefficient(v) <= 0):
+    if excess.terms.keys() - {()} != {(v,)}:
+        return None
+    sign = collapsed(np.sign(excess.coefficient(v)))
+    if np.ndim(sign):
         return None
     change = dynamics.reset.get(name, number(0.0))
     if name not in dynamics.drift or change.terms.keys() - {()} != {(v,)}:
         return None
     gains = _gains(dynamics, name)
-    if np.any(change.coefficient(v) != -1) or not gains or gains.keys() & dynamics.reset != {name}:
+    if not gains or gains.keys() & dynamics.reset != {name}:
         return None
 
     drift = dynamics.drift[name]
-    quadratic, linear = drift.coefficient(v, v), drift.coefficient(v)
+    quadratic, linear = sign * drift.coefficient(v, v), drift.coefficient(v)
     threshold = -excess.constant / excess.coefficient(v)
     leaky = not np.any(quadratic) and np.all(linear < 0)
-    if not (leaky or np.all(quadratic > 0)) or np.any(threshold <= change.constant):
+    # A QIF neuron is often reset to -v, which is near -threshold.
+    kept = change.coefficient(v) + 1
+    reset = change.constant + kept * threshold
+    fits = not np.any(kept) if leaky else np.all(quadratic > 0) and np.all(kept <= 0)
+    if not fits or np.any(sign * (threshold - reset) <= 0):
         return None
     rest = drift.without((v, v), *((state(other),) for other in gains))
     for other in gains.keys() - {name}:
@@ -93,7 +103,9 @@ def membrane_of(dynamics: Dynamics) -> Membrane | None:
     parts = _drive_and_noise(dynamics, name, rest, linear if leaky else 0.0)
     if parts is None:
         return None
-    return Membrane(dynamics, name, quadratic, linear, *parts, threshold, change.constant, gains)
+    drive, gains = parts[0] * number(sign), {x: sign * gain for x, gain in gains.items()}
+    levels = sign * threshold, sign * reset
+    return Membrane(dynamics, name, quadratic, linear, drive, parts[1], *levels, gains, sign)
 
 
 def _gains(dynamics: Dynamics, name: str) -> dict[str, Any] | None:

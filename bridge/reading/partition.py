@@ -18,6 +18,7 @@ from ratenet.checks import Floats, Ints
 _MAX_CLASSES = 12
 _MAX_LABELS = 64
 _MIN_CLASS_SIZE = 4
+_HANDFUL = 3
 #: Means that differ by less than this share are not worth two populations.
 _NEGLIGIBLE = 0.02
 
@@ -130,7 +131,9 @@ def divide(
     whole = {(s.start, s.stop) for s in given}
     for tag in tags:
         parts = [piece for part in parts for piece in _classes(part, tag)]
-    for values in traits.exact:
+    # Among a handful of neurons no statistics can find a step.
+    handful = [values for values, _ in traits.noisy] if len(group) <= _HANDFUL else []
+    for values in (*traits.exact, *handful):
         finer = [
             [part] if (part[0], part[-1] + 1) in whole else _if_few(part, values, len(group))
             for part in parts

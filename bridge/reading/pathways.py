@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import NeuronGroup
+from scipy.special import ndtri
 
-from bridge.reading.algebra import Atom, Polynomial, collapsed, number, state, symbol, times
+from bridge.reading.algebra import Atom, Polynomial, collapsed, number, state, times
 from bridge.reading.dynamics import Dynamics, check_statements
 from bridge.reading.findings import label, quoted
 from bridge.reading.inventory import Inventory, check_slot, parent_of
-from bridge.reading.scope import Context, Scope, names_in, statements
+from bridge.reading.relays import Relay, Relays, symbolic_scope
+from bridge.reading.scope import Context, names_in, statements
 from spiking.circuits.neuron import equation_text
 
 
@@ -34,16 +35,6 @@ class Contact:
     release: float
 
 
-@dataclass(frozen=True)
-class _Relay:
-    """A variable of the synapses or of a hub that decays, and that target neurons read."""
-
-    target: str
-    variable: str
-    gain: Any
-    linked: bool
-
-
 class PathwayReader:
     """Finds first the variables that synapses write, then the contacts."""
 
@@ -52,7 +43,7 @@ class PathwayReader:
     ) -> None:
         self._inventory, self._neurons, self._context = inventory, neurons, context
         self._findings = context.findings
-        self._relays: dict[Any, list[_Relay]] = {}
+        self._relays = Relays(inventory, neurons, context)
         self._synapses = [synapses for synapses in inventory.synapses if self._acts(synapses)]
         for synapses in self._synapses:
             for pathway in synapses._pathways:
@@ -67,67 +58,8 @@ class PathwayReader:
         return len(synapses) > 0 and all(end in self._inventory.groups for end in ends)
 
     def find_relays(self) -> None:
-        """Turn summed and linked variables that filter spikes into currents of their readers."""
-        for synapses in self._synapses:
-            for name, updater in synapses.summed_updaters.items():
-                self._read_summed(synapses, name, updater)
-        for dynamics in self._neurons.values():
-            for name in sorted(dynamics.group._linked_variables & dynamics.used):
-                self._read_linked(dynamics, name)
-
-    def _read_summed(self, synapses: Any, name: str, updater: Any) -> None:
-        dynamics = self._neurons.get(parent_of(updater.target).name)
-        variable, code = updater.target_var.name, updater.expression.code
-        if not self._matters(updater.target_var):
-            return
-        scope = self._symbolic_scope(synapses, synapses.equations.diff_eq_names)
-        total = scope.evaluate(code)
-        inner = next(iter(total.states), "")
-        if dynamics and name.endswith("_post") and total.terms.keys() == {(state(inner),)}:
-            tau = _decay_time(scope, inner)
-            if tau and dynamics.filters.setdefault(variable, tau) == tau:
-                relay = _Relay(
-                    dynamics.group.name, variable, total.coefficient(state(inner)), False
-                )
-                self._relays.setdefault(synapses.variables[inner], []).append(relay)
-                self._context.changing.add(updater.target_var)
-                return
-        text = f"sums {quoted(f'{name} = {code}')}"
-        self._findings.refuse("summed variable", synapses, text, "its present value is used")
-
-    def _read_linked(self, dynamics: Dynamics, name: str) -> None:
-        if name not in dynamics.group.variables:
-            raise ValueError(f"{name} of {label(dynamics.group)} is not linked. Use linked_var.")
-        variable = dynamics.group.variables[name]
-        value = Scope(dynamics.group, self._context).evaluate(name)
-        if value.is_signal:
-            return
-        hub = variable.owner
-        if isinstance(hub, NeuronGroup) and len(hub) == 1 and "spike" not in hub.events:
-            inner = next(iter(value.states))
-            inner = variable.name if inner == name else ""
-            if tau := _decay_time(Scope(hub, self._context), inner):
-                dynamics.filters[name] = tau
-                relay = _Relay(dynamics.group.name, name, 1.0, True)
-                self._relays.setdefault(variable, []).append(relay)
-                return
-        text = f"reads {name} from {variable.name} of {hub.name!r}"
-        self._findings.refuse("linked variable", dynamics.group, text, "its present value is used")
-        dynamics.scope.assume(name, number(collapsed(dynamics.scope.values_of(name))))
-
-    def _symbolic_scope(self, synapses: Any, names: set[str]) -> Scope:
-        scope = Scope(synapses, self._context)
-        for name in names:
-            scope.assume(name, symbol(state(name)))
-        return scope
-
-    def _matters(self, variable: Any) -> bool:
-        """Return whether a variable can change when some neuron fires."""
-        owner = self._neurons.get(variable.owner.name)
-        if variable in self._relays or (owner and variable.name in owner.used):
-            return True
-        group = self._inventory.groups.get(variable.owner.name)
-        return group is not None and not isinstance(group, NeuronGroup)
+        """Find the summed and linked variables, which must precede any expansion of equations."""
+        self._relays.find(self._synapses)
 
     def contacts(self) -> list[Contact]:
         """Return the contacts, and name whatever else the synapses do."""
@@ -148,7 +80,7 @@ class PathwayReader:
         """Return the names on which the effect of a spike depends."""
         lines = [found for pathway in synapses._pathways for found in statements(pathway.code)]
         variables = synapses.variables
-        needed = {n for n, *_ in lines if n in variables and self._matters(variables[n])}
+        needed = {n for n, *_ in lines if n in variables and self._relays.matters(variables[n])}
         while True:
             used = [names_in(synapses, line) for name, _, line in lines if name in needed]
             if (wider := needed.union(*used)) == needed:
@@ -159,7 +91,7 @@ class PathwayReader:
         plastic = {
             name
             for name in needed
-            if _is_synaptic(synapses, name) and synapses.variables[name] not in self._relays
+            if _is_synaptic(synapses, name) and synapses.variables[name] not in self._relays.of
         }
         runners = (r for r in self._inventory.runners if r.group.name == synapses.name)
         codes = [p.code for p in synapses._pathways if p.active] + [
@@ -174,22 +106,24 @@ class PathwayReader:
             self._findings.refuse("plasticity", synapses, text, "its present weights are used")
 
     def _read(self, synapses: Any, pathway: Any, needed: set[str]) -> list[Contact]:
-        relayed = {n for n in needed if synapses.variables.get(n) in self._relays}
-        scope = self._symbolic_scope(synapses, {n for n in relayed if _is_synaptic(synapses, n)})
+        relayed = {n for n in needed if synapses.variables.get(n) in self._relays.of}
+        scope = symbolic_scope(
+            synapses, self._context, {n for n in relayed if _is_synaptic(synapses, n)}
+        )
         check_statements(scope, pathway.code)
         code = "\n".join(line for name, _, line in statements(pathway.code) if name in needed)
         jumps: dict[tuple[str, bool], dict[str, Any]] = {}
         releases = {1.0}
         for name, (change, line) in scope.execute(code).items():
             variable = synapses.variables[name]
-            if not self._matters(variable):
+            if not self._relays.matters(variable):
                 continue
             effect = self._effect(synapses, pathway, name, change)
             if isinstance(effect, str):
                 self._findings.refuse("synaptic effect", synapses, f"runs {quoted(line)}, {effect}")
                 continue
-            own = _Relay(variable.owner.name, variable.name, 1.0, False)
-            for relay in self._relays.get(variable, [own]):
+            own = Relay(variable.owner.name, variable.name, 1.0, linked=False)
+            for relay in self._relays.of.get(variable, [own]):
                 into = jumps.setdefault((relay.target, relay.linked), {})
                 into[relay.variable] = times(effect[0], relay.gain)
             releases.add(effect[1])
@@ -212,7 +146,7 @@ class PathwayReader:
             return f"which follows the {pathway.prepost}synaptic event {pathway.event!r}"
         if synapses.variables.indices[name] == "_presynaptic_idx":
             return "which changes the presynaptic neuron"
-        if variable not in self._relays and variable.owner.name not in self._neurons:
+        if variable not in self._relays.of and variable.owner.name not in self._neurons:
             return "which changes an input"
         gate, release = state("not_refractory"), 1.0
         if change.terms.keys() == {(gate,)} and variable.conditional_write is not None:
@@ -221,6 +155,12 @@ class PathwayReader:
         if len(draws) == 1 and change.terms.keys() == {(draws[0],)}:
             release = float(draws[0].arguments[0].constant)
             change = number(change.coefficient(*draws))
+        if (drawn := _drawn_once(change, len(synapses))) is not None:
+            text = (
+                f"draws what it adds to {name} anew for each spike, read as once for each synapse"
+            )
+            self._findings.approximate("random weight", synapses, text)
+            change = drawn
         if not change.is_constant:
             terms = sorted(change.states or {atom.text for atom in change.atoms})
             return f"whose size depends on {', '.join(terms)}"
@@ -240,11 +180,14 @@ def _is_release(atom: Atom) -> bool:
     return atom.arguments[0].is_constant and not np.ndim(atom.arguments[0].constant)
 
 
-def _decay_time(scope: Scope, name: str) -> float | None:
-    """Return tau if a variable follows ``dx/dt = -x/tau`` with one tau throughout."""
-    equations = scope.group.equations
-    if name not in equations.diff_eq_names:
+def _drawn_once(change: Polynomial, count: int) -> Polynomial | None:
+    """Return a constant plus random terms as one number for each synapse; None for all else."""
+    draws = sorted(atom for atom in change.atoms if atom.kind in ("uniform", "normal"))
+    if not draws or not change.without(*((atom,) for atom in draws)).is_constant:
         return None
-    drift = scope.evaluate(equations[name].expr.code)
-    rate = collapsed(drift.coefficient(state(name)))
-    return -1 / rate if len(drift.terms) == 1 and not np.ndim(rate) and rate < 0 else None
+    rng, total = np.random.default_rng(0), change.constant
+    for atom in draws:
+        quantiles = rng.permutation((np.arange(count) + 0.5) / count)
+        values = quantiles if atom.kind == "uniform" else ndtri(quantiles)
+        total = total + change.coefficient(atom) * values
+    return number(total)

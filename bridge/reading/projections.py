@@ -148,7 +148,7 @@ def _check_random(
     block: _Block, source: Side, pre: int, target: Side, post: int, cells: Cells
 ) -> None:
     sample = block.sample
-    if block.degree.max() <= 1 and source.partition is not target.partition:
+    if block.degree.max() <= 1 and source.names[pre] != target.names[post]:
         return
     members: tuple[Ints, Ints] = source.partition.parts[pre], target.partition.parts[post]
     ranks = [np.searchsorted(m, i) for m, i in zip(members, (sample.pre, sample.post), strict=True)]

@@ -56,7 +56,7 @@ class QuadraticCells(CurrentBasedCells):
             for value in (
                 membrane.threshold,
                 membrane.reset,
-                group.variables[membrane.name].get_value(),
+                membrane.sign * group.variables[membrane.name].get_value(),
             )
         )
         tau, (low, middle, high) = mean_of(self.tau, members), np.percentile(voltage, [25, 50, 75])

@@ -197,10 +197,10 @@ def _name_heterogeneity(cells: Cells, partition: Partition, bins: int) -> None:
                 if not isinstance(cells, CustomCells)
                 and any(np.ptp(found[p]) for p in partition.parts)
             ]
+            origin = f" (from {', '.join(terms)})" if terms else ""
             text = (
-                f"has a {name}{' (from ' + ', '.join(terms) + ')' if terms else ''} that varies "
-                f"by {spread:.2%} within a population, and is read as its mean; raise bins "
-                f"(now {bins}) to read it as more populations"
+                f"has {name}{origin} varying by {spread:.2%} within a population, read as its "
+                f"mean; raise bins (now {bins}) to read it as more populations"
             )
             dynamics.context.findings.approximate("heterogeneity", dynamics.group, text)
 

@@ -1,12 +1,10 @@
 """Read code that runs regularly: PoissonInput, ``run_regularly`` and stimulus drivers."""
 
-import ast
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import PoissonInput, Synapses
-from brian2.groups.neurongroup import SubexpressionUpdater
 
 from bridge.reading.algebra import Atom, Polynomial, number, state, symbol
 from bridge.reading.dynamics import Dynamics, check_statements
@@ -37,10 +35,8 @@ def read_updates(
         gain[feed.where] = feed.gain
         _define(context, variable, feed.where, signal(feed.stimulus) * number(gain))
     injections = []
-    # Definitions come first, since input may use them.
-    for runner in sorted(
-        inventory.runners, key=lambda r: "=" in r.abstract_code.split("+=")[0], reverse=True
-    ):
+    # Assignments come before increments, whose size may depend on them.
+    for runner in sorted(inventory.runners, key=lambda item: "+=" in item.abstract_code):
         if (
             isinstance(runner.group, Synapses)
             or parent_of(runner.group).name not in inventory.groups
@@ -83,12 +79,14 @@ def _read_code(runner: Any, dynamics: Dynamics | None, context: Context) -> list
     targets = {name for name, *_ in statements(code) if name in group.variables}
     parameters = {name for name in targets if group.variables[name] not in context.changing}
     context.changing |= {group.variables[name] for name in parameters}
+    for name in parameters:
+        scope.assume(name, symbol(state(name)))
     changes = scope.execute(code)
     counts: dict[Atom, dict[str, Any]] = {}
     for name, (change, line) in changes.items():
         value, variable = change + symbol(state(name)), group.variables[name]
         if name in parameters and not value.states & parameters:
-            _read_definition(runner, name, value, dynamics, context)
+            _read_definition(runner, name, value, context)
         elif dynamics and name not in dynamics.used:
             continue
         elif dynamics and (spikes := _spikes_in(change, changes)) is not None:
@@ -105,9 +103,7 @@ def _read_code(runner: Any, dynamics: Dynamics | None, context: Context) -> list
     return [_injection(runner, atom, jumps) for atom, jumps in counts.items()]
 
 
-def _read_definition(
-    runner: Any, name: str, value: Polynomial, dynamics: Dynamics | None, context: Context
-) -> None:
+def _read_definition(runner: Any, name: str, value: Polynomial, context: Context) -> None:
     group, variable = runner.group, runner.group.variables[name]
     context.changing.discard(variable)
     if variable.scalar and any(atom.kind in ("normal", "uniform") for atom in value.atoms):
@@ -118,10 +114,6 @@ def _read_definition(
     if runner.clock.dt_ > 10 * group.clock.dt_ and value.is_signal and not value.is_constant:
         text = f"sets {name} every {runner.clock.dt}, which is read as at every step"
         context.findings.approximate("regular update", runner, text)
-    (_, expression, _), *others = statements(runner.abstract_code)
-    each_step = runner.clock.dt_ == group.clock.dt_ and len(group) == len(parent_of(group))
-    if dynamics and each_step and not others and not isinstance(runner, SubexpressionUpdater):
-        dynamics.definitions[name] = ast.unparse(expression)
 
 
 def _define(context: Context, variable: Any, where: slice, value: Polynomial) -> None:

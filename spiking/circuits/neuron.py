@@ -135,11 +135,13 @@ class CustomNeuron(Neuron):
 
     def template(self, links: Sequence[Link]) -> Template:
         """Return the user's code."""
+        code = f"{self.equations} {self.threshold} {self.reset}"
+        timed = "refractory" in code or "lastspike" in code
         return Template(
             self.equations,
             self.threshold,
             self.reset,
-            refractory=self.refractory or ("unless refractory" in self.equations and 0 * second),
+            refractory=self.refractory or (timed and 0 * second),
             method=self.method,
             namespace=self.parameters,
         )

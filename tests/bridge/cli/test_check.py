@@ -23,7 +23,7 @@ STAR = "from brian2 import *\n"
 AFTER = "\nopen('after.txt', 'w').close()"
 SCRIPTS = {
     "magic": f"{STAR}{MODEL}show()\nrun(1*second, report='text')",
-    "explicit": f"{STAR}{MODEL}net = Network(cells, links)\nnet.store()\nnet.run(duration=1*second)",
+    "explicit": f"{STAR}{MODEL}net = Network(cells, links)\nnet.store()\nnet.run(duration=second)",
     "namespace": f"{STAR}{MODEL}tau = 1*ms\nrun(1*second, namespace={{'tau': 10*ms}})",
     "function": f"{STAR}def main():{textwrap.indent(MODEL, '    ')}    run(1*second)\n"
     "if __name__ == '__main__':\n    main()",

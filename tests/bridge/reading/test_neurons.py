@@ -22,6 +22,7 @@ from brian2 import (
     pA,
     pF,
     second,
+    siemens,
 )
 
 import bridge
@@ -256,6 +257,42 @@ def test_other_neurons_keep_their_equations_and_their_spikes(model, threshold, r
     np.testing.assert_allclose(rebuilt.t / ms, monitor.t / ms)
 
 
+def test_noise_that_subgroups_draw_in_each_step():
+    model = IZHIKEVICH.replace(" (shared)", "")
+    group = NeuronGroup(50, model, threshold="v >= 30", reset="v = -65; u += 8", dt=0.5 * ms)
+    exc, inh = group[:40], group[40:]
+    exc.run_regularly("I = 1 + 5*randn()")
+    inh.run_regularly("I = 2*randn()")
+    circuit = bridge.read(group)
+    assert circuit[exc.name].neuron.initial == {"I_mean": 1, "I_sd": 5}
+    assert circuit[inh.name].neuron.initial == {"I_sd": 2}
+
+
+def test_a_summed_conductance_gives_the_same_spikes():
+    clock = NeuronGroup(1, "dv/dt = (2 - v)/(5*ms) : 1", **SPIKING, name="clock")
+    model = "dv/dt = (I - 10*nS*v)/(100*pF) : volt\nI : amp"
+    cell = NeuronGroup(1, model, threshold="v > 10*mV", reset="v = 0*mV", method="euler", name="a")
+    summed = "dg/dt = -g/(5*ms) : 1 (clock-driven)\nI_post = 4*nS*g*(60*mV - v_post) : amp (summed)"
+    synapses = Synapses(clock, cell, summed, on_pre="g += 2", method="euler")
+    synapses.connect()
+    monitor = SpikeMonitor(cell)
+    network = Network(clock, cell, synapses, monitor)
+    circuit = bridge.read(network)
+    assert circuit.projections[0].weight == 8e-9 * siemens
+    network.run(100 * ms)
+    assert monitor.num_spikes > 20
+    assert (
+        abs(len(spiking.simulate(circuit, 100 * ms, seed=0).spikes["a"].t) - monitor.num_spikes)
+        <= 2
+    )
+
+
+def test_a_time_constant_that_was_never_set_is_named():
+    group = NeuronGroup(2, "dv/dt = (2 - v)/tau_own : 1\ntau_own : second", **SPIKING)
+    with pytest.raises(ValueError, match=r"tau_own.*not finite"):
+        only_neuron(group)
+
+
 def test_a_varying_current_into_another_neuron_is_named():
     group = NeuronGroup(2, "dv/dt = table(t)/ms : 1", **SPIKING, name="cells")
     with pytest.raises(UnsupportedError, match=r"'cells' depends on time through 'table'"):
@@ -292,7 +329,7 @@ def test_qif_in_volts_has_the_rate_of_its_closed_form():
 
 def test_qif_coupled_through_one_linked_variable():
     model = "dv/dt = (v**2 + eta)/(10*ms) + 12*s : 1\neta : 1\ns : Hz (linked)"
-    group = NeuronGroup(2000, model, threshold="v > 100", reset="v = -100")
+    group = NeuronGroup(2000, model, threshold="v > 100", reset="v = -v")
     group.eta = 1 + 0.5 * np.random.default_rng(0).standard_cauchy(2000)
     hub = NeuronGroup(1, "drate/dt = -rate/(2*ms) : Hz")
     group.s = linked_var(hub, "rate")

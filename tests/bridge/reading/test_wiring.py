@@ -189,6 +189,15 @@ def test_multiple_synapses_and_unreliable_release():
     assert bridge.read([group, unreliable]).projections[0].indegree == 5
 
 
+def test_a_weight_that_is_drawn_for_each_spike():
+    group = lif(100)
+    with pytest.warns(AssumptionWarning, match="random weight"):
+        (found,) = bridge.read(
+            [group, connected(group, group, on_pre="v += 0.1*rand()")]
+        ).projections
+    assert (found.weight, found.weight_sd) == pytest.approx((0.05, 0.1 / np.sqrt(12)))
+
+
 def test_several_pathways():
     group = lif(10)
     pathways = {"early": "v += 0.1", "late": "v -= 0.2"}
