@@ -20,7 +20,7 @@ with tempfile.TemporaryDirectory() as folder:
         theories=["regular"],
         seed=0,
         out=folder,
-        workers=int(sys.argv[2]),
+        workers=int(sys.argv[3]) if sys.argv[3:] else None,
         progress=False,
     )
     report(start, table.query("population == 'e1'")["simulated_hz"])
