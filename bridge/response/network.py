@@ -90,7 +90,9 @@ class PowerSpectrum(Report):
         return _some_rows(self.table)
 
 
-def stability(circuit: Any, *, theory: str = "auto", start: Any = None, at: Any = None) -> Stability:
+def stability(
+    circuit: Any, *, theory: str = "auto", start: Any = None, at: Any = None
+) -> Stability:
     """Test whether a circuit's asynchronous state is stable, with its delays and synaptic filters.
 
     Parameters
@@ -201,13 +203,15 @@ def _working_point(circuit: Any, theory: str, start: Any, at: Any) -> tuple[str,
         prediction, circuit, theory = circuit, circuit.circuit, circuit.theory
     else:
         prediction, circuit = None, held_at(as_circuit(circuit), at)
-    able = [n for n, t in THEORIES.items() if hasattr(t, "working_point") and not t.objections(circuit)]
+    able = [
+        n for n, t in THEORIES.items() if hasattr(t, "working_point") and not t.objections(circuit)
+    ]
     chosen: Any = choose_theory(able[0] if able and theory == "auto" else theory, circuit)
     if chosen.name not in able:
         remedy = f"Use one of {able}." if able else "Analyse bridge.rate_model(circuit) instead."
         raise UnsupportedError(f"theory={chosen.name!r} has no frequency response. {remedy}")
     prediction = prediction or predict_quietly(circuit, chosen.name, checked_start(circuit, start))
-    rates = np.array([float(rate) for rate in prediction.rates.values()])
+    rates = prediction._state.mean_field
     if np.isnan(rates).any():
         raise ConvergenceError(
             f"there is no steady state to linearize about ({prediction.reasons[0]}). "

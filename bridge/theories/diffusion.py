@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.response.nyquist import assess
 from bridge.response.working_point import Complexes, WorkingPoint
-from bridge.theories.diffusion_doubts import diffusion_doubts
+from bridge.theories.jump import jump_equations
 from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
 from bridge.theories.regular import RATE_BOUNDS
 from bridge.theories.steady import RateEquations, SteadyState
 from bridge.theories.theory import Theory
 from bridge.transfer.siegert_filtered import filtered_rates, network_transfer, noise_shares
 from bridge.transfer.siegert_neuron import DrivenNeuron
-from ratenet import NumericalFunction, RateModel, checks
+from bridge.trust import reasons
+from ratenet import NumericalFunction, RateModel
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
 _TERMS = ("mu", "variance", "lag", "frozen")
+_TOLERATED_CHANGE = 0.05
 
 
 class Diffusion(Theory):
@@ -39,14 +40,14 @@ class Diffusion(Theory):
         per_spike, neurons = _per_spike(lif), _neurons(lif)
         coupling = np.array([lif.coupling(row) for row in per_spike])
         external = _without_spikes(lif) + (per_spike * lif.external) @ lif.scatter.T
-        return RateEquations(lambda r: network_transfer(r, coupling, external, neurons), lif.tau)
+        return RateEquations(lambda r: network_transfer(r, coupling, external, neurons), lif.lag)
 
     def rate_model(self, circuit: Circuit) -> RateModel:
         """Return the rate model. Voltages count from reset, in gaps from reset to threshold."""
         lif = lif_arrays(circuit)
         terms = _TERMS if lif.tau_syn.any() else _TERMS[:2]
         per_spike, base = _per_spike(lif), _without_spikes(lif)
-        parameters: dict[str, Any] = {"tau": checks.with_unit(lif.tau, second)}
+        parameters: dict[str, Any] = {"tau": lif.lag * second, "tau_m": lif.tau * second}
         parameters |= {name: rates for name, rates, _ in lif.input_terms()}
         lines = [f"dr/dt = (-r + siegert(i, {', '.join(terms)}))/tau : Hz"]
         couplings = {}
@@ -58,7 +59,7 @@ class Diffusion(Theory):
                 parameters[gain := name.replace("rate", term)] = gains[links]
                 products.append(f"{gain}*{name}")
             parameters[f"base_{term}"] = base[row]
-            lines.append(f"{term} = base_{term} + tau*({' + '.join(products)}) : 1")
+            lines.append(f"{term} = base_{term} + tau_m*({' + '.join(products)}) : 1")
         return RateModel(
             "\n".join(lines),
             parameters=parameters,
@@ -70,10 +71,14 @@ class Diffusion(Theory):
         )
 
     def doubts(self, circuit: Circuit, state: SteadyState) -> list[str]:
-        """Name oscillations, folds, and input that is not like Gaussian noise."""
-        return diffusion_doubts(
-            lif_arrays(circuit), assess(self.working_point(circuit, state.rates)), state.rates
-        )
+        """Name oscillations, and rates that depend on what this theory leaves out."""
+        lif, stability = lif_arrays(circuit), self.stability(circuit, state)
+        assert stability is not None
+        return [
+            *reasons.oscillation(stability, lif, state.rates),
+            *reasons.regular_input(lif),
+            *_neglected(lif, state),
+        ]
 
     def working_point(self, circuit: Circuit, rates: Floats) -> WorkingPoint:
         """Return the response of each population to its links at these rates."""
@@ -102,6 +107,23 @@ class Diffusion(Theory):
             return np.column_stack([neuron.spike_spectrum(frequencies) for neuron in neurons])
 
         return WorkingPoint(circuit, rates, link_response, spike_spectrum)
+
+
+def _neglected(lif: LIFArrays, state: SteadyState) -> list[str]:
+    """Name the rates that one Newton step of the jump theory would change much."""
+    rates = state.rates
+    assert state.gain is not None
+    residual = jump_equations(lif, lif.dt).exact.transfer(rates)[0] - rates
+    changes = np.linalg.lstsq(np.eye(len(rates)) - state.gain, residual)[0]
+    active = reasons.is_active(np.maximum(rates, rates + changes))
+    return [
+        f"not diffusive: finite jumps, the time step and the wiring's spread change {name} by "
+        f'about {change:+.2g} Hz; theory="jump" accounts for them'
+        for name, rate, change, counts in zip(
+            lif.circuit.names, rates, changes, active, strict=True
+        )
+        if counts and abs(change) > _TOLERATED_CHANGE * rate
+    ]
 
 
 def _neurons(lif: LIFArrays) -> Floats:

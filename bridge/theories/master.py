@@ -10,6 +10,7 @@ from brian2 import Hz, second
 from bridge.reading import as_circuit
 from bridge.theories.master_model import master_model
 from bridge.theories.master_network import SILENT_HZ, TransferNetwork
+from bridge.theories.master_rhythm import rhythm_doubts
 from bridge.theories.master_survey import survey
 from bridge.theories.steady import SteadyState
 from bridge.theories.theory import Theory
@@ -25,6 +26,7 @@ from spiking.circuits.circuit import Circuit
 _BIN_SECONDS = 0.02
 _TEMPLATE_HZ = 50.0
 _TOLERATED_ERROR = 0.1
+_STRONG_COUPLING = 0.5  # feedback of this share doubles the variance
 
 
 class MasterEquation(Report):
@@ -123,10 +125,10 @@ class MasterEquation(Report):
                 "circuit has input that varies in time, so it has no one steady state. "
                 "Integrate .model, or use bridge.predict with the time to hold it at."
             )
-        return self._reach(np.zeros(len(self.circuit.names)))
+        return self._completed(self._network.state)
 
     def _reach(self, start: Floats) -> SteadyState:
-        return self._completed(self._network.reach(start))
+        return self._completed(self._network.equations.reach(start))
 
     def _find_all(self) -> list[SteadyState]:
         return [self._completed(state) for state in self._network.find_all()]
@@ -175,8 +177,13 @@ class MasterEquation(Report):
                     "too much for an expansion to second order"
                 )
         if state.outcome == "stable" and np.isnan(spreads).any():
-            doubts.append("close to a fold: the covariances diverge, so the rates are first order")
-        return doubts
+            doubts.append("fold: the covariances diverge, so the rates are first order")
+        if (fed_back := self._network.private_gain(state.rates)) > _STRONG_COUPLING:
+            doubts.append(
+                f"strong coupling: the wiring feeds back {fed_back:.0%} of each neuron's slow "
+                "fluctuations, so its input is burstier than the measurement's"
+            )
+        return [*doubts, *rhythm_doubts(self._network, state)]
 
     def _by_name(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.circuit.names, values, strict=True))
@@ -213,6 +220,10 @@ class Master(Theory):
         """Return the state reached from `start`, with "covariance", "rate_sd" and "rate_sem"."""
         return _default_equation(circuit)._reach(start)
 
+    def settle(self, circuit: Circuit) -> SteadyState:
+        """Return the state that the neurons' start values lead to."""
+        return _default_equation(circuit)._state
+
     def find_all(self, circuit: Circuit) -> list[SteadyState]:
         """Return all steady states."""
         return _default_equation(circuit)._find_all()
@@ -236,7 +247,7 @@ def master_equation(
 ) -> MasterEquation:
     """Build the master equation of a circuit of any point neurons (Ahokainen 2021, Eq. 3.23).
 
-    Unconnected neurons are simulated in two to five batched runs: over a wide range of input, and
+    Unconnected neurons are simulated in a few batched runs: over a wide range of input, and
     then around the steady states. The network itself is never simulated. With the defaults, this
     is what ``predict(circuit, theory="master")`` uses.
 

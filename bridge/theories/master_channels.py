@@ -32,6 +32,8 @@ class Channels:
     counts: Floats
     wiring: Floats
     sampling: Floats
+    #: For each projection onto the population, by its index in the circuit: its channel.
+    routes: dict[int, int]
 
 
 def channels_of(circuit: Circuit, name: str) -> Channels:
@@ -39,15 +41,19 @@ def channels_of(circuit: Circuit, name: str) -> Channels:
     populations, peaks = len(circuit.names), input_ranges(circuit)[1]
     rows: dict[Input, Floats] = {}
 
-    def add(link: Link, column: int, values: list[float], **options: object) -> None:
+    def add(link: Link, column: int, values: list[float], **options: object) -> int:
         alike = Input(CELL, 0, link.weight, tau_syn=link.tau_syn, variable=link.variable)
         empty = np.zeros((3, populations + len(peaks)))
-        rows.setdefault(alike.replace(**options), empty)[:, column] += values
+        rows.setdefault(key := alike.replace(**options), empty)[:, column] += values
+        return list(rows).index(key)
 
-    for link in circuit.projections:
+    routes = {}
+    for k, link in enumerate(circuit.projections):
         if link.target == name and float(link.weight) and circuit.indegree(link):
             factor, values = _projection_terms(circuit, link)
-            add(link, circuit.names.index(link.source), values, weight=link.weight * factor)
+            routes[k] = add(
+                link, circuit.names.index(link.source), values, weight=link.weight * factor
+            )
     for k, source in enumerate(circuit.inputs):
         if source.target == name:
             dense = source.sources and peaks[k] * float(circuit.dt) > _SPARSE * source.sources
@@ -62,9 +68,9 @@ def channels_of(circuit: Circuit, name: str) -> Channels:
         for k, label in enumerate(labels)
     ]
     matrices = np.reshape(list(rows.values()), (len(rows), 3, populations + len(peaks)))
-    return Channels(
-        Probe(circuit[name].neuron, tuple(rows)), tuple(names), *matrices.swapaxes(0, 1)
-    )
+    counts, wiring, sampling = matrices.swapaxes(0, 1)
+    probe = Probe(circuit[name].neuron, tuple(rows))
+    return Channels(probe, tuple(names), counts, wiring, sampling, routes)
 
 
 def input_ranges(circuit: Circuit) -> Floats:

@@ -35,14 +35,16 @@ class TransferNetwork:
         self.onset = onset
         self._inputs = input_ranges(circuit)[1]
         #: The first-order equations, with a time constant of 1 s.
-        self.equations = RateEquations(self._transfer, np.ones(len(onset)))
+        self.equations = RateEquations(self._transfer, np.ones(len(onset)), tolerance=_ROUNDING)
         reference, self.cv = np.ones(len(onset)), np.zeros(len(onset))
         for iteration in range(12):
             self.populations = [
                 PopulationTransfer(own, transfer, self.sources(reference), self.cv)
                 for own, transfer in zip(channels, transfers, strict=True)
             ]
-            self.state = self.reach(reference if iteration else 0 * onset)
+            self.state: SteadyState = (
+                self.equations.reach(reference) if iteration else self._settle()
+            )
             if np.isnan(reference := self.state.rates).any():
                 break
             cv = np.array([own.cv(self.sources(reference)) for own in self.populations])
@@ -54,10 +56,10 @@ class TransferNetwork:
         """Return the rates of the populations and then of the inputs."""
         return np.append(rates, self._inputs)
 
-    def reach(self, start: Floats) -> SteadyState:
-        """Return the first-order state from `start`; from rest, the start values may ignite it."""
-        state = self.equations.reach(start)
-        if not start.any() and self.onset.any() and state.rates.max() < SILENT_HZ:
+    def _settle(self) -> SteadyState:
+        """Return the first-order state from rest, unless the start values ignite another."""
+        state = self.equations.reach(0 * self.onset)
+        if self.onset.any() and state.rates.max() < SILENT_HZ:
             return self.equations.reach(self.onset)
         return state
 
@@ -83,11 +85,18 @@ class TransferNetwork:
             rates = moved
         return None
 
+    def private_gain(self, rates: Floats) -> float:
+        """Return the share of single neurons' slow rate variance that the wiring feeds back.
+
+        It is the squared radius of the random part of the effective connectivity (Ostojic 2014).
+        """
+        sources = self.sources(rates)
+        rows = [own.channel_slopes(sources, 2) @ own.channels.sampling for own in self.populations]
+        return float(np.abs(np.linalg.eigvals(np.array(rows)[:, : len(rates)])).max())
+
     def _transfer(self, rates: Floats) -> tuple[Floats, Floats]:
         value, gain = self._expansion(rates, order=1)
-        # The solver asks for more digits than a sum over hundreds of samples keeps.
-        settled = np.abs(value - rates).max() <= _ROUNDING * (1 + rates.max())
-        return (rates if settled else value), gain
+        return value, gain
 
     def _expansion(self, rates: Floats, order: int) -> list[Floats]:
         """Return the output rates and their derivatives by the population rates."""

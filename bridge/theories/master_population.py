@@ -57,6 +57,13 @@ class PopulationTransfer:
         mean = weights @ rates
         return float(np.sqrt(weights @ (rates - mean) ** 2) / (mean + 1e-3))
 
+    def channel_slopes(self, sources: Floats, power: int = 1) -> Floats:
+        """Return the mean of a power of the neurons' slopes against each channel's rate."""
+        points, weights = self.neurons(sources)
+        steps, rates = _STEP * (weights @ points + 1), self.transfer._rates
+        rises = [rates(points + shift) - rates(points - shift) for shift in np.diag(steps)]
+        return (np.reshape(rises, (-1, len(weights))) / (2 * steps[:, None])) ** power @ weights
+
     def expand(self, sources: Floats, order: int = 2) -> list[Floats]:
         """Return the mean rate and its derivatives up to `order` at [point, source] rates."""
         parts = sources @ self._mixing.T
@@ -83,7 +90,7 @@ def _normal_nodes(dimensions: int) -> tuple[Floats, Floats]:
         nodes = np.vstack([half, -half])
         whitened = np.linalg.solve(np.linalg.cholesky(nodes.T @ nodes / 64), nodes.T).T
         return whitened, np.full(64, 1 / 64)
-    nodes, weights = hermite_e.hermegauss(7 - dimensions)
+    nodes, weights = hermite_e.hermegauss(7 if dimensions < 3 else 4)
     index = np.array(list(product(range(len(nodes)), repeat=dimensions)), dtype=int)
     return nodes[index], (weights / weights.sum())[index].prod(axis=1)
 

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from bridge.theories.master_channels import Channels, channels_of, input_ranges
 from bridge.theories.master_network import SILENT_HZ, TransferNetwork
 from bridge.theories.master_population import PopulationTransfer
-from bridge.theories.master_regularity import match_regularity
+from bridge.theories.master_regularity import regularity_factors, rescaled
 from bridge.transfer.measured import MeasuredTransfer
 from bridge.transfer.sampling import Effort, Probe, Samples, sample, spread_points
 from bridge.transfer.smoothing import Axes
@@ -19,66 +20,97 @@ from spiking.networks.noise import MAX_MEAN_COUNT
 _WIDE_HZ = 100.0  # the first run covers population rates up to this
 _ROUNDS = 3
 _MAX_STATES = 3
+# A change of the Fano factors by less is ignored; by less than the second, it is the last one.
+_NEGLIGIBLE, _SETTLED = 0.03, 0.25
 _NEAR = 0.3  # later runs vary each channel by at least this fraction
 
 
 def survey(circuit: Circuit, effort: Effort, progress: bool | None) -> TransferNetwork:
-    """Measure until the steady states lie among closely spaced samples. Each round is one run."""
-    channels = [channels_of(circuit, name) for name in circuit.names]
-    dt, rng = float(circuit.dt), np.random.default_rng(effort.seed)
-    samples: dict[Probe, list[Samples]] = defaultdict(list)
+    """Return the network of a circuit's measured transfer functions."""
+    runs = _Runs(circuit, effort, progress)
+    poisson = [channels_of(circuit, name) for name in circuit.names]
+    network = runs.cover(poisson)
 
-    def measure(jobs: Sequence[tuple[Probe, Floats]], neurons: int) -> list[Samples]:
-        capped = [(probe, np.minimum(points, _limits(probe, dt))) for probe, points in jobs]
-        own = effort._replace(neurons=neurons, seed=int(rng.integers(2**32)))
-        found = sample(capped, dt, own, progress)
-        for (probe, _), new in zip(capped, found, strict=True):
-            samples[probe].append(new)
-        return found
+    used = [np.ones(len(own.names)) for own in poisson]
+    for _ in range(_ROUNDS):
+        if not circuit.projections or not network.state.rates.max() > SILENT_HZ:
+            break
+        factors = regularity_factors(network, runs.represent(network))
+        change = np.abs(np.log(np.concatenate(factors) / np.concatenate(used))).max()
+        if change > _NEGLIGIBLE:
+            used = factors
+            network = runs.cover([rescaled(*pair) for pair in zip(poisson, used, strict=True)])
+        if change < _SETTLED:
+            break
 
-    def unit_points(probe: Probe, states: int = 1) -> Floats:
-        alike = sum(own.probe == probe for own in channels)
-        count = max(effort.points // (alike * states), 12)
-        return spread_points(count, len(probe.inputs), int(rng.integers(2**32)))
-
-    def measure_widely() -> TransferNetwork:
-        samples.clear()
-        wide = [(own.probe, _wide_points(circuit, own, unit_points(own.probe))) for own in channels]
-        onset = np.array([found.onset[0] for found in measure(wide, max(effort.neurons // 3, 2))])
-        return _fitted(circuit, channels, samples, onset)
-
-    network = measure_widely()
-    if (matched := match_regularity(network)) is not None:
-        channels = matched
-        network = measure_widely()
     centres: list[Floats] = []
     for _ in range(_ROUNDS):
         new = [r for r in _states(network) if not any(_close(network, r, c) for c in centres)]
         if not new:
             break
         centres += new
-        near = [
-            (probe, _near_points(network, own, rates, unit_points(probe, len(new))))
-            for rates in new
-            for own in network.populations
-            for probe in [own.channels.probe]
-        ]
-        measure(near, effort.neurons)
-        network = _fitted(circuit, channels, samples, network.onset)
+        network = runs.refine(network, new)
     return network
 
 
-def _fitted(
-    circuit: Circuit, channels: list[Channels], samples: dict[Probe, list[Samples]], onset: Floats
-) -> TransferNetwork:
-    names = {own.probe: own.names for own in channels}
-    transfers = {
-        probe: MeasuredTransfer(
-            probe, names[probe], Samples(*map(np.concatenate, zip(*parts, strict=True)))
-        )
-        for probe, parts in samples.items()
-    }
-    return TransferNetwork(circuit, channels, [transfers[own.probe] for own in channels], onset)
+class _Runs:
+    """Batched runs of a circuit's neurons. Populations with one probe pool their samples."""
+
+    def __init__(self, circuit: Circuit, effort: Effort, progress: bool | None) -> None:
+        self._circuit, self._effort, self._progress = circuit, effort, progress
+        self._rng = np.random.default_rng(effort.seed)
+        self._samples: dict[Probe, list[Samples]] = defaultdict(list)
+
+    def cover(self, channels: Sequence[Channels]) -> TransferNetwork:
+        """Start afresh, with few neurons over a wide range."""
+        self._samples.clear()
+        jobs = [
+            (own.probe, _wide_points(self._circuit, own, self._unit_points(own, channels, 1)))
+            for own in channels
+        ]
+        found = self._measure(jobs, self._effort.neurons // 3)
+        return self._fitted(channels, np.array([samples.onset[0] for samples in found]))
+
+    def represent(self, network: TransferNetwork) -> list[Samples]:
+        """Measure each population's representative neurons in the state that is reached."""
+        sources = network.sources(network.state.rates)
+        jobs = [(own.channels.probe, own.neurons(sources)[0]) for own in network.populations]
+        neurons = self._effort.neurons * 16 // max(len(points) for _, points in jobs)
+        return self._measure(jobs, neurons)
+
+    def refine(self, network: TransferNetwork, states: Sequence[Floats]) -> TransferNetwork:
+        """Add samples around states."""
+        jobs = []
+        for rates, own in product(states, network.populations):
+            unit = self._unit_points(own.channels, network.channels, len(states))
+            jobs.append((own.channels.probe, _near_points(network, own, rates, unit)))
+        self._measure(jobs, self._effort.neurons)
+        return self._fitted(network.channels, network.onset)
+
+    def _unit_points(self, own: Channels, channels: Sequence[Channels], states: int) -> Floats:
+        alike = sum(other.probe == own.probe for other in channels)
+        count = max(self._effort.points // (alike * states), 12)
+        return spread_points(count, len(own.names), int(self._rng.integers(2**32)))
+
+    def _measure(self, jobs: Sequence[tuple[Probe, Floats]], neurons: int) -> list[Samples]:
+        dt = float(self._circuit.dt)
+        capped = [(probe, np.minimum(points, _limits(probe, dt))) for probe, points in jobs]
+        effort = self._effort._replace(neurons=max(neurons, 2), seed=int(self._rng.integers(2**32)))
+        found = sample(capped, dt, effort, self._progress)
+        for (probe, _), new in zip(capped, found, strict=True):
+            self._samples[probe].append(new)
+        return found
+
+    def _fitted(self, channels: Sequence[Channels], onset: Floats) -> TransferNetwork:
+        names = {own.probe: own.names for own in channels}
+        transfers = {
+            probe: MeasuredTransfer(
+                probe, names[probe], Samples(*map(np.concatenate, zip(*parts, strict=True)))
+            )
+            for probe, parts in self._samples.items()
+        }
+        own = [transfers[own.probe] for own in channels]
+        return TransferNetwork(self._circuit, channels, own, onset)
 
 
 def _states(network: TransferNetwork) -> list[Floats]:

@@ -89,10 +89,7 @@ class FreeMembrane:
     def moments(self, rates: Floats) -> Floats:
         """Return mean, standard deviation and correlation time at [point, input] rates."""
         rates, (size, _), v = np.maximum(rates, 0), self._jumps.shape, self._membrane
-        state, drive = np.zeros((len(rates), size)), (rates @ self._jumps.T)[..., None]
-        # Newton's method is exact after one step for each level of products, such as g*v.
-        for _ in range(3):
-            state -= np.linalg.solve(self._jacobian(state), self._drift(state) + drive)[..., 0]
+        state = self._mean_state(rates)
         jacobian, noise = self._jacobian(state), self._noise(state)
         shots = np.maximum(rates * self._fano, 1e-9)
         sources = (self._jumps * shots[:, None]) @ self._jumps.T + noise @ noise.transpose(0, 2, 1)
@@ -103,6 +100,22 @@ class FreeMembrane:
         static = np.linalg.inv(jacobian)[:, v]
         power = np.einsum("pj,pjk,pk->p", static, sources, static)
         return np.array([state[:, v], np.sqrt(variance), power / (2 * variance)])
+
+    def filters(self, rates: Floats, frequencies: Floats) -> Any:
+        """Return [frequency, input]: the membrane's response to each input, relative to 0 Hz."""
+        jacobian = self._jacobian(self._mean_state(rates[None]))
+        s = 2j * np.pi * np.append(0.0, frequencies)[:, None, None]
+        response = (
+            np.linalg.inv(s * np.eye(len(self._jumps)) - jacobian)[:, self._membrane] @ self._jumps
+        )
+        return response[1:] / np.where(response[0] == 0, 1, response[0])
+
+    def _mean_state(self, rates: Floats) -> Floats:
+        state, drive = np.zeros((len(rates), len(self._jumps))), (rates @ self._jumps.T)[..., None]
+        # Newton's method is exact after one step for each level of products, such as g*v.
+        for _ in range(3):
+            state -= np.linalg.solve(self._jacobian(state), self._drift(state) + drive)[..., 0]
+        return state
 
 
 def _batched(states: list[sympy.Symbol], matrix: sympy.Matrix) -> Callable[[Floats], Floats]:

@@ -17,7 +17,7 @@ def conductance_network(
     size: Any = (8_000, 2_000),
     p: float = 0.05,
     Q_e: Any = 1 * nS,
-    Q_i: Any = 5 * nS,
+    Q_i: Any = 15 * nS,
     input_weight: Any = None,
     delay: Any = 0 * ms,
     exc: Neuron | None = None,
@@ -63,7 +63,7 @@ def conductance_network(
 
 
 def adex_network(
-    *, exc: Neuron | None = None, inh: Neuron | None = None, **options: Any
+    *, Q_i: Any = 5 * nS, exc: Neuron | None = None, inh: Neuron | None = None, **options: Any
 ) -> Circuit:
     """Describe the E-I network of AdEx neurons of Zerlaut et al. (2018).
 
@@ -75,4 +75,4 @@ def adex_network(
     Circuit
     """
     fast_spiking = AdEx(Delta_T=0.5 * mV, a=0 * nS, b=0 * pA)
-    return conductance_network(exc=exc or AdEx(), inh=inh or fast_spiking, **options)
+    return conductance_network(Q_i=Q_i, exc=exc or AdEx(), inh=inh or fast_spiking, **options)
