@@ -8,7 +8,7 @@ from scipy.special import gammainc
 from bridge.theories.jump_network import jump_network
 from bridge.theories.lif import LIFArrays
 from bridge.transfer.jump import evolution
-from bridge.transfer.jump.cohorts import cohort_counts, cohort_drive, train_fano
+from bridge.transfer.jump.cohorts import cohort_counts, cohort_drive
 from bridge.transfer.jump.drive import choose_grid, free_membrane, synaptic_current
 from bridge.transfer.jump.estimate import settle
 from bridge.transfer.jump.evolution import Channels, Cohorts, Densities, Moves, evolve
@@ -46,11 +46,11 @@ class DensityRun:
         rates, external = (np.maximum(x, _FLOOR_HZ) * lif.dt for x in (rates, external))
         activity, sending = settle(net, rates, external), self._sending(rates, external)
         found = [
-            (k, share, counts, train_fano(net, activity, k))
+            (k, share, counts)
             for k in range(len(rates))
             for share, counts in zip(*cohort_counts(net, activity, k), strict=True)
         ]
-        self._inputs = [(counts / sending[self._own(k)], fano) for k, _, counts, fano in found]
+        self._gains = [counts / sending[self._own(k)] for k, _, counts in found]
         of, count, depth = np.array([row[0] for row in found]), len(found), net.levels.max()
         self._cohorts = fixed = Cohorts(
             population=of,
@@ -67,7 +67,7 @@ class DensityRun:
             first=np.zeros(count + 1, np.int64),
         )
         self._level_shares = np.zeros((count, depth))
-        moves = [self._describe(row, counts) for row, (_, _, counts, _) in enumerate(found)]
+        moves = [self._describe(row, counts) for row, (_, _, counts) in enumerate(found)]
         fixed.first[1:] = np.cumsum([len(own) for own in moves])
         kind, channel, *others = np.concatenate(moves).T.copy()
         self._moves = Moves(kind.astype(np.int64), channel.astype(np.int64), *others)
@@ -88,8 +88,8 @@ class DensityRun:
         net, fixed, state = self._net, self._cohorts, self._state
         state.sent[:] = rates[:, None] * self._lif.dt
         state.filtered[:] = self._sending(rates, external) * self._lif.dt
-        for row, (k, (gain, fano)) in enumerate(zip(fixed.population, self._inputs, strict=True)):
-            drive = cohort_drive(net, k, gain * state.filtered[self._own(k)], fano)
+        for row, (k, gain) in enumerate(zip(fixed.population, self._gains, strict=True)):
+            drive = cohort_drive(net, k, gain * state.filtered[self._own(k)])
             shares = self._level_shares[row]
             if found := solve(drive, net.resolution[k], net.levels[k]):
                 mass = found.mass.reshape(-1, net.levels[k])
@@ -103,7 +103,12 @@ class DensityRun:
         """Take a step for each row of link rates, and return the rates [step, population]."""
         lif, shape = self._lif, (len(external), len(self._lif.size))
         size = lif.size * (self._rng is not None)
-        chance = self._rng.random(shape) if self._rng else np.zeros(shape)
+        chance = np.zeros(shape)
+        if self._rng:
+            # One number from each stratum, in random order: steps stay independent, but their sum
+            # has none of the noise that would dominate a time average.
+            strata = np.arange(shape[0])[:, None] + self._rng.random(shape)
+            chance = np.ascontiguousarray(self._rng.permuted(strata, axis=0)) / shape[0]
         parts = (self._channels, self._cohorts, self._moves, self._state, self._steps)
         self._steps += len(external)
         return evolve(*parts, np.ascontiguousarray(external * lif.dt), size, chance) / lif.dt
@@ -116,9 +121,9 @@ class DensityRun:
 
     def _describe(self, row: int, counts: Floats) -> list[tuple[float, ...]]:
         """Choose a cohort's grid and current, and return its moves."""
-        net, fixed, (gain, fano) = self._net, self._cohorts, self._inputs[row]
+        net, fixed, gain = self._net, self._cohorts, self._gains[row]
         k, levels, decay = fixed.population[row], fixed.levels[row], fixed.decay[row]
-        drive, resolution = cohort_drive(net, k, counts, fano), net.resolution[k]
+        drive, resolution = cohort_drive(net, k, counts), net.resolution[k]
         # The input of some moments is far from the typical one, so keep to a middle range.
         spacing = min(max(choose_grid(drive, resolution)[0], 0.5 / resolution), 1 / resolution)
         _, nodes, modes, memory = synaptic_current(drive, levels)
@@ -135,17 +140,15 @@ class DensityRun:
         before: list[tuple[float, ...]] = [(evolution.NOISE, 0, noise, 0, 0)] if noise else []
         after: list[tuple[float, ...]] = []
         for own, c in enumerate(range(net.first[k], net.first[k + 1])):
-            jump, kind, detail = net.jump[c] / spacing, evolution.COUNTS, net.sources[c]
+            jump, kind, sources = net.jump[c] / spacing, evolution.COUNTS, net.sources[c]
             if net.memory[c] > 0:
-                kind, detail = evolution.CURRENT, drive.fano[own]
-            elif net.regular[c]:
-                kind = evolution.REGULAR
+                kind = evolution.CURRENT
             elif self._rng and np.ptp(self._channels.lags[c]) == 1:
-                kind, detail = evolution.VOLLEY, self._lif.size[net.source[c]]
+                kind, sources = evolution.VOLLEY, self._lif.size[net.source[c]]
             if jump > 0 and kind != evolution.CURRENT:
-                after.append((kind, c, jump * decay, gain[own], detail))
+                after.append((kind, c, jump * decay, gain[own], sources))
             else:
-                before.append((kind, c, jump, gain[own], detail))
+                before.append((kind, c, jump, gain[own], sources))
         return [*before, (evolution.LEAK, 0, 0, 0, 0), *after]
 
     def _fill(self, row: int, edges: Floats, mass: Floats) -> None:

@@ -13,6 +13,8 @@ from ratenet.checks import Floats, Ints
 VANISHING_STEP = 1e-7
 _COHORTS = 7
 _WEIGHT_VALUES = 5
+# A jump of this many gaps fires a neuron wherever it is, so a larger one does nothing more.
+_LARGEST_JUMP = 20.0
 
 
 def jump_network(
@@ -20,18 +22,16 @@ def jump_network(
     dt: float,
     *,
     cohorts: int = _COHORTS,
-    renewal: bool = True,
     refinement: float = 1.0,
 ) -> Network:
     """Return the network at the time step `dt`.
 
-    One cohort leaves out the spread of the wiring, and ``renewal=False`` takes all spike trains as
-    Poisson. `refinement` scales the resolution of the voltage grid.
+    One cohort leaves out the spread of the wiring. `refinement` scales the grid's resolution.
     """
     link, offset, share = _channels(lif)
     target, source = lif.target[link], lif.source[link]
     # A spike comes right after a regular input, so the neuron restarts half a jump behind the mean.
-    behind = lif.regular * (lif.tau_syn == 0) * np.maximum(lif.weight, 0) / 2
+    behind = lif.regular * (lif.tau_syn == 0) * np.clip(lif.weight, 0, lif.gap[lif.target]) / 2
     reset = lif.reset - lif.scatter @ behind
     gaps = lif.threshold - reset
     gap, tau_syn = gaps[target], lif.tau_syn[link]
@@ -39,6 +39,7 @@ def jump_network(
     connected = np.where(source >= 0, indegree / lif.size[source], 0.0)
     bernoulli = np.array([p.p is not None for p in lif.circuit.projections] + [False])
     skewed = bernoulli[np.minimum(link, len(bernoulli) - 1)]
+    jump = (lif.weight[link] + offset * lif.weight_sd[link]) / gap
     levels, resolution = _discretization(lif)
     return Network(
         decay=np.exp(-dt / lif.tau),
@@ -51,19 +52,17 @@ def jump_network(
         first=np.searchsorted(target, np.arange(len(lif.size) + 1)),
         link=link,
         source=source,
-        jump=(lif.weight[link] + offset * lif.weight_sd[link]) / gap,
+        jump=np.where(tau_syn > 0, jump, np.minimum(jump, _LARGEST_JUMP)),
         share=share,
         link_jump=lif.weight[link] / gap,
         indegree=indegree,
         indegree_variance=variance,
         indegree_third=skewed * variance * (1 - 2 * connected),
         connected=connected,
-        sources=lif.sources[link],
-        regular=lif.regular[link],
+        sources=np.where(lif.regular, -1.0, lif.sources)[link],
         memory=np.where(tau_syn > 0, np.exp(-dt / np.maximum(tau_syn, dt / 30)), 0.0),
         nodes=_normal_rule(cohorts)[0],
         weights=_normal_rule(cohorts)[1],
-        renewal=renewal,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bridge.response.working_point import Complexes, WorkingPoint
 from bridge.theories.jump_network import jump_network
 from bridge.theories.lif import LIFArrays
-from bridge.transfer.jump.cohorts import cohort_drive, train_fano
+from bridge.transfer.jump.cohorts import cohort_drive
 from bridge.transfer.jump.estimate import settle
 from bridge.transfer.jump.modulation import cohort_responses, survival_traces
 from bridge.transfer.jump.populations import Cohort, solve_cohorts
@@ -28,8 +28,8 @@ class JumpResponse:
         self._dt = dt = max(lif.dt, lif.tau.min() / _MAX_STEPS)
         net = jump_network(lif, dt, refinement=refinement)
         self._net = net = net._replace(levels=np.minimum(net.levels, _MAX_LEVELS))
-        self._activity = settle(net, rates * dt, lif.external * dt)
-        self._cohorts = [solve_cohorts(net, self._activity, k) for k in range(len(rates))]
+        activity = settle(net, rates * dt, lif.external * dt)
+        self._cohorts = [solve_cohorts(net, activity, k) for k in range(len(rates))]
 
     @property
     def working_point(self) -> WorkingPoint:
@@ -96,10 +96,9 @@ class JumpResponse:
 
     def _survival(self, population: int, cohort: Cohort) -> tuple[Floats, Floats]:
         assert cohort.state is not None
-        fano = train_fano(self._net, self._activity, population)
         steps = 1e-4 * (cohort.counts + 1 - cohort.drive.decay)
         changed = [
-            (cohort_drive(self._net, population, counts, fano), step)
+            (cohort_drive(self._net, population, counts), step)
             for counts, step in zip(cohort.counts + np.diag(steps), steps, strict=True)
         ]
         return survival_traces(cohort.drive, cohort.state, changed)

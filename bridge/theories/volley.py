@@ -17,8 +17,8 @@ from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
 # The average runs over so many blocks after one to settle, each so many time constants long.
-_BLOCKS, _BLOCK_LENGTH = 20, 5
-_COHORTS, _REFINEMENT = 4, 0.5
+_BLOCKS, _BLOCK_LENGTH = 12, 5
+_COHORTS, _REFINEMENT = 4, 0.75
 # That grid and those cohorts are good to about this share of a rate.
 _PRECISION = 0.015
 

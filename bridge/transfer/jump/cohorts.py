@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from bridge.transfer.jump.drive import Drive
 from ratenet.checks import Floats, Ints
@@ -44,12 +45,10 @@ class Network(NamedTuple):
     indegree_third: Floats
     connected: Floats  # the fraction of the source population that one neuron hears
     sources: Floats
-    regular: Floats
     memory: Floats
     # The Gauss rule of a normal variable, with a node for each cohort.
     nodes: Floats
     weights: Floats
-    renewal: bool  # whether the spike trains of populations are more regular than Poisson
 
 
 class Activity(NamedTuple):
@@ -58,7 +57,6 @@ class Activity(NamedTuple):
     rates: Floats  # by population
     external: Floats  # by link; 0 for projections
     dispersion: Floats  # variance of the rate over a population's neurons, over its squared mean
-    irregularity: Floats  # squared CV of the interspike intervals
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -96,57 +94,17 @@ def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Fl
     return net.weights, counts
 
 
-@numba.njit(cache=True, error_model="numpy")
-def train_fano(net: Network, activity: Activity, population: int) -> Floats:
-    """Return the variance that each channel gives the membrane, relative to Poisson trains.
-
-    It is 1 for instantaneous synapses: the chain has no memory of their spikes.
-    """
-    first, last = net.first[population], net.first[population + 1]
-    membrane = -1 / math.log(net.decay[population])
-    fano = np.ones(last - first)
-    for c in range(first, last):
-        source = net.source[c]
-        if source >= 0 and net.memory[c] > 0 and net.renewal:
-            # Busy neurons send most of the spikes.
-            rate = activity.rates[source] * (1 + activity.dispersion[source])
-            synapse = -1 / math.log(net.memory[c])
-            synapse = synapse if abs(synapse / membrane - 1) > 1e-4 else membrane * (1 - 1e-4)
-            periodic = membrane * periodic_fano(rate * membrane)
-            periodic = (periodic - synapse * periodic_fano(rate * synapse)) / (membrane - synapse)
-            irregularity = activity.irregularity[source]
-            fano[c - first] = irregularity + (1 - irregularity) * max(periodic, 0.0)
-    return fano
-
-
-@numba.njit(cache=True, error_model="numpy")
-def periodic_fano(spikes: float) -> float:
-    """Return that ratio for a periodic train with so many spikes per decay time of the filter."""
-    if spikes > 100:
-        return 1 / (6 * spikes)
-    return 1 / math.tanh(0.5 / spikes) - 2 * spikes if spikes > 0 else 1.0
-
-
-@numba.njit(cache=True, error_model="numpy")
-def cohort_drive(net: Network, population: int, counts: Floats, fano: Floats) -> Drive:
+@register_jitable
+def cohort_drive(net: Network, population: int, counts: Floats) -> Drive:
     """Return the input to one cohort."""
-    own = slice(net.first[population], net.first[population + 1])
-    jumps, counts, fano = net.jump[own].copy(), counts.copy(), fano.copy()
-    sources, regular = net.sources[own].copy(), net.regular[own]
-    for c in range(len(counts)):
-        if regular[c]:
-            # Evenly spaced spikes act as the same small jump in every step.
-            jumps[c], counts[c], sources[c] = jumps[c] * counts[c], 1.0, 1.0
-        if sources[c] > 0:
-            fano[c] = max(1 - counts[c] / sources[c], 0.0)
+    first, last = net.first[population], net.first[population + 1]
     return Drive(
         net.decay[population],
         net.rest[population],
         net.noise[population],
         net.dead_steps[population],
-        jumps,
+        net.jump[first:last],
         counts,
-        sources,
-        fano,
-        net.memory[own],
+        net.sources[first:last],
+        net.memory[first:last],
     )

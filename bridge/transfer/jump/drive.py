@@ -25,8 +25,7 @@ class Drive(NamedTuple):
     dead_steps: float  # steps of the refractory period after that of the spike
     jumps: Floats  # voltage that one spike of each channel delivers
     counts: Floats  # mean number of spikes per step
-    sources: Floats  # number of binomial sources, or 0 for Poisson counts
-    fano: Floats  # variance over mean of the counts, as the membrane sees them
+    sources: Floats  # number of binomial sources, 0 for Poisson counts, -1 for regular input
     memory: Floats  # exp(-dt / tau_syn), or 0 for an instantaneous synapse
 
 
@@ -40,6 +39,14 @@ class Current(NamedTuple):
 
 
 @kernel
+def count_variance(count: float, sources: float) -> float:
+    """Return the variance of the number of spikes in one step."""
+    if sources == 0:
+        return count
+    return count * max(1 - count / sources, 0.0) if sources > 0 else 0.0
+
+
+@kernel
 def free_membrane(drive: Drive) -> tuple[float, float]:
     """Return the mean and standard deviation that the voltage would have without a threshold."""
     a = drive.decay
@@ -47,7 +54,8 @@ def free_membrane(drive: Drive) -> tuple[float, float]:
     for c in range(len(drive.jumps)):
         jump, count, memory = a * drive.jumps[c], drive.counts[c], drive.memory[c]
         mean += (jump if memory == 0 else drive.jumps[c]) * count / (1 - a)
-        variance += jump**2 * count * drive.fano[c] * _passed(a, memory) / (1 - a * a)
+        power = jump**2 * count_variance(count, drive.sources[c])
+        variance += power * _passed(a, memory) / (1 - a * a)
     return mean, math.sqrt(variance)
 
 
@@ -59,7 +67,7 @@ def is_silent(drive: Drive) -> bool:
         return mean <= 1
     largest = 1e-4 * sd
     for c in range(len(drive.jumps)):
-        if drive.counts[c] > 0:
+        if drive.counts[c] > 0 and drive.sources[c] >= 0:
             largest = max(largest, drive.jumps[c])
     u = largest * (1 - mean) / sd**2
     return (sd / largest) ** 2 * ((1 + u) * math.log1p(u) - u) > _SILENT
@@ -86,8 +94,8 @@ def choose_grid(drive: Drive, resolution: float) -> tuple[float, int]:
 def synaptic_current(drive: Drive, levels: int) -> Current:
     """Merge the exponential synapses into one current with `levels` values.
 
-    It has their mean, their power at zero frequency, and the variance and skew that they give
-    the free membrane. The first three are exact for any mix of time constants.
+    It has their mean and their power at zero frequency, and it gives the free membrane the same
+    variance, for any mix of time constants. Its skew is that of the shot noise.
     """
     mean, sd, skew, memory = _current_moments(drive)
     nodes, modes = (_NO_NODE, _NO_MODE) if levels == 1 else gamma_rule(levels, skew)
@@ -100,7 +108,7 @@ def _current_moments(drive: Drive) -> tuple[float, float, float, float]:
     mean, power, passed, third = (1 - a) * drive.rest, 0.0, 0.0, 0.0
     for c in range(len(drive.jumps)):
         if drive.memory[c] > 0:
-            jump, variance = drive.jumps[c], drive.counts[c] * drive.fano[c]
+            jump, variance = drive.jumps[c], count_variance(drive.counts[c], drive.sources[c])
             mean += jump * drive.counts[c]
             power += jump**2 * variance
             passed += jump**2 * variance * _passed(a, drive.memory[c])
@@ -121,7 +129,7 @@ def _boundary_layer(drive: Drive, sd: float) -> float:
     power = drive.noise**2 * (1 - a * a)
     weighted = power * power
     for c in range(len(drive.jumps)):
-        share = drive.jumps[c] ** 2 * drive.counts[c]
+        share = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
         steps = (1 + drive.memory[c]) / (1 - drive.memory[c])
         power += share
         weighted += share * (drive.jumps[c] ** 2 + share * steps)

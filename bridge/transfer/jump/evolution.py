@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.transfer.jump.compiled import kernel
+from bridge.transfer.jump.drive import count_variance
 from bridge.transfer.jump.stepping import HEADROOM, channel_kernel, convolve, leak, mix_levels
 from ratenet.checks import Floats, Ints
 
 #: Kinds of move. A volley is a number of spikes of which each neuron hears a binomial share.
-LEAK, NOISE, COUNTS, REGULAR, VOLLEY, CURRENT = range(6)
+LEAK, NOISE, COUNTS, VOLLEY, CURRENT = range(5)
 # Kernels for volleys of fewer spikes than this are kept for reuse.
 _KEPT = 512
 _POOL = 1 << 19
@@ -56,7 +57,7 @@ class Moves(NamedTuple):
     channel: Ints
     jump: Floats  # in cells; the standard deviation for NOISE
     gain: Floats  # spikes per spike of the average source neuron
-    detail: Floats  # binomial sources for COUNTS, size of the source for VOLLEY, fano for CURRENT
+    sources: Floats  # as in `Drive`; for VOLLEY the size of the source population
 
 
 class Densities(NamedTuple):
@@ -125,11 +126,11 @@ def evolve(
             # The leak's pull at reset and the synaptic current, in cells per step.
             drift, power, sd = (1 - cohorts.decay[k]) * cohorts.rest[k] / spacing, 0.0, 0.0
             for m in range(cohorts.first[k], cohorts.first[k + 1]):
-                kind, jump, detail = moves.kind[m], moves.jump[m], moves.detail[m]
+                kind, jump, sources = moves.kind[m], moves.jump[m], moves.sources[m]
                 if kind == CURRENT:
-                    delivered = jump * moves.gain[m] * filtered[moves.channel[m]]
-                    drift += delivered
-                    power += jump * delivered * detail
+                    heard = moves.gain[m] * filtered[moves.channel[m]]
+                    drift += jump * heard
+                    power += jump * jump * count_variance(heard, sources)
                     continue
                 if kind == LEAK:
                     sd = math.sqrt(power * (1 - cohorts.memory[k]) / (1 + cohorts.memory[k]))
@@ -142,13 +143,13 @@ def evolve(
                 heard = 1.0 if kind == NOISE else moves.gain[m] * arriving[moves.channel[m]]
                 if heard <= 0:
                     continue
-                volley = int(arriving[moves.channel[m]] * detail + 0.5) if kind == VOLLEY else 0
+                volley = int(arriving[moves.channel[m]] * sources + 0.5) if kind == VOLLEY else 0
                 slot = m * (_KEPT + 1) + min(volley, _KEPT)
                 if kept[slot, 0] != heard:
                     if used + 2 * cells > len(pool):
                         used = 0
                         kept.fill(0.0)
-                    given = _input(kind, jump, heard, volley if kind == VOLLEY else detail)
+                    given = _input(kind, jump, heard, volley if kind == VOLLEY else sources)
                     width, shift = channel_kernel(*given, pool[used : used + 2 * cells])
                     kept[slot, 0], kept[slot, 1] = heard, used
                     kept[slot, 2], kept[slot, 3] = width, shift
@@ -182,10 +183,8 @@ def _input(
     """Return a move's jump, mean count, binomial sources and noise."""
     if kind == NOISE:
         return 0.0, 0.0, 0.0, jump
-    if kind == REGULAR:
-        return jump * heard, 1.0, 1.0, 0.0
     # A cohort with many synapses can expect more spikes than the volley has.
-    return jump, heard, max(sources, math.ceil(heard - 1e-9)) if sources > 0 else 0.0, 0.0
+    return jump, heard, max(sources, math.ceil(heard - 1e-9)) if sources > 0 else sources, 0.0
 
 
 @kernel

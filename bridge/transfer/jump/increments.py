@@ -18,7 +18,8 @@ def increment_distribution(
     """Return the probabilities of the summed input, and the lattice point of the first.
 
     `jumps` and the standard deviation `noise` are in lattice units. The number of each jump
-    has the mean `counts`; it is binomial if `sources` is positive and Poisson otherwise.
+    has the mean `counts`; it is binomial if `sources` is positive and Poisson if that is 0.
+    Evenly spaced spikes, with negative `sources`, act as the same small jump in every step.
     """
     floor = noise * noise
     for count in counts:
@@ -27,8 +28,11 @@ def increment_distribution(
     total, first = _gaussian(noise)
     for c in range(len(jumps)):
         if counts[c] > 0 and jumps[c] != 0:
-            chances, fewest = _count_distribution(counts[c], sources[c], floor)
-            total, first = _add_jumps(total, first, jumps[c], chances, fewest)
+            jump, count, senders = jumps[c], counts[c], sources[c]
+            if senders < 0:
+                jump, count, senders = jump * count, 1.0, 1.0
+            chances, fewest = _count_distribution(count, senders, floor)
+            total, first = _add_jumps(total, first, jump, chances, fewest)
             low, high = significant(total, floor)
             total, first = total[low:high], first + low
     normalize(total)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive, train_fano
+from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
 from bridge.transfer.jump.drive import Drive
 from bridge.transfer.jump.estimate import settle
 from bridge.transfer.jump.stationary import Stationary, solve
@@ -30,10 +30,9 @@ class Cohort(NamedTuple):
 
 def solve_cohorts(net: Network, activity: Activity, population: int) -> list[Cohort]:
     """Return the cohorts of a population in their stationary states."""
-    fano, levels = train_fano(net, activity, population), int(net.levels[population])
-    found = []
+    levels, found = int(net.levels[population]), []
     for share, counts in zip(*cohort_counts(net, activity, population), strict=True):
-        drive = cohort_drive(net, population, counts, fano)
+        drive = cohort_drive(net, population, counts)
         resolution = net.resolution[population] * (0.5 if share < _MINOR else 1.0)
         found.append(Cohort(share, counts, drive, solve(drive, resolution, levels)))
     return found
