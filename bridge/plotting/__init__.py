@@ -1,6 +1,8 @@
 """Plots that set theory beside simulation."""
 
+from bridge.plotting.budget import plot_error_budget, plot_remainder
 from bridge.plotting.comparison import plot_comparison, plot_ramp
+from bridge.plotting.density import plot_voltage_density
 from bridge.plotting.heat_maps import plot_sweep
 from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
 from bridge.plotting.memory_map import plot_memory_map
@@ -10,10 +12,13 @@ from bridge.plotting.synchrony import plot_error_against_synchrony
 __all__ = [
     "plot_comparison",
     "plot_error_against_synchrony",
+    "plot_error_budget",
     "plot_memory_accuracy",
     "plot_memory_map",
     "plot_memory_trial",
     "plot_qif_comparison",
     "plot_ramp",
+    "plot_remainder",
     "plot_sweep",
+    "plot_voltage_density",
 ]

@@ -7,6 +7,7 @@ from bridge.theories.effective import (
     synaptic_weights,
     with_effective_matrix,
 )
+from bridge.theories.jump_neuron import VoltageDensity, jump_rate, voltage_density
 from bridge.theories.master import MasterEquation, master_equation
 from bridge.theories.prediction import Prediction, predict, rate_model
 
@@ -15,11 +16,14 @@ __all__ = [
     "MasterEquation",
     "Prediction",
     "TimeCourse",
+    "VoltageDensity",
     "effective_parameters",
+    "jump_rate",
     "master_equation",
     "predict",
     "rate_model",
     "synaptic_weights",
     "time_course",
+    "voltage_density",
     "with_effective_matrix",
 ]

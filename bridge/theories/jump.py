@@ -23,8 +23,6 @@ from ratenet import RateModel
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
-# Stability and trust need the response only to a few percent, which half the resolution gives.
-_ROUGH = 0.5
 # Below this many spikes per step, the time step cannot be what limits the rates.
 _BUSY = 0.02
 
@@ -64,7 +62,7 @@ class Jump(Theory):
 
     def working_point(self, circuit: Circuit, rates: Floats) -> WorkingPoint:
         """Return the response of each population to its links at these rates."""
-        return JumpResponse(lif_arrays(circuit), rates, 1.0).working_point
+        return JumpResponse(lif_arrays(circuit), rates, rough=False).working_point
 
     def stability(self, circuit: Circuit, state: SteadyState) -> Stability:
         """Return the stability of the asynchronous state."""
@@ -96,7 +94,7 @@ class Jump(Theory):
     def _examine(self, circuit: Circuit, state: SteadyState) -> tuple[Stability, Floats, LIFArrays]:
         if "response" not in state.memo:
             lif = lif_arrays(circuit)
-            response = JumpResponse(lif, state.mean_field, _ROUGH)
+            response = JumpResponse(lif, state.mean_field, rough=True)
             branching = reasons.branching_ratios(lif, response.susceptibility)
             state.memo["response"] = assess(response.working_point), branching, lif
         return state.memo["response"]

@@ -30,10 +30,7 @@ def jump_network(
     """
     link, offset, share = _channels(lif)
     target, source = lif.target[link], lif.source[link]
-    # A spike comes right after a regular input, so the neuron restarts half a jump behind the mean.
-    behind = lif.regular * (lif.tau_syn == 0) * np.clip(lif.weight, 0, lif.gap[lif.target]) / 2
-    reset = lif.reset - lif.scatter @ behind
-    gaps = lif.threshold - reset
+    gaps = chain_gaps(lif)
     gap, tau_syn = gaps[target], lif.tau_syn[link]
     indegree, variance = lif.indegree[link], lif.indegree_sd[link] ** 2
     connected = np.where(source >= 0, indegree / lif.size[source], 0.0)
@@ -43,7 +40,7 @@ def jump_network(
     levels, resolution = _discretization(lif)
     return Network(
         decay=np.exp(-dt / lif.tau),
-        rest=(lif.rest + lif.current - reset) / gaps,
+        rest=(lif.rest + lif.current - lif.threshold) / gaps + 1,
         noise=lif.noise / gaps / np.sqrt(2),
         # Brian2 counts the step of the spike as the first of the refractory period.
         dead_steps=np.maximum(np.floor(lif.refractory / dt + 1e-3) - 1, 0),
@@ -64,6 +61,13 @@ def jump_network(
         nodes=_normal_rule(cohorts)[0],
         weights=_normal_rule(cohorts)[1],
     )
+
+
+def chain_gaps(lif: LIFArrays) -> Floats:
+    """Return the distance from threshold at which each population's chain restarts."""
+    # A spike comes right after a regular input, so the neuron restarts half a jump behind the mean.
+    behind = lif.regular * (lif.tau_syn == 0) * np.clip(lif.weight, 0, lif.gap[lif.target]) / 2
+    return lif.gap + lif.scatter @ behind
 
 
 def _channels(lif: LIFArrays) -> tuple[Ints, Floats, Floats]:

@@ -15,19 +15,22 @@ from ratenet.checks import Floats
 
 # The work grows with the number of steps per membrane time constant, so that has a limit.
 _MAX_STEPS = 1000
-_MAX_LEVELS = 4
+# Stability and trust need the response only roughly, which these give at a fraction of the cost.
+_ROUGH_REFINEMENT, _ROUGH_LEVELS = 0.5, 4
 # A cohort with a smaller share of its population's spikes is left out.
 _NEGLIGIBLE = 2e-3
 
 
 class JumpResponse:
-    """The cohorts of a circuit at given rates. `refinement` scales the resolution of the grid."""
+    """The cohorts of a circuit at given rates."""
 
-    def __init__(self, lif: LIFArrays, rates: Floats, refinement: float) -> None:
+    def __init__(self, lif: LIFArrays, rates: Floats, *, rough: bool) -> None:
         self._lif, self._rates = lif, rates
         self._dt = dt = max(lif.dt, lif.tau.min() / _MAX_STEPS)
-        net = jump_network(lif, dt, refinement=refinement)
-        self._net = net = net._replace(levels=np.minimum(net.levels, _MAX_LEVELS))
+        net = jump_network(lif, dt, refinement=_ROUGH_REFINEMENT if rough else 1.0)
+        if rough:
+            net = net._replace(levels=np.minimum(net.levels, _ROUGH_LEVELS))
+        self._net = net
         activity = settle(net, rates * dt, lif.external * dt)
         self._cohorts = [solve_cohorts(net, activity, k) for k in range(len(rates))]
 
@@ -40,7 +43,7 @@ class JumpResponse:
 
     @property
     def susceptibility(self) -> Floats:
-        """The most neurons per unit of voltage that one kick can fire, as a share of each population.
+        """The largest share of each population that a kick fires, per unit of its voltage.
 
         The density falls towards threshold, so a volley finds more than a single spike does.
         """

@@ -11,8 +11,8 @@ import pandas as pd
 from brian2 import Hz, second
 
 from bridge.reading import as_circuit
-from bridge.theories.rates import Rates
 from bridge.theories.lif import lif_arrays, lif_objections
+from bridge.theories.rates import Rates
 from bridge.theories.regime import regime_of
 from bridge.theories.steady import SteadyState, same_rates
 from bridge.theories.table import THEORIES, choose_theory

@@ -1,7 +1,5 @@
 """Name what a circuit does."""
 
-import numpy as np
-
 from bridge.theories.effective import wta_layout
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit

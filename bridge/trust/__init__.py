@@ -1,3 +1,3 @@
-"""The trust subpackage."""
+"""When to doubt a prediction."""
 
 __all__: list[str] = []

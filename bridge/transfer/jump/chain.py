@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bridge.transfer.jump.compiled import kernel
 from bridge.transfer.jump.drive import Current, Drive, synaptic_current
 from bridge.transfer.jump.increments import increment_distribution
 from bridge.transfer.jump.quadrature import switching
-from bridge.transfer.jump.compiled import kernel
 from ratenet.checks import Floats
 
 # Lattice points of the input distribution per grid cell.

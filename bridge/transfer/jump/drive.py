@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.transfer.jump.quadrature import gamma_rule
 from bridge.transfer.jump.compiled import kernel
+from bridge.transfer.jump.quadrature import gamma_rule
 from ratenet.checks import Floats
 
 # The grid ends where the density has fallen by exp(-_TAIL).

@@ -9,11 +9,7 @@ import math
 import numba
 import numpy as np
 
-from bridge.transfer.jump.cohorts import (
-    Activity,
-    Network,
-    cohort_counts,
-    cohort_drive)
+from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
 from bridge.transfer.jump.drive import Drive, count_variance
 from bridge.transfer.siegert_filtered import filtered_rate, noise_shares
 from ratenet.checks import Floats

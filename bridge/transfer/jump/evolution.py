@@ -81,7 +81,7 @@ def evolve(
     size: Floats,
     chance: Floats,
 ) -> Floats:
-    """Advance by a step for each row of `external`; return the spikes per neuron [step, population].
+    """Take a step for each row of `external`; return the spikes per neuron [step, population].
 
     `start` counts the steps done so far. Where `size` is positive, the number of spikes is drawn
     with the uniform numbers in `chance` [step, population].

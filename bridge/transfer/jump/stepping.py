@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from bridge.transfer.jump.increments import increment_distribution, significant
 from bridge.transfer.jump.compiled import kernel
+from bridge.transfer.jump.increments import increment_distribution, significant
 from ratenet.checks import Floats, Ints
 
 #: Cells above threshold; what goes further up stays in the last.

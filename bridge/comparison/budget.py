@@ -1,0 +1,153 @@
+"""Split the error of the classic prediction among the things that it leaves out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+import spiking
+from bridge.comparison.rows import simulated_columns, standard_error
+from bridge.comparison.surrogate import surrogate_rates
+from bridge.theories.jump import jump_equations
+from bridge.theories.jump_network import VANISHING_STEP
+from bridge.theories.lif import lif_arrays, lif_objections
+from bridge.theories.prediction import varies
+from bridge.theories.table import THEORIES
+from ratenet import checks
+from ratenet.checks import Floats
+from ratenet.display import Report, progress_bar
+from ratenet.errors import UnsupportedError
+from spiking.circuits.circuit import Circuit
+from spiking.measures.recording import Recording
+
+if TYPE_CHECKING:
+    from bridge.comparison.compare import Comparison
+
+#: The parts of the error, in the order in which the theories remove them.
+TERMS = ("input_noise", "finite_jumps", "time_step", "wiring_spread", "correlation")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ErrorBudget(Report):
+    """Why the theory "regular" differs from a simulation.
+
+    Attributes
+    ----------
+    circuit : Circuit
+    recordings : tuple of Recording
+    table : DataFrame
+        A row per population. `error` is (`regular_hz` - `simulated_hz`) / `simulated_hz`, and five
+        columns sum to it. Each is the step from one theory to the next, over the simulated rate:
+
+        ===============  ======================================================================
+        `input_noise`    from "regular" to "diffusion"
+        `finite_jumps`   on to "jump" in continuous time, with the same input for all neurons
+        `time_step`      on to the circuit's dt
+        `wiring_spread`  on to "jump" itself
+        `correlation`    the remainder, with its standard error `sem`
+        ===============  ======================================================================
+
+        `psi`, `psi_floor` and `chi` are as in a `Comparison`. Terms next to a theory that has no
+        steady state are NaN.
+    surrogate : DataFrame
+        A check of the remainder, simulated on first use. Each wiring runs again with its recorded
+        spike trains as input, each shifted in time at random. `surrogate_hz` is the rate under
+        that independent input, and `jump_hz` the theory's for input at the simulated rates.
+        `correlation` is ``surrogate_hz - simulated_hz`` as the network's feedback would amplify
+        it, over the simulated rate, with its `sem`; it should match the `remainder` of `table`.
+    """
+
+    circuit: Circuit
+    recordings: tuple[Recording, ...]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The parts of the error, a row per population."""
+        measured = pd.DataFrame([simulated_columns(self.recordings, n) for n in self.circuit.names])
+        simulated = measured["simulated_hz"].to_numpy()
+        ladder = np.array([*self._ladder(np.nan_to_num(simulated)), simulated])
+        scale = np.where(simulated > 0, simulated, np.nan)
+        return pd.DataFrame(
+            {
+                "population": self.circuit.names,
+                "regular_hz": ladder[0],
+                "simulated_hz": simulated,
+                "error": (ladder[0] - simulated) / scale,
+                **dict(zip(TERMS, -np.diff(ladder, axis=0) / scale, strict=True)),
+                "sem": measured["sem_hz"] / scale,
+                **measured[["psi", "psi_floor", "chi"]],
+            }
+        )
+
+    @cached_property
+    def surrogate(self) -> pd.DataFrame:
+        """The rates under independent surrogate input, a row per population."""
+        # The runs may be of a user's own network, so those of the circuit are made afresh.
+        first = self.recordings[0]
+        runs = spiking.simulate_many(
+            [self.circuit] * len(self.recordings),
+            first.duration,
+            seeds=[k if run.seed is None else run.seed for k, run in enumerate(self.recordings)],
+            transient=first.transient,
+            max_neurons=np.inf,
+            max_synapses=np.inf,
+        )
+        simulated = np.array([[float(run.rates[n]) for n in self.circuit.names] for run in runs])
+        if np.isnan(simulated).any():
+            raise UnsupportedError(
+                "the activity ran away, so there are no steady spike trains to replay. "
+                "Strengthen inhibition."
+            )
+        bar = progress_bar(runs, label="Replaying surrogates", unit="run")
+        driven = np.array([surrogate_rates(self.circuit, run) for run in bar])
+        lif, mean = lif_arrays(self.circuit), simulated.mean(axis=0)
+        output, gain = jump_equations(lif, lif.dt).exact.transfer(mean)
+        amplified = np.linalg.solve(np.eye(len(mean)) - gain, (driven - simulated).T)
+        amplified /= np.where(mean > 0, mean, np.nan)[:, None]
+        return pd.DataFrame(
+            {
+                "population": self.circuit.names,
+                "simulated_hz": mean,
+                "surrogate_hz": driven.mean(axis=0),
+                "jump_hz": output,
+                "correlation": amplified.mean(axis=1),
+                "sem": [standard_error(row) for row in amplified],
+                "remainder": self.table["correlation"],
+            }
+        )
+
+    def _ladder(self, start: Floats) -> list[Floats]:
+        """Return each theory's rates, in the state that it reaches from the simulated one."""
+        lif = lif_arrays(self.circuit)
+        alike = (
+            jump_equations(lif, dt, cohorts=1) for dt in (VANISHING_STEP * lif.tau.min(), lif.dt)
+        )
+        return [
+            *(THEORIES[name].reach(self.circuit, start).rates for name in ("regular", "diffusion")),
+            *(equations.reach(start).rates for equations in alike),
+            THEORIES["jump"].reach(self.circuit, start).rates,
+        ]
+
+    def _headline(self) -> str:
+        return 'Error of "regular" by cause, as a fraction of the simulated rate'
+
+    def _table(self) -> pd.DataFrame:
+        return self.table
+
+
+def error_budget(comparison: "Comparison") -> ErrorBudget:
+    """Return the error budget of a comparison; ``comparison.budget`` is the same."""
+    circuit = getattr(comparison, "circuit", None)
+    if not isinstance(circuit, Circuit) or not hasattr(comparison, "recordings"):
+        raise TypeError(
+            f"comparison must be a Comparison, got {checks.shown(comparison)}. "
+            "Make one with bridge.compare(circuit, duration)."
+        )
+    if objections := lif_objections(circuit) or ["its input varies in time"] * varies(circuit):
+        raise UnsupportedError(
+            f"this circuit has no error budget: {'; '.join(objections)}. "
+            "A budget needs LIF neurons and constant input."
+        )
+    return ErrorBudget(circuit, tuple(comparison.recordings))
