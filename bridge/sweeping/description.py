@@ -14,12 +14,17 @@ from brian2 import Quantity, TimedArray
 from ratenet import checks
 
 _LISTED_VALUES = 100
+_MANY_VALUES = 10_000
 
 
 def describe(value: Any) -> Any:
     """Return JSON data that is equal for equal values, in any process and on any platform."""
     if isinstance(value, Quantity):
         return {"value": describe(np.asarray(value)), "unit": checks.unit_label(value)}
+    if isinstance(value, bytes):
+        return {"sha256": hashlib.sha256(value).hexdigest()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.size > _MANY_VALUES:
+        return {"shape": list(value.shape), "float32": describe(value.astype("<f4").tobytes())}
     if isinstance(value, np.ndarray | np.generic):
         return describe(value.tolist())
     if value is None or isinstance(value, str | int):

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from brian2 import Quantity
 
-from bridge.sweeping.description import describe, label
+from bridge.sweeping.description import describe, digest, label
 from bridge.sweeping.tables import RESULTS
 from ratenet import checks
 from ratenet.checks import Ints
@@ -47,7 +48,7 @@ class Parameter:
                 return unit, pa.array([np.asarray(value).tolist() for value in values])
         if all(isinstance(value, bool) for value in given):
             return 1, pa.array(values)
-        return 1, pa.array([None if value is None else label(value) for value in values])
+        return 1, pa.array(_labels(values))
 
     @property
     def column(self) -> str:
@@ -165,6 +166,18 @@ def _items(name: str, values: Any) -> list[Any]:
     if not items:
         raise ValueError(f"{name} is empty. Give at least one value.")
     return items
+
+
+def _labels(values: list[Any]) -> list[str | None]:
+    """Return values as text; those that print alike but differ, as lambdas do, get a number."""
+    kinds: dict[str, dict[Any, int]] = defaultdict(dict)
+    texts: dict[int, str | None] = {id(None): None}
+    for value in values:
+        if id(value) not in texts:
+            text, identity = label(value), id(value) if callable(value) else digest(describe(value))
+            number = kinds[text].setdefault(identity, len(kinds[text]) + 1)
+            texts[id(value)] = text if number == 1 else f"{text} ({number})"
+    return [texts[id(value)] for value in values]
 
 
 def _is_number(value: Any) -> bool:

@@ -129,19 +129,22 @@ def _run_on(
             # With a timeout, Ctrl-C gets through on every platform.
             futures.wait(running, timeout=1, return_when=futures.FIRST_COMPLETED)
             for future in [future for future in running if future.done()]:
-                work.finish(running.pop(future), future.result())
+                work.finish(running[future], future.result())
+                del running[future]
     finally:
         for future in running:
             future.cancel()
         for future, number in running.items():
-            if future.done() and not future.cancelled() and future.exception() is None:
+            succeeded = future.done() and not future.cancelled() and future.exception() is None
+            if succeeded and number in work.remaining:
                 work.finish(number, future.result())
 
 
 def _start_worker(parent: int, preferences: Mapping[str, Any]) -> None:
     # Ctrl-C reaches the whole process group, and the parent decides what happens.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    if os.name == "posix":
+        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     for name in preferences.keys() & prefs.keys():
         if preferences[name] != prefs[name]:
             prefs[name] = preferences[name]
@@ -150,7 +153,7 @@ def _start_worker(parent: int, preferences: Mapping[str, Any]) -> None:
 
 def _exit_with(parent: int) -> None:
     """End this worker when its parent has been killed."""
-    while os.name != "posix" or os.getppid() == parent:
+    while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)
 

@@ -157,6 +157,15 @@ def test_listed_points_may_leave_arguments_out():
     assert frame["alpha1_star"].tolist() == [0, 0, 0.2, 0.2]
 
 
+def test_values_that_print_alike_stay_apart():
+    rules = [lambda: 0.0, lambda: 0.05]
+    table = predicted({"rule": rules}, lambda rule: PAIR(alpha1=rule()))
+    assert table.groupby("rule")["alpha1_star"].max().to_dict() == {
+        "<lambda>": 0,
+        "<lambda> (2)": 0.5,
+    }
+
+
 def test_an_argument_named_like_a_result_keeps_both():
     table = predicted({"seed": [7]}, lambda seed: PAIR())
     assert set(table["seed_argument"]) == {7} != set(table["seed"])
