@@ -21,7 +21,7 @@ def dimension_of(value: Any) -> Dimension:
     """Return the dimension of a number, quantity, unit, stimulus or list of these."""
     if isinstance(value, Dimension):
         return value
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         found = (dimension_of(item) for item in value)
         return next((dim for dim in found if dim is not DIMENSIONLESS), DIMENSIONLESS)
     dim = getattr(value, "dim", None)
@@ -45,7 +45,11 @@ def with_unit(values: Any, unit: Any) -> Any:
     """Give SI floats the dimension of `unit`. Dimensionless values stay plain."""
     dim = dimension_of(unit)
     if dim is DIMENSIONLESS:
-        return float(values) if np.ndim(values) == 0 else np.asarray(values, dtype=float)
+        return (
+            float(values)
+            if isinstance(values, float) or np.ndim(values) == 0
+            else np.asarray(values, dtype=float)
+        )
     return Quantity(values, dim=dim)
 
 
@@ -99,10 +103,16 @@ def scalar(
     allow_inf: bool = False,
 ) -> float:
     """Check a single value as `array` does, and return it as an SI float."""
-    values = _strip_unit(name, value, dimension_of(unit))
-    if values.size != 1:
+    dim = dimension_of(unit)
+    # A sweep checks a hundred values a point, so the two usual cases skip NumPy.
+    if type(value) is float and (dim is DIMENSIONLESS or not value):
+        number = value
+    elif type(value) is Quantity and value.dim is dim and not value.ndim and value.dtype == float:
+        number = float(value)
+    elif (values := _strip_unit(name, value, dim)).size == 1:
+        number = values.item()
+    else:
         raise ValueError(f"{name} must be a single value, got {shown(value)}. Pass one value.")
-    number = values.item()
     _check_range(name, value, unit, number, number, minimum, above, maximum, allow_inf)
     return number
 

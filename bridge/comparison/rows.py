@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from brian2 import second
 
+from ratenet.checks import with_unit
 from spiking.measures.rates import population_rate
 from spiking.measures.recording import Recording
 
@@ -19,7 +20,7 @@ def simulated_columns(recordings: Sequence[Recording], name: str) -> dict[str, f
     if len(recordings) == 1 and not recordings[0].runaway:
         # One run has no spread over wirings; its blocks of time give a lower bound.
         only = recordings[0]
-        width = (float(only.duration) - float(only.transient)) / _TIME_BLOCKS * second
+        width = with_unit((float(only.duration) - float(only.transient)) / _TIME_BLOCKS, second)
         samples = np.asarray(
             population_rate(only.spikes[name], bin_width=width, start=only.transient).rate
         )

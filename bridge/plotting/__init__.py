@@ -6,6 +6,7 @@ from bridge.plotting.density import plot_voltage_density
 from bridge.plotting.heat_maps import plot_sweep
 from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
 from bridge.plotting.memory_map import plot_memory_map
+from bridge.plotting.prediction import plot_prediction
 from bridge.plotting.qif import plot_qif_comparison
 from bridge.plotting.synchrony import plot_error_against_synchrony
 
@@ -16,6 +17,7 @@ __all__ = [
     "plot_memory_accuracy",
     "plot_memory_map",
     "plot_memory_trial",
+    "plot_prediction",
     "plot_qif_comparison",
     "plot_ramp",
     "plot_remainder",

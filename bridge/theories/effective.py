@@ -210,4 +210,4 @@ def wta_layout(circuit: Circuit) -> WTALayout | None:
 
 
 def _common(values: Floats) -> Any:
-    return float(values[0]) if np.allclose(values, values[0], rtol=1e-12, atol=0) else values
+    return float(values[0]) if abs(values - values[0]).max() <= 1e-12 * abs(values[0]) else values

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 from brian2 import Hz, second
+from numba.extending import register_jitable
 
 from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
 from bridge.theories.steady import RateEquations, SteadyState
@@ -54,26 +56,15 @@ class Regular(Theory):
     def equations(self, circuit: Circuit) -> RateEquations:
         """Return the F-F curve, and a smooth map with the same fixed points."""
         lif = lif_arrays(circuit)
-        units, weights = np.arange(len(lif.size)), lif.weight / lif.gap[lif.target]
-        to_push, to_total = lif.coupling(weights), lif.coupling(1.0)
-        push, total = lif.scatter @ (weights * lif.external), lif.scatter @ lif.external
-
-        def through(function: Any, rates: Floats) -> tuple[Floats, Floats]:
-            value, by_push, by_total = function(
-                lif, units, to_push @ rates + push, to_total @ rates + total
-            )
-            return value, by_push[:, None] * to_push + by_total[:, None] * to_total
-
-        def smooth(rates: Floats) -> tuple[Floats, Floats]:
-            # The F-F curve leaves 0 with infinite slope, but its inverse is tame. So compare the
-            # current that a population gets with the current that its rate needs.
-            excess, gain = through(_excess, rates)
-            needed, slope = _needed_excess(rates, lif.tau, lif.refractory)
-            value = rates + (excess - needed) / lif.tau
-            gain = np.eye(len(rates)) + (gain - np.diag(slope)) / lif.tau[:, None]
-            return np.maximum(value, 0), gain * (value > 0)[:, None]
-
-        return RateEquations(lambda rates: through(_rate, rates), lif.tau, smooth)
+        weights = lif.weight / lif.gap[lif.target]
+        wiring = (lif.coupling(weights), lif.coupling(1.0))
+        drive = (lif.scatter @ (weights * lif.external), lif.scatter @ lif.external)
+        arrays = (*wiring, *drive, _bias(lif), lif.tau, lif.refractory)
+        return RateEquations(
+            lambda rates: _transfer(np.array(rates, dtype=float), False, *arrays),
+            lif.tau,
+            lambda rates: _transfer(np.array(rates, dtype=float), True, *arrays),
+        )
 
     def doubts(self, circuit: Circuit, state: SteadyState) -> list[str]:
         """Name populations that fluctuations drive."""
@@ -109,14 +100,55 @@ def noise_free_doubts(theory: str, lif: LIFArrays, rates: Floats) -> list[str]:
     ]
 
 
-def _excess(lif: LIFArrays, unit: Any, push: Any, total: Any) -> tuple[Floats, Floats, Floats]:
+@numba.njit(cache=True, error_model="numpy")
+def _transfer(
+    rates: Floats,
+    smooth: bool,
+    to_push: Floats,
+    to_total: Floats,
+    push: Floats,
+    total: Floats,
+    bias: Floats,
+    tau: Floats,
+    refractory: Floats,
+) -> tuple[Floats, Floats]:
+    """Return the F-F curve of each population, or its smooth stand-in, and the gain matrix."""
+    n = len(rates)
+    value, gain = np.empty(n), np.empty((n, n))
+    for i in range(n):
+        own_push, own_total = push[i], total[i]
+        for j in range(n):
+            own_push += to_push[i, j] * rates[j]
+            own_total += to_total[i, j] * rates[j]
+        excess, by_push, by_total = _excess(bias[i], tau[i], own_push, own_total)
+        if smooth:
+            # The F-F curve leaves 0 with infinite slope, but its inverse is tame. So compare the
+            # current that a population gets with the current that its rate needs.
+            needed, steepness = _needed_excess(rates[i], tau[i], refractory[i])
+            value[i] = np.maximum(rates[i] + (excess - needed) / tau[i], 0)
+            slope, direct = (value[i] > 0) / tau[i], (value[i] > 0) * (1 - steepness / tau[i])
+        else:
+            value[i], slope = current_to_rate(excess, 1.0, tau[i], refractory[i])
+            direct = 0.0
+        for j in range(n):
+            gain[i, j] = slope * (by_push * to_push[i, j] + by_total * to_total[i, j])
+        gain[i, i] += direct
+    return value, gain
+
+
+def _bias(lif: LIFArrays) -> Floats:
+    """Return how far each population lies above threshold without spike input, in gaps."""
+    return (lif.rest + lif.current - lif.threshold) / lif.gap
+
+
+@register_jitable
+def _excess(bias: Any, tau: Any, push: Any, total: Any) -> tuple[Floats, Floats, Floats]:
     """Return the equivalent current above threshold, in gaps, and its two derivatives.
 
     `total` is the summed input rate, and `push` that sum with each spike weighted in gaps.
     """
-    bias = ((lif.rest + lif.current - lif.threshold) / lif.gap)[unit]
     safe = np.maximum(total, 1e-100)
-    peak, slope = summation(total, lif.tau[unit])
+    peak, slope = summation(total, tau)
     # A spike cannot do more than make the neuron fire once.
     most = np.maximum(1.0, -bias)
     weight, free = np.minimum(push / safe, most), push / safe < most
@@ -124,11 +156,12 @@ def _excess(lif: LIFArrays, unit: Any, push: Any, total: Any) -> tuple[Floats, F
 
 
 def _rate(lif: LIFArrays, unit: Any, push: Any, total: Any) -> tuple[Floats, Floats, Floats]:
-    excess, by_push, by_total = _excess(lif, unit, push, total)
+    excess, by_push, by_total = _excess(_bias(lif)[unit], lif.tau[unit], push, total)
     rate, slope = current_to_rate(excess, 1.0, lif.tau[unit], lif.refractory[unit])
     return rate, slope * by_push, slope * by_total
 
 
+@register_jitable
 def _needed_excess(rates: Floats, tau: Floats, refractory: Floats) -> tuple[Floats, Floats]:
     """Invert the f-I curve: return the current above threshold, in gaps, and its slope."""
     open_share = np.maximum(1 - rates * refractory, 1e-9)

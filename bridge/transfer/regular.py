@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Hz, ms, second
+from numba.extending import register_jitable
 
 from ratenet import checks
 from ratenet.checks import Floats
@@ -157,17 +158,19 @@ def combine_inputs(rates: Any, weights: Any, *, indegrees: Any = 1) -> CombinedI
     return CombinedInput(checks.with_unit(total, Hz), checks.with_unit(weight, unit))
 
 
+@register_jitable
 def current_to_rate(excess: Any, gap: Any, tau: Any, refractory: Any) -> tuple[Floats, Floats]:
     """Return the rate and its slope for a current `excess` above threshold; SI floats.
 
     Here `gap` is the distance from reset to threshold.
     """
     firing = excess > 0
-    excess = np.where(firing, excess, 1.0)
+    excess = np.maximum(excess, 1e-100)
     rate = firing / (refractory + tau * np.log1p(gap / excess))
     return rate, rate**2 * tau * gap / (excess * (excess + gap))
 
 
+@register_jitable
 def summation(rate: Any, tau: Any) -> tuple[Floats, Floats]:
     """Return the peak voltage per unit weight under regular spikes, and its slope; SI floats."""
     spacing = 1 / np.maximum(rate * tau, 1e-3)  # exp(-1000) is already 0

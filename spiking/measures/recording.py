@@ -81,7 +81,8 @@ class Recording(Report):
     @cached_property
     def chi(self) -> dict[str, float]:
         """Each population's Golomb synchrony after the transient, in bins of 2 ms."""
-        known = not self.runaway and float(self.duration - self.transient) >= _CHI_BIN_SECONDS
+        steady = float(self.duration) - float(self.transient)
+        known = not self.runaway and steady >= _CHI_BIN_SECONDS
         return {
             name: chi(trains, start=self.transient) if known else np.nan
             for name, trains in self.spikes.items()
