@@ -43,12 +43,11 @@ def draw_borders(
     unknown = np.isnan(starred).any(axis=-1)
     # The outer halves of the outer cells may reach below zero.
     alpha1, alpha2, beta1, beta2 = np.fmax(starred, 0).transpose(2, 0, 1)
-    outline = [withStroke(linewidth=3, foreground="white")]
     for label, style, inside, irrelevant in _regions(alpha1, alpha2, beta1, beta2, int(groups[0])):
         region = np.ma.masked_array(inside, unknown | irrelevant, dtype=float)
         if len(np.unique(region.compressed())) == 2:
             lines = ax.contour(*fine, region, [0.5], colors="k", linestyles=style, linewidths=1.3)
-            lines.set_path_effects(outline)
+            lines.set_path_effects([withStroke(linewidth=3, foreground="white")])
             ax.plot([], [], color="k", linestyle=style, linewidth=1.3, label=label)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", fontsize="x-small")

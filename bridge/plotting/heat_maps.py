@@ -13,7 +13,6 @@ from ratenet.plotting.canvas import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.cm import ScalarMappable
 
 _COLOURS: dict[Any, str] = {
     "soft": "#8ecae6",
@@ -74,22 +73,20 @@ def plot_sweep(
     if rows[value].isna().all():
         raise ValueError(f"value {value!r} is missing at every point. Choose another column.")
     ax = axes_or_new(ax)
-    cells = rows.groupby([y, x])
-    if pd.api.types.is_numeric_dtype(rows[value]) and not pd.api.types.is_bool_dtype(rows[value]):
-        shown = cells[value].agg(reduce)
+    cell, names = [rows[y], rows[x]], None
+    if _is_quantitative(rows[value]):
         lost = rows[value].isna() & rows.isin(["runaway"]).any(axis=1)
-        shown = shown.mask(lost.groupby([rows[y], rows[x]]).any()).unstack()
+        shown = rows[value].groupby(cell).agg(reduce).mask(lost.groupby(cell).any()).unstack()
         scale = _number_scale(shown.to_numpy(dtype=float), value, log, limits)
-        names = None
     else:
         names = sorted(rows[value].dropna().unique())
         codes = rows[value].map({name: k for k, name in enumerate(names)})
-        shown = codes.groupby([rows[y], rows[x]]).agg(lambda c: c.mode().min()).unstack()
+        shown = codes.groupby(cell).agg(lambda found: found.mode().min()).unstack()
         scale = _name_scale(names)
 
     across, up = _centres(shown.columns, ax.xaxis), _centres(shown.index, ax.yaxis)
     values = shown.to_numpy(dtype=float)
-    mesh = ax.pcolormesh(_edges(across), _edges(up), values, cmap=scale.cmap, norm=scale.norm)
+    mesh = ax.pcolormesh(_edges(across), _edges(up), values, **scale)
     below, above = (values < mesh.norm.vmin).any(), (values > mesh.norm.vmax).any()
     extend = (("neither", "max"), ("min", "both"))[int(below)][int(above)]
     bar = ax.figure.colorbar(mesh, ax=ax, label=label_of(table, value), extend=extend)
@@ -107,8 +104,8 @@ def plot_sweep(
 
 def _number_scale(
     values: Floats, column: str, log: bool, limits: tuple[float, float] | None
-) -> "ScalarMappable":
-    from matplotlib import cm, colormaps, colors
+) -> dict[str, Any]:
+    from matplotlib import colors
 
     known = values[np.isfinite(values)]
     if log:
@@ -119,26 +116,31 @@ def _number_scale(
             )
         low, high = limits or (known[known > 0].min(), known.max())
         # Without clipping, a rate of zero would look like a cell that ran away.
-        return cm.ScalarMappable(colors.LogNorm(low, high, clip=True), "viridis")
+        return {"norm": colors.LogNorm(low, high, clip=True)}
     if limits is None and (known < 0).any() and (known > 0).any():
         # One cell near a border would otherwise wash out all others.
         centred = colors.CenteredNorm(halfrange=float(np.quantile(np.abs(known), 0.95)) or None)
-        return cm.ScalarMappable(centred, colormaps["coolwarm"])
-    return cm.ScalarMappable(colors.Normalize(*(limits or ())), "viridis")
+        return {"norm": centred, "cmap": "coolwarm"}
+    return {"norm": colors.Normalize(*(limits or ()))}
 
 
-def _name_scale(names: list[Any]) -> "ScalarMappable":
-    from matplotlib import cm, colors
+def _name_scale(names: list[Any]) -> dict[str, Any]:
+    from matplotlib import colors
 
     palette = [_COLOURS.get(name, f"C{k}") for k, name in enumerate(names)]
-    return cm.ScalarMappable(
-        colors.Normalize(-0.5, len(names) - 0.5), colors.ListedColormap(palette)
-    )
+    return {
+        "norm": colors.Normalize(-0.5, len(names) - 0.5),
+        "cmap": colors.ListedColormap(palette),
+    }
+
+
+def _is_quantitative(values: Any) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
 
 
 def _centres(values: pd.Index, axis: Any) -> Floats:
     """Return where an axis's values lie: numbers at themselves, all else at labelled steps."""
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+    if _is_quantitative(values):
         return values.to_numpy(dtype=float)
     axis.set_ticks(range(len(values)), labels=list(map(str, values)))
     return np.arange(len(values), dtype=float)

@@ -41,6 +41,7 @@ def plot_error_against_synchrony(
         By default all.
     ax : Axes, optional
     """
+    from matplotlib.collections import PathCollection
     from matplotlib.patheffects import withStroke
 
     rows = rows_of(checked_table(table), "population", population)
@@ -81,6 +82,6 @@ def plot_error_against_synchrony(
     ax.set(xlabel=f"PSI of {rows['population'].iloc[0]}", ylabel=f"|{words}|{bracket}{unit}")
     ax.set_xlim(left=0)
     for handle in ax.legend(loc="lower right", fontsize="small").legend_handles:
-        if hasattr(handle, "set_sizes"):
+        if isinstance(handle, PathCollection):
             handle.set(sizes=[24], alpha=1)
     return ax

@@ -67,7 +67,7 @@ def ticking_bar(label: str, show: bool | None, **options: Any) -> Iterator[tqdm]
     `options` go to tqdm.
     """
     layout = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
-    options = {"total": 1.0, "miniters": 0, "bar_format": layout} | options
+    options = {"total": 1.0, "miniters": 0, "bar_format": layout, **options}
     done = threading.Event()
     with progress_bar(label=label, show=show, **options) as bar:
 
