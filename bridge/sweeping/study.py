@@ -194,7 +194,8 @@ def _complete(
         return list(map(Point, chunk, seeds[chunk].tolist(), points.arguments(chunk)))
 
     def report(number: int, fraction: float) -> None:
-        bar.update(done + fraction * len(spans[number]) - bar.n)
+        bar.n = done + min(fraction, 1) * len(spans[number])
+        bar.update(0)
 
     def store(number: int, rows: pa.Table) -> None:
         nonlocal done

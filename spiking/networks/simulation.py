@@ -115,7 +115,8 @@ def simulate_many(
 
         def report(fraction: float) -> None:
             bar.set_description_str("Simulating", refresh=False)
-            bar.update(fraction - bar.n)
+            bar.n = min(fraction, 1)
+            bar.update(0)
 
         recordings = dict(run_in_batches(circuits, seeds, seconds, transient, max_rate, report))
     ordered = [recordings[k] for k in range(len(circuits))]
