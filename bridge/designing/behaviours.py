@@ -12,6 +12,8 @@ from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
 BEHAVIOURS = ("soft", "hard", "hysteresis", "self-sustained")
+#: "auto" may add a sampled correction, which a search cannot bisect on.
+THEORY = "jump"
 
 #: Groups below the first rate are at rest; one above the second is active.
 QUIET_HZ, ACTIVE_HZ = 5.0, 10.0
@@ -70,7 +72,7 @@ class Behaviour:
 def predicted_rates(circuit: Circuit, steps: Sequence[Step]) -> Iterable[Floats]:
     """Yield the rates in hertz that theory expects at each step."""
     circuits = (with_scaled_input(circuit, step.level) for step in steps)
-    return (rates for _, rates in predict_steps(circuits, "auto"))
+    return (rates for _, rates in predict_steps(circuits, THEORY))
 
 
 def fault(circuit: Circuit, steps: Sequence[Step], rates: Iterable[Floats]) -> str | None:

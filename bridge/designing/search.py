@@ -12,6 +12,7 @@ from brian2 import ms
 from bridge.comparison.steps import with_scaled_input
 from bridge.designing.behaviours import (
     ACTIVE_HZ,
+    THEORY,
     Behaviour,
     fault,
     predicted_rates,
@@ -172,7 +173,7 @@ def _rate_from(circuit: Circuit, level: float, start_hz: float) -> float:
     """Return the winner's rate when the most strongly driven group starts at `start_hz`."""
     start = np.zeros(len(circuit.names))
     start[np.argmax([float(s.rate) * float(s.weight) for s in circuit.inputs])] = start_hz
-    rates = predict_quietly(with_scaled_input(circuit, level), "auto", start).rates
+    rates = predict_quietly(with_scaled_input(circuit, level), THEORY, start).rates
     return float(np.max([float(rate) for rate in rates.values()][:-1]))
 
 
