@@ -25,7 +25,7 @@ MEMORY_KINDS = ("none", "hysteresis", "self-sustained", "runaway")
 
 
 @dataclass(frozen=True, repr=False)
-class MemoryMap(Report):
+class HysteresisMap(Report):
     """The kind of memory at each point of a grid.
 
     Attributes
@@ -51,7 +51,7 @@ class MemoryMap(Report):
         return self.table
 
 
-def memory_map(
+def hysteresis_map(
     make_circuit: Callable[..., Circuit],
     *,
     grid: Mapping[str, Any],
@@ -61,7 +61,7 @@ def memory_map(
     dwell: Any = None,
     seed: int | None = None,
     progress: bool | None = None,
-) -> MemoryMap:
+) -> HysteresisMap:
     """Map hysteresis and self-sustained activity (the spiking form of Ozaki 2019, Figure 2.11).
 
     At each point the input rises in steps from 0 to the circuit's own, and falls again. The
@@ -124,7 +124,7 @@ def memory_map(
             _memory(ramp[0], step_rates(run, len(levels), seconds / 2))
             for ramp, run in zip(ramps, runs, strict=True)
         ]
-    return MemoryMap(dict(grid), table)
+    return HysteresisMap(dict(grid), table)
 
 
 def _memory(circuit: Circuit, rates: Floats) -> str:

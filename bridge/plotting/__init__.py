@@ -4,8 +4,8 @@ from bridge.plotting.budget import plot_error_budget, plot_remainder
 from bridge.plotting.comparison import plot_comparison, plot_ramp
 from bridge.plotting.density import plot_voltage_density
 from bridge.plotting.heat_maps import plot_sweep
+from bridge.plotting.hysteresis import plot_hysteresis_map
 from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
-from bridge.plotting.memory_map import plot_memory_map
 from bridge.plotting.prediction import plot_prediction
 from bridge.plotting.qif import plot_qif_comparison
 from bridge.plotting.synchrony import plot_error_against_synchrony
@@ -14,8 +14,8 @@ __all__ = [
     "plot_comparison",
     "plot_error_against_synchrony",
     "plot_error_budget",
+    "plot_hysteresis_map",
     "plot_memory_accuracy",
-    "plot_memory_map",
     "plot_memory_trial",
     "plot_prediction",
     "plot_qif_comparison",

@@ -119,9 +119,9 @@ def test_bad_input_is_named(behaviour, change, error, message):
 
 
 @pytest.mark.compiled
-def test_memory_map_finds_the_known_circuits():
+def test_hysteresis_map_finds_the_known_circuits():
     # With alpha1* = 1.5, beta1* = 0.25 and beta2* = 4, Brian2 holds about 210 Hz without input.
-    memory = bridge.memory_map(
+    memory = bridge.hysteresis_map(
         spiking.wta,
         grid={"alpha1": [0.002, 0.015], "beta1": [0.0025, 0.012]},
         fixed={"beta2": 0.04, "size": 200, "indegree": 100, "tau_syn": {"alpha1": 20 * ms}}
@@ -132,4 +132,4 @@ def test_memory_map_finds_the_known_circuits():
     )
     expected = ["none", "none", "self-sustained", "hysteresis"]
     assert memory.table["predicted"].tolist() == memory.table["simulated"].tolist() == expected
-    assert bridge.plot_memory_map(memory).get_xlabel() == "alpha1"
+    assert bridge.plot_hysteresis_map(memory).get_xlabel() == "alpha1"

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bridge.designing.borders import MEMORY_KINDS, MemoryMap
+from bridge.designing.borders import MEMORY_KINDS, HysteresisMap
 from ratenet import checks
 from ratenet.plotting.canvas import axes_or_new
 
@@ -14,12 +14,12 @@ if TYPE_CHECKING:
 _COLOURS = ("#e8e8e8", "#9ecae1", "#fdae6b", "#969696")
 
 
-def plot_memory_map(memory: MemoryMap, *, ax: "Axes | None" = None) -> "Axes":
+def plot_hysteresis_map(memory: HysteresisMap, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the predicted kind of memory as cells, and the simulated kind as a dot in each.
 
     Parameters
     ----------
-    memory : MemoryMap
+    memory : HysteresisMap
     ax : Axes, optional
     """
     from matplotlib.colors import ListedColormap

@@ -27,7 +27,7 @@ def circuit(alpha1, beta1, input_weight):
 
 figure, axes = plt.subplots(1, 2, figsize=(11, 5.2), layout="constrained")
 for ax, input_weight in zip(axes, ([0.02], [0.02, 0.018, 0.016]), strict=True):
-    memory = bridge.memory_map(
+    memory = bridge.hysteresis_map(
         circuit,
         grid={"alpha1": np.linspace(0.3, 2.3, points), "beta1": np.linspace(0.1, 1.3, points)},
         fixed={"input_weight": input_weight},
@@ -36,7 +36,7 @@ for ax, input_weight in zip(axes, ([0.02], [0.02, 0.018, 0.016]), strict=True):
         seed=0,
     )
     print(repr(memory).splitlines()[0])
-    bridge.plot_memory_map(memory, ax=ax)
+    bridge.plot_hysteresis_map(memory, ax=ax)
     ax.set(title=f"{len(input_weight)} excitatory group(s), β2* = 4", xlabel="α1*", ylabel="β1*")
 Path("figures").mkdir(exist_ok=True)
-figure.savefig("figures/memory_borders.png")
+figure.savefig("figures/hysteresis_borders.png")
