@@ -180,7 +180,7 @@ def power_spectrum(
     f = _checked_frequencies(frequencies)
     name, point = _working_point(circuit, theory, start, at)
     _warn_if_unstable(point, "power spectrum")
-    single = point.spike_spectrum(f) if point.spike_spectrum else point.rates[None, :]
+    single = point.private_spectrum(f)
     noise = single / [population.size for population in point.circuit.populations]
     propagator = point.propagator(f)
     cross = (propagator * noise[:, None, :]) @ propagator.conj().transpose(0, 2, 1)

@@ -153,9 +153,11 @@ def _successors(eigenvalues: Complexes) -> Complexes:
 def _crossing(frequencies: Floats, eigenvalues: Complexes) -> tuple[float, float]:
     """Return gain and frequency where an eigenvalue crosses the positive real axis farthest out."""
     before, after = eigenvalues[:-1], _successors(eigenvalues)
-    rows, columns = np.nonzero((before.imag > 1e-6 * np.abs(before)) & (after.imag <= 0))
+    # At 0 Hz, rounding must not lift a real eigenvalue off the axis.
+    above = [values.imag > 1e-6 * np.abs(values) for values in (before, after)]
+    rows, columns = np.nonzero(above[0] & ~above[1])
     before, after = before[rows, columns], after[rows, columns]
-    share = before.imag / (before.imag - after.imag)
+    share = before.imag / np.maximum(before.imag - after.imag, before.imag)
     # The curves are nearer to arcs than to chords.
     gains = np.sign((before + share * (after - before)).real) * (
         np.abs(before) + share * (np.abs(after) - np.abs(before))

@@ -86,3 +86,20 @@ class WorkingPoint:
     def propagator(self, frequencies: Floats) -> Complexes:
         """Return (1 - loop)^-1: how the network passes on a change of one population's rate."""
         return np.linalg.inv(np.eye(len(self.rates)) - self.loop(frequencies))
+
+    def private_spectrum(self, frequencies: Floats) -> Floats:
+        """Return [frequency, population]: the power of a spike train that no other neuron shares.
+
+        `spike_spectrum` holds for Poisson input. Its recurrent part is exchanged for spike trains
+        with the spectrum that results (Trousdale et al. 2012).
+        """
+        if self.spike_spectrum is None:
+            return np.tile(self.rates, (len(frequencies), 1))
+        white, indegree = self.spike_spectrum(frequencies), self._projections[2]
+        passed = np.abs(self.link_response(frequencies)[:, : len(indegree)]) ** 2 * indegree
+        shared = indegree / [self.circuit.candidates(p) or 1 for p in self.circuit.projections]
+        whole, own = (self.between_populations(g).real for g in (passed, passed * (1 - shared)))
+        if np.abs(np.linalg.eigvals(own)).max() >= 1:
+            return white  # the exchange has no solution, as fluctuations feed themselves
+        others = np.maximum(white - whole @ self.rates, 0)
+        return np.linalg.solve(np.eye(len(self.rates)) - own, others[..., None])[..., 0]

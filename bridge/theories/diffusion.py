@@ -19,7 +19,7 @@ from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
 _TERMS = ("mu", "variance", "lag", "frozen")
-_TOLERATED_CHANGE = 0.05
+_TOLERATED_CHANGE = 0.1
 
 
 class Diffusion(Theory):
