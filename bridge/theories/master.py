@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from brian2 import Hz, second
+from scipy.signal import lfilter
 
 from bridge.reading import as_circuit
 from bridge.theories.master_model import master_model
@@ -22,11 +23,12 @@ from ratenet.checks import Floats
 from ratenet.display import Report
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
+from spiking.measures import Recording, population_rate
 
 _BIN_SECONDS = 0.02
 _TEMPLATE_HZ = 50.0
 _TOLERATED_ERROR = 0.1
-_STRONG_COUPLING = 0.5  # feedback of this share doubles the variance
+_STRONG_COUPLING = 0.8  # at 1, slow fluctuations sustain themselves
 
 
 class MasterEquation(Report):
@@ -117,6 +119,16 @@ class MasterEquation(Report):
                 "sd_hz": np.asarray(extras["rate_sd"]),
             }
         )
+
+    def smoothed_rates(self, recording: Recording) -> dict[str, Any]:
+        """Return a recording's rates after its transient, smoothed as `rate_sd` assumes."""
+        dt = float(self.circuit.dt)
+        kept, first = np.exp(-dt / self._bin), int(float(recording.transient) / dt)
+        result = {}
+        for name in self.circuit.names:
+            rate = np.asarray(population_rate(recording.spikes[name], bin_width=dt * second).rate)
+            result[name] = lfilter([1 - kept], [1, -kept], rate)[first:] * Hz
+        return result
 
     @cached_property
     def _state(self) -> SteadyState:

@@ -72,7 +72,7 @@ class TransferNetwork:
         sizes = np.array([population.size for population in self.circuit.populations])
         identity = np.eye(len(rates))
         for _ in range(100):
-            value, gain, curvature = self._expansion(rates, order=2)
+            value, gain, curvature = self._expansion(rates)
             if np.linalg.eigvals(gain).real.max() >= 1:
                 return None
             source = np.diag(np.maximum(value * (1 / bin_width - value), 0) / sizes)
@@ -95,11 +95,11 @@ class TransferNetwork:
         return float(np.abs(np.linalg.eigvals(np.array(rows)[:, : len(rates)])).max())
 
     def _transfer(self, rates: Floats) -> tuple[Floats, Floats]:
-        value, gain = self._expansion(rates, order=1)
+        value, gain, _ = self._expansion(rates)
         return value, gain
 
-    def _expansion(self, rates: Floats, order: int) -> list[Floats]:
+    def _expansion(self, rates: Floats) -> list[Floats]:
         """Return the output rates and their derivatives by the population rates."""
-        found = [own.expand(self.sources(rates)[None], order) for own in self.populations]
+        found = [own.expand(self.sources(rates)[None]) for own in self.populations]
         parts = map(np.concatenate, zip(*found, strict=True))
         return [part[(slice(len(rates)),) * part.ndim] for part in parts]

@@ -18,6 +18,8 @@ from spiking.circuits.circuit import Population
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input
 
+_STEP = 2e-3  # of finite differences, relative to an input rate
+
 
 class TransferFunction(Report):
     """A neuron's rate as a function of named input rates; the base of measured and fitted ones."""
@@ -54,6 +56,23 @@ class TransferFunction(Report):
     def _rates(self, points: Floats) -> Floats:
         """Return the rate for [point, input] SI floats, unchecked."""
         raise NotImplementedError
+
+    def _expand(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the rate, its gradient and its Hessian, by central differences."""
+        count, size = points.shape
+        steps = _STEP * (points + 0.02 * self._high + 1e-3)
+        signs = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+        # Half a step along input j and half a step along input k, as [signs, j, k, input].
+        offsets = np.einsum(
+            "sa,ajki->sjki",
+            signs / 2,
+            np.broadcast_arrays(np.eye(size)[:, None], np.eye(size)[None]),
+        )
+        grid = points[:, None, None, None] + offsets * steps[:, None, None, None]
+        values = self._rates(grid.reshape(count * 4 * size**2, size)).reshape(count, 4, size, size)
+        rise = np.diagonal(values[:, 0] - values[:, 3], axis1=1, axis2=2)
+        bend = values[:, 0] - values[:, 1] - values[:, 2] + values[:, 3]
+        return self._rates(points), rise / (2 * steps), bend / (steps[:, :, None] * steps[:, None])
 
     def _outside(self, points: Floats) -> list[str]:
         """Describe the inputs whose [point, input] rates leave the measured range."""
@@ -115,6 +134,11 @@ class MeasuredTransfer(TransferFunction):
 
     def _rates(self, points: Floats) -> Floats:
         return self._surface(points[:, self._varied])
+
+    def _expand(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        rate, gradient, hessian = self._surface.expand(points[:, self._varied])
+        varied = np.eye(len(self.names))[self._varied]
+        return rate, gradient @ varied, varied.T @ hessian @ varied
 
     def _mean_error(self, points: Floats, weights: Floats) -> float:
         return self._surface.mean_error(points[:, self._varied], weights)

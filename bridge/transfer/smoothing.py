@@ -5,7 +5,10 @@ negative. z is a Gaussian process over the logarithms of the input rates, fitted
 quasi-likelihood, so that a point without spikes counts as the upper bound that it is.
 """
 
+import math
+
 import numpy as np
+from numba import njit
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
@@ -28,8 +31,7 @@ class Axes:
 
     def to_unit(self, rates: Floats) -> Floats:
         """Return the coordinates of [point, input] rates."""
-        shifted = np.maximum(rates + self.offset, self.offset / 2)
-        return np.log(shifted / (self.low + self.offset)) / self.length
+        return np.log((rates + self.offset) / (self.low + self.offset)) / self.length
 
     def to_rates(self, unit: Floats) -> Floats:
         """Invert `to_unit`."""
@@ -60,6 +62,26 @@ class RateSurface:
         """Return the rate at [point, input] rates."""
         similarity = _kernel(self._axes.to_unit(points), self._points, self._logs)
         return _link(similarity @ self._weights)[0]
+
+    def expand(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the rate, its gradient and its Hessian at [point, input] rates."""
+        unit, scales = self._axes.to_unit(points), np.sqrt(5) * np.exp(-self._logs[1:])
+        amplitudes = self._weights * np.exp(2 * self._logs[0])
+        scaled = (np.ascontiguousarray(x * scales) for x in (unit, self._points))
+        z, gradient, hessian = _matern_sum(*scaled, amplitudes)
+        trend = _TREND**2 * self._weights @ (self._points - 0.5)
+        z += _TREND**2 * self._weights.sum() + (unit - 0.5) @ trend
+
+        # The chain rule, through the logarithms and then through the link.
+        shifted = points + self._axes.offset
+        stretch = 1 / (self._axes.length * shifted)
+        gradient = (gradient * scales + trend) * stretch
+        hessian *= _outer(scales * stretch)
+        hessian -= (gradient / shifted)[:, :, None] * np.eye(len(scales))
+        rate, slope = _link(z)
+        bend = 2 * _SCALE_HZ * expit(z) ** 2 + slope * expit(-z)
+        hessian = slope[:, None, None] * hessian + bend[:, None, None] * _outer(gradient)
+        return rate, slope[:, None] * gradient, hessian
 
     def error(self, points: Floats) -> Floats:
         """Return the standard error of the rate, as half the width of its 68% interval."""
@@ -103,3 +125,30 @@ def _kernel(first: Floats, second: Floats, logs: Floats) -> Floats:
     distance = cdist(first * scales, second * scales)
     matern = (1 + distance + distance**2 / 3) * np.exp(2 * logs[0] - distance)
     return matern + _TREND**2 * (1 + (first - 0.5) @ (second - 0.5).T)
+
+
+def _outer(rows: Floats) -> Floats:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+@njit(cache=True)
+def _matern_sum(points: Floats, centres: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return a weighted sum of Matérn functions of unit scale, with gradient and Hessian."""
+    count, size = points.shape
+    value, gradient = np.zeros(count), np.zeros((count, size))
+    hessian, offset = np.zeros((count, size, size)), np.empty(size)
+    for p in range(count):
+        for c in range(len(centres)):
+            squared = 0.0
+            for j in range(size):
+                offset[j] = points[p, j] - centres[c, j]
+                squared += offset[j] ** 2
+            distance = math.sqrt(squared)
+            third = weights[c] * math.exp(-distance) / 3
+            value[p] += third * (3 + 3 * distance + squared)
+            for j in range(size):
+                gradient[p, j] -= third * (1 + distance) * offset[j]
+                hessian[p, j, j] -= third * (1 + distance)
+                for k in range(size):
+                    hessian[p, j, k] += third * offset[j] * offset[k]
+    return value, gradient, hessian
