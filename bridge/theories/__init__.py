@@ -8,7 +8,8 @@ from bridge.theories.effective import (
     with_effective_matrix,
 )
 from bridge.theories.jump_neuron import VoltageDensity, jump_rate, voltage_density
-from bridge.theories.master import MasterEquation, master_equation
+from bridge.theories.master.equation import MasterEquation
+from bridge.theories.master.theory import master_equation
 from bridge.theories.prediction import Prediction, predict, rate_model
 
 __all__ = [

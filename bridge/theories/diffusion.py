@@ -11,8 +11,8 @@ from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
 from bridge.theories.regular import RATE_BOUNDS
 from bridge.theories.steady import RateEquations, SteadyState
 from bridge.theories.theory import Theory
-from bridge.transfer.siegert_filtered import filtered_rates, network_transfer, noise_shares
-from bridge.transfer.siegert_neuron import DrivenNeuron
+from bridge.transfer.siegert.filtered import filtered_rates, network_transfer, noise_shares
+from bridge.transfer.siegert.neuron import DrivenNeuron
 from bridge.trust import reasons
 from ratenet import NumericalFunction, RateModel
 from ratenet.checks import Floats

@@ -1,6 +1,7 @@
 """Transfer functions: the rate of a neuron as a function of its input."""
 
-from bridge.transfer.measured import MeasuredTransfer, measure_transfer
+from bridge.transfer.measured.function import MeasuredTransfer, measure_transfer
+from bridge.transfer.measured.template import FittedTransfer, fit_transfer
 from bridge.transfer.regular import (
     combine_inputs,
     equivalent_current,
@@ -10,8 +11,12 @@ from bridge.transfer.regular import (
     ff_threshold,
     fi_curve,
 )
-from bridge.transfer.siegert import siegert_cv, siegert_derivatives, siegert_rate, siegert_response
-from bridge.transfer.template import FittedTransfer, fit_transfer
+from bridge.transfer.siegert.functions import (
+    siegert_cv,
+    siegert_derivatives,
+    siegert_rate,
+    siegert_response,
+)
 
 __all__ = [
     "FittedTransfer",

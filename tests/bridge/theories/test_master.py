@@ -6,12 +6,12 @@ from scipy.optimize import fsolve
 import bridge
 import ratenet
 import spiking
-from bridge.theories.master_channels import channels_of
-from bridge.theories.master_model import master_model
-from bridge.theories.master_network import TransferNetwork
-from bridge.theories.master_population import PopulationTransfer
+from bridge.theories.master.channels import channels_of
+from bridge.theories.master.model import master_model
+from bridge.theories.master.network import TransferNetwork
+from bridge.theories.master.population import PopulationTransfer
 from bridge.theories.table import choose_theory
-from bridge.transfer.measured import TransferFunction
+from bridge.transfer.measured.function import TransferFunction
 from ratenet.errors import UnsupportedError
 from spiking import Circuit, CustomNeuron, Input, Population, Projection
 

@@ -5,10 +5,10 @@ from scipy.special import erfc
 
 import bridge
 import spiking
-from bridge.transfer.measured import TransferFunction
-from bridge.transfer.passive import Dynamics, FreeMembrane
-from bridge.transfer.sampling import CELL, Probe, Samples, spread_points
-from bridge.transfer.smoothing import Axes, RateSurface
+from bridge.transfer.measured.function import TransferFunction
+from bridge.transfer.measured.passive import Dynamics, FreeMembrane
+from bridge.transfer.measured.sampling import CELL, Probe, Samples, spread_points
+from bridge.transfer.measured.smoothing import Axes, RateSurface
 from ratenet.errors import AssumptionWarning, UnsupportedError
 from spiking import CustomNeuron, Input
 

@@ -5,8 +5,13 @@ from brian2 import DimensionMismatchError, Hz, have_same_dimensions, ms, mV, sec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.transfer.siegert import siegert_cv, siegert_derivatives, siegert_rate, siegert_response
-from bridge.transfer.siegert_modulation import white_response
+from bridge.transfer.siegert.functions import (
+    siegert_cv,
+    siegert_derivatives,
+    siegert_rate,
+    siegert_response,
+)
+from bridge.transfer.siegert.modulation import white_response
 
 TAU, REFRACTORY = 0.02, 0.002
 NEURON = {"tau": TAU * second, "refractory": REFRACTORY * second}

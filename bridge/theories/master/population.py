@@ -8,8 +8,8 @@ from numpy.polynomial import hermite_e
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from bridge.theories.master_channels import Channels
-from bridge.transfer.measured import TransferFunction
+from bridge.theories.master.channels import Channels
+from bridge.transfer.measured.function import TransferFunction
 from ratenet.checks import Floats
 
 

@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 from brian2 import Hz, ms, second
 
-from bridge.transfer.sampling import CELL, Probe, Samples, checked_effort, sample, spread_points
-from bridge.transfer.smoothing import Axes, RateSurface
+from bridge.transfer.measured.sampling import (
+    CELL,
+    Probe,
+    Samples,
+    checked_effort,
+    sample,
+    spread_points,
+)
+from bridge.transfer.measured.smoothing import Axes, RateSurface
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report

@@ -8,8 +8,8 @@ from brian2 import Hz, second
 from scipy.optimize import least_squares
 from scipy.special import erfc, erfcinv
 
-from bridge.transfer.measured import MeasuredTransfer, TransferFunction
-from bridge.transfer.passive import FreeMembrane
+from bridge.transfer.measured.function import MeasuredTransfer, TransferFunction
+from bridge.transfer.measured.passive import FreeMembrane
 from ratenet import checks
 from ratenet.checks import Floats
 

@@ -10,7 +10,7 @@ import numpy as np
 from brian2 import Hz, second
 from scipy.stats import qmc
 
-from bridge.transfer.passive import Dynamics
+from bridge.transfer.measured.passive import Dynamics
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2 import Hz, ms, second
 
-from bridge.transfer.siegert_filtered import filtered_rates, noise_shares
-from bridge.transfer.siegert_kernel import rates_and_slopes
-from bridge.transfer.siegert_neuron import DrivenNeuron
-from bridge.transfer.siegert_variability import interval_cv
+from bridge.transfer.siegert.filtered import filtered_rates, noise_shares
+from bridge.transfer.siegert.kernel import rates_and_slopes
+from bridge.transfer.siegert.neuron import DrivenNeuron
+from bridge.transfer.siegert.variability import interval_cv
 from ratenet import checks
 from ratenet.checks import Floats
 

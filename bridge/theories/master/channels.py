@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.transfer.sampling import CELL, Probe
+from bridge.transfer.measured.sampling import CELL, Probe
 from ratenet import checks
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit

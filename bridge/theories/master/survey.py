@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from bridge.theories.master_channels import Channels, channels_of, input_ranges
-from bridge.theories.master_network import SILENT_HZ, TransferNetwork
-from bridge.theories.master_population import PopulationTransfer
-from bridge.theories.master_regularity import regularity_factors, rescaled
-from bridge.transfer.measured import MeasuredTransfer
-from bridge.transfer.sampling import Effort, Probe, Samples, sample, spread_points
-from bridge.transfer.smoothing import Axes
+from bridge.theories.master.channels import Channels, channels_of, input_ranges
+from bridge.theories.master.network import SILENT_HZ, TransferNetwork
+from bridge.theories.master.population import PopulationTransfer
+from bridge.theories.master.regularity import regularity_factors, rescaled
+from bridge.transfer.measured.function import MeasuredTransfer
+from bridge.transfer.measured.sampling import Effort, Probe, Samples, sample, spread_points
+from bridge.transfer.measured.smoothing import Axes
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 from spiking.networks.noise import MAX_MEAN_COUNT

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.theories.master_network import TransferNetwork
+from bridge.theories.master.network import TransferNetwork
 from ratenet import NumericalFunction, RateModel
 from ratenet.checks import Floats
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bridge.transfer.siegert_filtered import filtered_rate, noise_shares, white_equivalent
-from bridge.transfer.siegert_modulation import Complexes, white_response
+from bridge.transfer.siegert.filtered import filtered_rate, noise_shares, white_equivalent
+from bridge.transfer.siegert.modulation import Complexes, white_response
 from ratenet.checks import Floats
 
 # At high frequency the response to mu is 1.3238 rate sqrt(tau_syn/tau)/sigma (Brunel et al. 2001).

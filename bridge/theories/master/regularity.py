@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bridge.theories.master_channels import Channels
-from bridge.theories.master_network import TransferNetwork
-from bridge.transfer.passive import FreeMembrane
-from bridge.transfer.sampling import FANO_SECONDS, Probe, Samples
+from bridge.theories.master.channels import Channels
+from bridge.theories.master.network import TransferNetwork
+from bridge.transfer.measured.passive import FreeMembrane
+from bridge.transfer.measured.sampling import FANO_SECONDS, Probe, Samples
 from ratenet.checks import Floats
 from ratenet.errors import UnsupportedError
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bridge.response.nyquist import assess
 from bridge.response.working_point import Complexes, WorkingPoint
-from bridge.theories.master_network import TransferNetwork
+from bridge.theories.master.network import TransferNetwork
 from bridge.theories.steady import SteadyState
-from bridge.transfer.passive import FreeMembrane
+from bridge.transfer.measured.passive import FreeMembrane
 from ratenet.checks import Floats
 from ratenet.errors import UnsupportedError
 

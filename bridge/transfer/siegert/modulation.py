@@ -15,7 +15,7 @@ from numba import njit
 from numpy.polynomial import Polynomial, legendre
 from numpy.typing import NDArray
 
-from bridge.transfer.siegert_kernel import rate_and_slopes
+from bridge.transfer.siegert.kernel import rate_and_slopes
 from ratenet.checks import Floats
 
 Complexes = NDArray[np.complex128]

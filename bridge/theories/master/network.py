@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from bridge.theories.master_channels import Channels, input_ranges
-from bridge.theories.master_population import PopulationTransfer
+from bridge.theories.master.channels import Channels, input_ranges
+from bridge.theories.master.population import PopulationTransfer
 from bridge.theories.steady import RateEquations, SteadyState
-from bridge.transfer.measured import TransferFunction
+from bridge.transfer.measured.function import TransferFunction
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 

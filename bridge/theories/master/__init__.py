@@ -1,0 +1,1 @@
+"""The second-order master equation, on measured transfer functions of any point neuron."""

@@ -1,0 +1,1 @@
+"""The LIF neuron under Gaussian noise: its rate, irregularity and frequency response."""
