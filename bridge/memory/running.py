@@ -96,4 +96,4 @@ def _arguments(protocol: Protocol) -> dict[str, Any]:
 
 
 def _bin_centres(protocol: Protocol) -> Floats:
-    return (np.arange(int(protocol.duration / BIN_SECONDS + 1e-9)) + 0.5) * BIN_SECONDS
+    return np.arange(0.5, int(protocol.duration / BIN_SECONDS + 1e-9), dtype=float) * BIN_SECONDS

@@ -101,7 +101,7 @@ def memory_accuracy(
     # In order of time, trials that share a network are about equally long.
     plan = [
         Trial(cue, asked[k % len(asked)], 2 + k // len(asked) % 2, int(rng.integers(2**32)))
-        for k, cue in enumerate(np.sort(rng.uniform(*ends, count)).tolist())
+        for k, cue in enumerate(np.sort(rng.uniform(ends[0], ends[1], count)).tolist())
     ]
     rows = [
         {

@@ -31,8 +31,8 @@ def plot_memory_accuracy(result: MemoryAccuracy, *, ax: "Axes | None" = None) ->
     ax = axes_or_new(ax)
     for (target, correct), rows in result.table.groupby(["target", "correct"]):
         label = f"{target}, {'correct' if correct else 'wrong'}"
-        marker = "o" if correct else "x"
-        ax.plot(rows["cue_s"], rows["margin_hz"], marker, ms=4, color=_COLOURS[target], label=label)
+        marker, colour = "o" if correct else "x", _COLOURS[str(target)]
+        ax.plot(rows["cue_s"], rows["margin_hz"], marker, ms=4, color=colour, label=label)
     ax.axhline(0, color="0.6", lw=1)
     ax.set(xlabel="cue time (s)", ylabel="lead of the right answer (Hz)")
     return side_legend(ax)

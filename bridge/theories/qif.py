@@ -1,5 +1,6 @@
 """The exact mean field of all-to-all QIF populations."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -103,11 +104,13 @@ class ExactQIF(Theory):
 
     def _follow(self, circuit: Circuit, start: Floats | None) -> SteadyState:
         model, states = self.rate_model(circuit), []
-        now = None if start is None else _asynchronous(circuit, model, start)
+        now: Any = None if start is None else _asynchronous(circuit, model, start)
         duration = _TAUS_PER_ROUND * _arguments(circuit).tau.max() * second
         spread = previous = np.inf
         for _ in range(_ROUNDS):
-            path = ratenet.integrate(model, duration, initial=now, rtol=1e-6)
+            # Identical neurons in full synchrony have an infinite rate. `predict` reports that.
+            with warnings.catch_warnings(action="ignore", category=ratenet.RunawayWarning):
+                path = ratenet.integrate(model, duration, initial=now, rtol=1e-6)
             now, rates = path.final, np.asarray(path["r"]).reshape(len(path.t), -1)
             rates = rates[len(rates) // 2 :]
             if not np.isfinite(rates).all():

@@ -10,6 +10,7 @@ from brian2 import second
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.core.inputs import StimulusList
+from ratenet.core.layout import typical_size
 from ratenet.core.model import RateModel
 from ratenet.errors import SizeLimitError, UnsupportedError
 from ratenet.forcing.native import NativeField
@@ -192,7 +193,7 @@ def unforced(model: RateModel) -> RateModel:
 
 
 def _scale(model: RateModel) -> Floats:
-    """Return each variable's typical size: half its bounds, or else its start, or else 1."""
+    """Return each variable's typical size: half its bounds, or else one that suits its unit."""
     low, high = model.box(complete=False)
-    start = np.abs(model.start())
-    return np.where(np.isnan(low), np.where(start > 0, start, 1.0), (high - low) / 2)
+    usual = np.repeat([typical_size(model.dim(name)) for name in model.states], model.size)
+    return np.where(np.isnan(low), np.maximum(np.abs(model.start()), usual), (high - low) / 2)

@@ -54,7 +54,7 @@ class NativeField:
         """Return a new parameter vector, in which the inputs are zero."""
         vector = np.zeros(self._length)
         for name, value in self.kernel.values.items():
-            if name not in self.kernel.inputs:
+            if isinstance(value, float | np.ndarray):
                 vector[self.slots(name)] = value
         for name, matrix in self.kernel.weights.items():
             dense = matrix.toarray() if sparse.issparse(matrix) else matrix
@@ -79,7 +79,7 @@ class NativeField:
 
         def call(*addresses: int) -> None:
             *arguments, out = (
-                np.frombuffer((ctypes.c_double * length).from_address(address))
+                np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
                 for address, length in zip(addresses, lengths, strict=True)
             )
             try:

@@ -27,6 +27,11 @@ class Bistable:
 
     def __init__(self, model: RateModel, variable: str | None, states: Any, duration: Any) -> None:
         self.cycle = cycle = cycle_of(model, tolerance=_TOLERANCE)
+        if states is None and np.isnan(model.box(complete=False)).any():
+            raise ValueError(
+                "model has no bounds in which to look for its stable states. "
+                "Give the RateModel bounds, or pass states=(low, high)."
+            )
         if states is None:
             points = [point for point in fixed_points(cycle.unforced) if point.stable]
         else:

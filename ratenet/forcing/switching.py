@@ -141,7 +141,7 @@ def switching_bands(
     ends = checks.array("interval", interval, Hz, above=0)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"interval must be (low, high), got {interval}. Pass [1, 50]*Hz.")
-    hertz = np.geomspace(*ends, checks.count("points", points, minimum=2))
+    hertz = np.geomspace(ends[0], ends[1], checks.count("points", points, minimum=2))
     bistable = Bistable(model, variable, states, duration)
     amplitude = bistable.cycle.swing[0]
     chunks = np.array_split(hertz, min(20, len(hertz)))
@@ -171,7 +171,7 @@ def recall_amplitudes(
     bistable = Bistable(model, variable, states, None)
     cycle, inputs = bistable.cycle, model.kernel.inputs
     moving = np.flatnonzero(np.ptp(cycle.waves, axis=0))
-    shared = len(inputs) == 1 and isinstance(*inputs.values(), Stimulus)
+    shared = len(inputs) == 1 and isinstance(next(iter(inputs.values())), Stimulus)
     if len(moving) > 1 and not shared:
         raise UnsupportedError(
             f"recall_amplitudes needs one stimulus, but {[cycle.addresses[k] for k in moving]} "

@@ -40,6 +40,20 @@ def test_figure_2_folds():
 
 def test_figure_3_cusp():
     assert_allclose(ratenet.qif_cusp(), CUSP, atol=1e-6)
+    (cusp,) = ratenet.bifurcation_curves(qif_mean_field(), {"eta": (-8, 0), "J": (5, 16)}).points
+    assert_allclose(list(cusp.values.values()), CUSP, atol=1e-6)
+
+
+def test_figure_8_a_kick_in_voltage_can_leave_the_basin_of_the_focus():
+    model = qif_mean_field()
+    curves = ratenet.manifolds(model, ratenet.fixed_points(model)[1]).stable
+    r, v = np.concatenate([curve.vector for curve in curves]).T
+    upper = v > 0
+    order = np.argsort(r[upper])
+    border = np.interp(STATES[2][0], r[upper][order], v[upper][order])
+    starts = {"r": STATES[2][0] * Hz, "v": border + np.array([-0.01, 0.01])}
+    ends = ratenet.integrate(model, 1 * second, initial=starts).final.vector
+    assert_allclose(ends, [STATES[2], STATES[0]], atol=1e-3)
 
 
 def test_gamma_and_section_7_amplitudes():
