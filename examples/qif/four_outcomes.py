@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from brian2 import Hz, second
+from brian2 import Hz, ms, second
 
 import ratenet
 import spiking
@@ -18,20 +18,26 @@ for held in (ratenet.qif_mean_field(I=0), ratenet.qif_mean_field(I=-1)):
     borders += ratenet.manifolds(held, ratenet.fixed_points(held)[1], length=3).stable
 
 _, axes = plt.subplots(4, 3, figsize=(13, 11), layout="constrained")
-for frequency, (*traces, plane) in zip([1.6, 4, 16, 80] * Hz, axes, strict=True):
-    pulses = ratenet.pulse_train(1, frequency)
+for hertz, (*traces, plane) in zip([1.6, 4, 16, 80], axes, strict=True):
+    pulses = ratenet.pulse_train(1, hertz * Hz)
     for start, ax, colour in zip((node, focus), traces, ("C0", "C3"), strict=True):
-        path = ratenet.integrate(ratenet.qif_mean_field(I=pulses, initial=start), duration)
+        model = ratenet.qif_mean_field(I=pulses, initial=start)
+        path = ratenet.integrate(model, duration, dt=0.25 * ms)
         circuit = spiking.qif(I=pulses, initial=start, size=size)
         run = spiking.qif_activity(circuit, duration, seed=0)["qif"]
         print(
-            f"{frequency}, from the {start.kind}: the second half has "
+            f"{hertz} Hz, from the {start.kind}: the second half has "
             f"{np.array_split(run['r'], 2)[1].mean() / Hz:.2f} Hz in the network, "
-            f"{path['r'][500:].mean() / Hz:.2f} Hz in the mean field"
+            f"{np.array_split(path['r'], 2)[1].mean() / Hz:.2f} Hz in the mean field"
         )
         ax.plot(run["t"] / second, run["r"] / Hz, color=colour, alpha=0.6, label=f"{size} neurons")
         ax.plot(path.t / second, path["r"] / Hz, "k", lw=0.7, label="mean field")
-        ax.set(xlabel="time (s)", ylabel="r (Hz)", title=f"{frequency}, from the {start.kind}")
+        ax.set(
+            xlabel="time (s)",
+            ylabel="r (Hz)",
+            ylim=(0, 160),
+            title=f"{hertz} Hz, from the {start.kind}",
+        )
         plane.plot(path["r"] / Hz, path["v"], color=colour, lw=0.8)
     for border in borders:
         plane.plot(border["r"] / Hz, border["v"], ":", color="0.4")
