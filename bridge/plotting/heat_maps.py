@@ -10,19 +10,18 @@ from bridge.plotting.borders import draw_borders
 from bridge.plotting.sweep_rows import checked_table, column_of, label_of, rows_of
 from ratenet.checks import Floats
 from ratenet.plotting.canvas import axes_or_new
+from ratenet.plotting.diagrams import _REGIME_COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLOURS: dict[Any, str] = {
-    "soft": "#8ecae6",
-    "hard": "#90c987",
+    **_REGIME_COLOURS,
+    "runaway": _REGIME_COLOURS["exploding"],
     "stable": "#6699cc",
     "silent": "#d9d9d9",
-    "oscillating": "#f7cb45",
-    "runaway": "#ee8877",
-    True: "#90c987",
-    False: "#ee8877",
+    True: "#8fd19e",
+    False: "#f4a6a0",
 }
 
 
