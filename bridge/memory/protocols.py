@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2 import Hz, ms, second
 
-from ratenet.models.qif_arguments import DEFAULT_J
+from ratenet.qif_checks import DEFAULT_J
 from ratenet.stimuli import Stimulus, pulse_gamma, pulse_train, ramp, step
 
 POPULATIONS = ("blue", "green", "left", "right")

@@ -13,7 +13,7 @@ from bridge.reading.reduction import Members
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.links import Projection
 from spiking.circuits.qif import QIF
-from spiking.networks.qif import POPULATIONS
+from spiking.networks.qif.groups import POPULATIONS
 
 
 def read_built_qif(inventory: Inventory, findings: Findings) -> tuple[Circuit, Members] | None:

@@ -12,9 +12,9 @@ from bridge.theories.steady import RateEquations, SteadyState
 from bridge.theories.theory import Theory
 from ratenet import RateModel
 from ratenet.checks import Floats
-from ratenet.models.qif import qif_model
-from ratenet.models.qif_arguments import Coupling, QIFArguments
-from ratenet.models.qif_formulas import qif_order_parameter, steady_state
+from ratenet.models.qif.formulas import qif_order_parameter, steady_state
+from ratenet.models.qif.mean_field import qif_model
+from ratenet.qif_checks import Coupling, QIFArguments
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.links import Input
 from spiking.circuits.qif import QIF

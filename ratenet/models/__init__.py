@@ -11,8 +11,8 @@ from ratenet.models.activations import (
 from ratenet.models.connectivity import dale_weights, population_weights
 from ratenet.models.membrane import membrane_response
 from ratenet.models.memory import short_term_memory
-from ratenet.models.qif import qif_heuristic, qif_mean_field
-from ratenet.models.qif_formulas import qif_cusp, qif_folds, qif_order_parameter, qif_transfer
+from ratenet.models.qif.formulas import qif_cusp, qif_folds, qif_order_parameter, qif_transfer
+from ratenet.models.qif.mean_field import qif_heuristic, qif_mean_field
 from ratenet.models.recurrent import (
     additive,
     current_and_rate,

@@ -9,7 +9,7 @@ import numpy as np
 from brian2 import Hz, ms, second
 
 from ratenet import checks
-from ratenet.models.qif_arguments import (
+from ratenet.qif_checks import (
     DEFAULT_J,
     checked_arguments,
     number_or_stimulus,

@@ -10,8 +10,9 @@ from ratenet.errors import SizeLimitError, UnsupportedError
 from spiking.circuits.circuit import Circuit, checked_circuit
 from spiking.circuits.neuron import Neuron
 from spiking.circuits.qif import QIF
-from spiking.networks import qif, templated
+from spiking.networks import templated
 from spiking.networks.assembly import Assembly, fill, random_stream
+from spiking.networks.qif import groups as qif
 
 MAX_NEURONS = 10_000_000
 MAX_SYNAPSES = 50_000_000

@@ -8,7 +8,7 @@ from brian2 import Hz, ms, second
 
 from ratenet.checks import Floats
 from ratenet.core.model import RateModel
-from ratenet.models.qif_arguments import DEFAULT_J, Coupling, QIFArguments, checked_arguments
+from ratenet.qif_checks import DEFAULT_J, Coupling, QIFArguments, checked_arguments
 from ratenet.stimuli import Stimulus
 
 _EXACT = """

@@ -11,7 +11,7 @@ from spiking.circuits.circuit import Circuit, checked_circuit
 from spiking.circuits.qif import QIF
 from spiking.networks.assembly import Traces
 from spiking.networks.builder import MAX_NEURONS, assemble, check_size
-from spiking.networks.qif import POPULATIONS
+from spiking.networks.qif.groups import POPULATIONS
 from spiking.networks.running import private_runtime, ticking_bar
 
 

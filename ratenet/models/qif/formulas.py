@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from ratenet import checks
 from ratenet.checks import Floats
-from ratenet.models.qif_arguments import DEFAULT_J
+from ratenet.qif_checks import DEFAULT_J
 
 
 def qif_transfer(drive: Any, delta: Any = 2.0, tau: Any = 20 * ms) -> Any:

@@ -18,10 +18,10 @@ from spiking.circuits.circuit import Circuit
 from spiking.circuits.links import Projection
 from spiking.circuits.neuron import unit_text
 from spiking.circuits.qif import QIF
-from spiking.networks import qif_step
 from spiking.networks.assembly import Assembly, Place, Traces, fill, random_stream
 from spiking.networks.driver import Feed, StimulusDriver
-from spiking.networks.qif_monitor import ActivityMonitor
+from spiking.networks.qif import step
+from spiking.networks.qif.monitor import ActivityMonitor
 
 #: The group with one unit for each population, in the order of the circuits.
 POPULATIONS = "circuit_populations"
@@ -175,7 +175,7 @@ def _neurons(name: str, members: list[_Member], clock: Clock, finite: bool) -> N
         sum(sizes),
         _NEURON_MODEL + (_THRESHOLD_MODEL if finite else ""),
         threshold="fired > 0",
-        reset=qif_step.RESET if finite else "",
+        reset=step.RESET if finite else "",
         namespace={},
         clock=clock,
         name=name,
@@ -219,7 +219,7 @@ def _stepper(neurons: NeuronGroup, populations: NeuronGroup, units: Ints) -> Neu
     group = NeuronGroup(
         len(neurons),
         "\n".join([*links, "population : integer (constant)"]),
-        namespace=dict(qif_step.STEP_FUNCTIONS),
+        namespace=dict(step.STEP_FUNCTIONS),
         clock=neurons.clock,
         name=f"{neurons.name}_flow",
     )
@@ -228,8 +228,8 @@ def _stepper(neurons: NeuronGroup, populations: NeuronGroup, units: Ints) -> Neu
         setattr(group, name, linked_var(neurons, name))
     for name in _SHARED:
         setattr(group, name, linked_var(populations, name, index="population"))
-    step = qif_step.STEP_TO_THRESHOLD if "wait" in own else qif_step.STEP_THROUGH_INFINITY
-    group.run_regularly(step, when="after_groups", name=f"{neurons.name}_step")
+    code = step.STEP_TO_THRESHOLD if "wait" in own else step.STEP_THROUGH_INFINITY
+    group.run_regularly(code, when="after_groups", name=f"{neurons.name}_step")
     return group
 
 

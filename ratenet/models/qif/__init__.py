@@ -1,0 +1,1 @@
+"""The mean field of QIF populations, and its closed forms."""

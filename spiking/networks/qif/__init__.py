@@ -1,0 +1,1 @@
+"""Brian2 networks of all-to-all QIF populations."""
