@@ -2,6 +2,7 @@
 
 import argparse
 import runpy
+import sys
 from pathlib import Path
 
 import ratenet
@@ -26,20 +27,21 @@ def run(args: argparse.Namespace) -> int:
     """Run the explorer until its window is closed."""
     import matplotlib.pyplot as plt
 
-    model = args.model if args.model in PRESETS else _model_in_script(args.model)
-    figure = ratenet.explore(model, show=False).figure
-    if args.save:
-        figure.savefig(args.save)
-    elif (
-        figure.canvas.required_interactive_framework is None
-        and "web" not in plt.get_backend().lower()
-    ):
-        raise ValueError(
-            f"No window can be opened, since matplotlib's backend is {plt.get_backend()!r}. "
-            "Use a display with Tk or Qt installed, or pass --save IMAGE."
-        )
-    else:
-        plt.show()
+    try:
+        model = args.model if args.model in PRESETS else _model_in_script(args.model)
+        figure = ratenet.explore(model, show=False).figure
+        if args.save:
+            figure.savefig(args.save)
+        elif figure.canvas.required_interactive_framework or plt.get_backend().lower() == "webagg":
+            plt.show()
+        else:
+            raise ValueError(
+                f"No window can be opened, since matplotlib's backend is {plt.get_backend()!r}. "
+                "Use a display with Tk or Qt installed, or pass --save IMAGE."
+            )
+    except (ValueError, OSError) as error:
+        print(f"ratebridge explore: {error}", file=sys.stderr)
+        return 2
     plt.close(figure)
     return 0
 

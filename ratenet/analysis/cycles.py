@@ -104,7 +104,7 @@ def limit_cycle(
 
 
 def settled_cycle(
-    model: RateModel, field: Field, z: Floats, sense: int, max_steps: int = 100_000
+    model: RateModel, field: Field, z: Floats, sense: int, max_steps: int = 60_000
 ) -> LimitCycle:
     """Follow the flow from `z`, and try to close the orbit each time that its length doubles."""
     nudge = 1e-4 * np.random.default_rng(0).standard_normal(len(z))
@@ -149,8 +149,14 @@ def _return_time(times: Floats, points: Floats, heading: Floats) -> float | None
     for k in np.flatnonzero((ahead[:-1] < 0) & (ahead[1:] >= 0))[::-1]:
         share = ahead[k] / (ahead[k] - ahead[k + 1])
         miss = np.linalg.norm(offsets[k] + share * (offsets[k + 1] - offsets[k]))
-        if miss < 0.02 * farthest[k]:
-            return times[-1] - times[k] - share * (times[k + 1] - times[k])
+        period = times[-1] - times[k] - share * (times[k + 1] - times[k])
+        if miss < 0.02 * farthest[k] and 2 * period < times[-1]:
+            # A chaotic orbit also comes close by chance, but does not retrace itself.
+            recent = times[-1] - period * np.linspace(0, 1, 21)
+            drift = [
+                np.interp(recent, times, x) - np.interp(recent - period, times, x) for x in points.T
+            ]
+            return period if np.median(np.linalg.norm(drift, axis=0)) < 0.02 * farthest[k] else None
     return None
 
 
@@ -198,7 +204,7 @@ def _flow(field: Field, z: Floats, duration: float) -> tuple[Floats, Floats] | N
     size = len(z)
 
     def rates(_: float, y: Floats) -> Floats:
-        if not np.abs(y[:size]).max() < 1e9:
+        if not np.abs(y).max() < 1e12:
             raise FloatingPointError
         spread = y[size:].reshape(size, size) @ field.jacobian(y[:size]).T
         return duration * np.append(field.residual(y[:size]), spread)

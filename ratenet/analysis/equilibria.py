@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from ratenet import checks, display
-from ratenet.analysis import tables
+from ratenet.analysis import degree, tables
 from ratenet.analysis.field import Field, field_around, field_of, require_model
 from ratenet.analysis.newton import equilibrated, newton
 from ratenet.analysis.root_search import distinct, find_roots, usual_speed
@@ -31,13 +31,15 @@ class FixedPoints(display.Report, list[FixedPoint]):
     ----------
     exhaustive
         Whether the list is provably complete, as it is for a small piecewise-linear model.
+    notes
+        Any signs that it is not.
     """
 
     def __init__(
-        self, model: RateModel, points: Iterable[FixedPoint], exhaustive: bool, outside: int
+        self, model: RateModel, points: Iterable[FixedPoint], exhaustive: bool, notes: list[str]
     ) -> None:
         super().__init__(points)
-        self.model, self.exhaustive, self._outside = model, exhaustive, outside
+        self.model, self.exhaustive, self.notes = model, exhaustive, notes
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,9 +65,8 @@ class FixedPoints(display.Report, list[FixedPoint]):
         return self._rows(8)
 
     def _notes(self) -> list[str]:
-        notes = [f"{self._outside} more outside the bounds."] if self._outside else []
         lines = [k for k, point in enumerate(self) if point.continuum is not None]
-        return notes + [f"Point {k} stands for a continuum; see its .continuum." for k in lines]
+        return self.notes + [f"Point {k} stands for its whole .continuum." for k in lines]
 
 
 def fixed_points(
@@ -96,7 +97,17 @@ def fixed_points(
     given = model.start(guesses, "guesses").reshape(-1, field.dimension) / field.scale
     count = None if starts is None else checks.count("starts", starts)
     roots = find_roots(field, count, given)
-    return FixedPoints(model, describe_roots(field, roots.points), roots.exhaustive, roots.outside)
+    points, notes = describe_roots(field, roots.points), []
+    if roots.outside:
+        notes.append(f"{roots.outside} more outside the bounds.")
+    if roots.crowded and all(point.continuum is None for point in points):
+        notes.append("Most starts found a new point, so there are probably more. Raise starts.")
+    elif not roots.exhaustive and _one_is_missing(field, roots.points, points):
+        found = roots.points if field.kernel.functions else degree.completed(field, roots.points)
+        points = describe_roots(field, found)
+        if _one_is_missing(field, found, points):
+            notes.append("The points' indices do not sum to 1: one is missing, or the flow jumps.")
+    return FixedPoints(model, points, roots.exhaustive, notes)
 
 
 def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
@@ -141,6 +152,12 @@ def describe_roots(field: Field, roots: Floats) -> list[FixedPoint]:
         kept += [classify(field, z) for z in distinct(roots[~spread], 1e-3)]
         kept += _continua(field, roots[spread])
     return sorted(kept, key=lambda point: tuple(np.round(point.state.vector / field.scale, 8)))
+
+
+def _one_is_missing(field: Field, roots: Floats, points: list[FixedPoint]) -> bool:
+    if field.dimension > 30 or any(point.kind.startswith("non") for point in points):
+        return False
+    return degree.index_sum(field, roots) != 1 and degree.flow_enters(field)
 
 
 def _on_continuum(field: Field, roots: Floats) -> Any:

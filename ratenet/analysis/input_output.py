@@ -89,11 +89,16 @@ def input_output_curve(
 
 
 def sweep_both_ways(
-    field: Field, start: Floats, count: int, starts: int | None = None
+    field: Field, start: Floats, count: int, starts: int | None = None, margin: float = 0
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the SI values of a field's free parameter, and the states on the way up and down."""
+    """Return the SI values of a field's free parameter, and the states on the way up and down.
+
+    `starts` is per value; states may lie `margin` box widths outside the box.
+    """
     values = np.linspace(field.low[-1], field.high[-1], count)
-    stable = _stable_points(field, values, starts or root_search.default_count(field) // 8 + 1)
+    stable = _stable_points(
+        field, values, starts or root_search.default_count(field) // 8 + 1, margin
+    )
     states = np.full((2, count, field.dimension), np.nan)
     z, siblings = np.append(start / field.scale[:-1], values[0]), None
     for way, order in enumerate((range(count), reversed(range(count)))):
@@ -119,14 +124,16 @@ class _Held(Field):
         return matrix
 
 
-def _stable_points(field: Field, values: Floats, per_value: int) -> list[Floats]:
+def _stable_points(field: Field, values: Floats, per_value: int, margin: float) -> list[Floats]:
     """Return the stable roots at each value, all found in one batch and passed on to neighbours."""
     held = _Held(field.kernel, field.box, {field.free[0]: values[[0, -1]] * field.scale[-1]})
+    held.low[:-1] -= margin
+    held.high[:-1] += margin
     starts = root_search.spread_points(field, per_value * len(values))
     starts[:, -1] = np.resize(np.repeat(values, 2), len(starts))
     roots, step = starts[:0], np.eye(1, len(field.low), field.dimension) * (values[1] - values[0])
     while len(starts):
-        found = newton(held, starts[field.contains(starts)], iterations=12)
+        found = newton(held, starts[held.contains(starts)], iterations=12)
         merged = np.concatenate([roots, found[np.isfinite(found).all(axis=1)]])
         first = np.sort(np.unique(np.floor(merged * 1e6 + 0.381), axis=0, return_index=True)[1])
         new = merged[first[first >= len(roots)]]

@@ -108,7 +108,7 @@ def integrate(
     method: str = "auto",
     rtol: float = 1e-8,
     max_step: Any = None,
-    max_steps: int = 1_000_000,
+    max_steps: int = 5_000_000,
     progress: bool | None = None,
 ) -> Trajectory:
     """Integrate a model with adaptive steps that stop at every jump of its inputs.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from brian2 import Hz, Quantity
@@ -10,6 +10,14 @@ from brian2 import Hz, Quantity
 from ratenet import checks, display
 from ratenet.analysis import root_search
 from ratenet.analysis.branches import Bifurcation, BifurcationDiagram, Branch
+from ratenet.analysis.events import (
+    Event,
+    branch_tests,
+    events_on,
+    record,
+    side_seeds,
+    with_joined_ends,
+)
 from ratenet.analysis.field import Field, parameter_range, steady_kernel
 from ratenet.analysis.hopf import lyapunov_coefficient
 from ratenet.analysis.newton import equilibrated, newton
@@ -22,15 +30,6 @@ from ratenet.errors import ConvergenceWarning, UnsupportedError
 #: Where in the range fixed points are sought. Round values would often hit a bifurcation.
 _SLICES = np.array([0, 0.1273, 0.3139, 0.4871, 0.6931, 0.8862, 1])
 _MAX_BRANCHES = 200
-
-
-class Event(NamedTuple):
-    """A bifurcation in scaled coordinates."""
-
-    kind: str
-    z: Floats
-    smooth: bool
-    turning: bool = False
 
 
 def continuation(
@@ -118,7 +117,7 @@ def trace_branches(
         # Only at a corner can a branch run into one that is already known.
         return node.turned and any(follower.covers(path, node.z[None])[0] for path in paths)
 
-    follower = Follower(field, _tests, joins, max_step * max(1, np.sqrt(field.dimension) / 3))
+    follower = Follower(field, branch_tests, joins, max_step * max(1, np.sqrt(field.dimension) / 3))
     with display.progress_bar(label="continuation", show=progress, unit=" branches") as bar:
         seeds = _seeds(field, count)
         while len(seeds) and len(paths) < _MAX_BRANCHES:
@@ -129,27 +128,18 @@ def trace_branches(
             if len((path := _new_part(follower, path, paths)).nodes) < 2:
                 continue
             paths.append(path)
-            for event, tangent in _events(field, follower, path):
-                if _record(events, event) and (event.kind == "branch point" or not event.smooth):
-                    others = _side_seeds(field, follower, event.z, tangent)
+            for event, tangent in events_on(field, follower, path):
+                if record(events, event) and (event.kind == "branch point" or not event.smooth):
+                    others = side_seeds(field, follower, event.z, tangent)
                     for known in paths:
                         others = others[~follower.covers(known, others)]
                     seeds = np.concatenate([others, seeds])
             bar.update()
+    events = with_joined_ends(paths, events)
     merged: list[Event] = []
     for event in sorted(events, key=lambda event: event.kind != "branch point"):
-        _record(merged, event)
+        record(merged, event)
     return paths, merged, not len(seeds)
-
-
-def _tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
-    """Return the eigenvalues' sorted real parts, and the tangent's share along the parameter.
-
-    Unlike a determinant, these also see several eigenvalues that cross together by symmetry.
-    """
-    eigenvalues = spectrum(jacobian[:, :-1])
-    real = np.where(abs(eigenvalues.real) > 1e-13 * abs(eigenvalues).max(), eigenvalues.real, 0)
-    return np.append(real, tangent[-1] if abs(tangent[-1]) > 1e-12 else 0)
 
 
 def _seeds(field: Field, count: int | None) -> Floats:
@@ -183,77 +173,6 @@ def _new_part(follower: Follower, path: Path, known: list[Path]) -> Path:
         return Path([], path.ends) if old.all() else path
     first, last = np.flatnonzero(~old)[[0, -1]]
     return Path(path.nodes[max(first - 1, 0) : last + 2], path.ends)
-
-
-def _events(field: Field, follower: Follower, path: Path) -> list[tuple[Event, Floats]]:
-    found, kinked = [], field.kernel.system.switches or field.kernel.functions
-    for index, node, before, after in follower.zeros(path):
-        sides = [spectrum(field.state_jacobian(n.z)) for n in (before, after)]
-        matrix = field.jacobian(node.z)
-        turns = before.tests[-1] * after.tests[-1] < 0
-        ends = abs(before.tests[index]) + abs(after.tests[index])
-        singular = np.linalg.svd(matrix / _row_sizes(field, before, after), compute_uv=False)[-1]
-        crossing = singular < 1e-6 or before.orientation != after.orientation
-        smooth = not node.corner and (abs(node.tests[index]) <= 1e-3 * ends or crossing)
-        smooth = smooth or not kinked
-        if not smooth:
-            kind = "fold" if turns else "border"
-        elif (
-            index < field.dimension
-            and spectrum(matrix[:, :-1])[index].imag != 0
-            and any(side[index].imag != 0 for side in sides)
-        ):
-            kind = "hopf"
-        else:
-            kind = "branch point" if crossing else "fold"
-        found.append((Event(kind, node.z, smooth, turns), before.tangent))
-    for end, node in zip(path.ends, (path.nodes[0], path.nodes[-1]), strict=True):
-        if end == "stopped":
-            found.append((Event("branch point", node.z, False), node.tangent))
-    return found
-
-
-def _row_sizes(field: Field, *nodes: Node) -> Floats:
-    """Return each equation's size near the nodes; at a branch point a whole row may vanish."""
-    z = np.mean([node.z for node in nodes], axis=0)
-    around = np.nan_to_num(field.jacobian(z + np.array([[0], [1e-2], [-1e-2]])), posinf=0, neginf=0)
-    return equilibrated(np.abs(around).max(axis=0))[1][:, None]
-
-
-def _record(events: list[Event], new: Event) -> bool:
-    """Add an event unless it is known, and return whether it was news."""
-    for k, old in enumerate(events):
-        kinds, gap = {old.kind, new.kind}, np.abs(old.z - new.z)
-        if "branch point" in kinds and "hopf" not in kinds:
-            # Near a degenerate branch point, rounding blurs the state far more than the parameter.
-            if gap.max() < 1e-4 or (gap.max() < 3e-3 and gap[-1] < 1e-5):
-                better = new.kind == "branch point" and (
-                    len(kinds) > 1 or old.turning > new.turning
-                )
-                events[k] = new if better else old
-                return better
-        elif gap.max() < 1e-7 and (len(kinds) == 1 or not (old.smooth or new.smooth)):
-            return False
-    events.append(new)
-    return True
-
-
-def _side_seeds(field: Field, follower: Follower, z: Floats, tangent: Floats) -> Floats:
-    """Return points of the other branches through a branch point or a corner."""
-    matrix = field.jacobian(z) / _row_sizes(field, Node(z, tangent, 0, tangent))
-    _, singular, rows = np.linalg.svd(np.vstack([matrix, tangent]))
-    null = rows[singular <= max(1e-4, singular[-1])]
-    # With symmetry, branches leave along the projections of the axes onto the null space.
-    axes = null.T @ null
-    axes = axes[np.linalg.norm(axes, axis=1) > 1e-3][:24] if len(null) > 1 else null
-    mixed = np.random.default_rng(0).standard_normal((4 * len(null) - 4, len(null))) @ null
-    seeds = []
-    with np.errstate(all="ignore"):
-        for direction in np.concatenate([axes, -axes, mixed]):
-            unit = direction / np.linalg.norm(direction)
-            seeds.append(follower.correct(z + 2e-3 * unit, unit))
-    points = np.reshape([seed for seed in seeds if seed is not None], (-1, len(z)))
-    return points[field.contains(points)]
 
 
 def _branch(field: Field, path: Path, dim: Any) -> Branch:

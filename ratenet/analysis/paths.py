@@ -50,7 +50,7 @@ class Path:
     """A curve, and its ends' causes: "boundary", "closed", "stopped", "stalled" or "too long"."""
 
     nodes: list[Node]
-    ends: tuple[str, str]
+    ends: list[str]
 
     @property
     def points(self) -> Floats:
@@ -87,9 +87,9 @@ class Follower:
                 return None
             nodes, end = self._walk(first, 1)
             if end == "closed":
-                return Path(self._refined(nodes), (end, end))
+                return Path(self._refined(nodes), [end, end])
             back, start = self._walk(first, -1)
-            return Path(self._refined(back[:0:-1] + nodes), (start, end))
+            return Path(self._refined(back[:0:-1] + nodes), [start, end])
 
     def zeros(self, path: Path) -> Iterator[tuple[int, Node, Node, Node]]:
         """Yield the test's index, the node at its zero, and the nodes before and after it."""

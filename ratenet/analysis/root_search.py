@@ -16,11 +16,12 @@ SAME_ROOT = 1e-7
 
 
 class Roots(NamedTuple):
-    """Scaled roots in the box; whether they are provably all; and how many lie outside."""
+    """Scaled roots in the box; if they are all; how many lie outside; if there are too many."""
 
     points: Floats
     exhaustive: bool
     outside: int = 0
+    crowded: bool = False
 
 
 def find_roots(field: Field, count: int | None = None, guesses: Floats | None = None) -> Roots:
@@ -37,13 +38,15 @@ def find_roots(field: Field, count: int | None = None, guesses: Floats | None = 
     if field.dimension > 2 and not field.kernel.functions:
         starts.append(_relaxed(field, spread[: max(1, len(spread) // 4)]))
     roots = distinct(newton(field, np.concatenate([*starts, spread])))
-    # If most starts gave a root of their own, there is a continuum, and no end to new ones.
-    for _ in range(4 if field.dimension <= 200 and len(roots) <= 8 + len(spread) / 2 else 0):
-        more = distinct(np.concatenate([roots, newton(field, _between(field, roots))]))
-        if len(more) == len(roots) or len(more) > 4 * len(spread):
-            return Roots(more, False)
-        roots = more
-    return Roots(roots, False)
+    # If most starts gave a root of their own, there is no end to new ones.
+    crowded = len(roots) > 8 + len(spread) / 2
+    for attempt in range(0 if crowded or field.dimension > 200 else 6):
+        known = len(roots)
+        near = np.concatenate([_between(field, roots), _mixtures(roots, len(spread), attempt)])
+        roots = distinct(np.concatenate([roots, newton(field, near)]))
+        if (crowded := len(roots) > 8 + len(spread)) or len(roots) == known:
+            break
+    return Roots(roots, False, crowded=crowded)
 
 
 def default_count(field: Field) -> int:
@@ -96,6 +99,15 @@ def _relaxed(field: Field, points: Floats) -> Floats:
     accuracy = Accuracy.for_sizes(field.scale, 1e-2, max_steps=60)
     states, _ = solve_many(field.kernel, points * field.scale, times, accuracy, finish_stiff=False)
     return distinct(states[:, :0:-1].reshape(-1, field.dimension) / field.scale, 1e-3)
+
+
+def _mixtures(roots: Floats, most: int, seed: int) -> Floats:
+    """Return starts that take each variable from one of three roots, as a network's roots do."""
+    count = min(most, 4 * len(roots) ** 2) if min(roots.shape) > 1 else 0
+    random, size = np.random.default_rng(seed), roots.shape[1]
+    parents = random.integers(len(roots) or 1, size=(count, 3))
+    chosen = np.take_along_axis(parents, random.integers(3, size=(count, size)), axis=1)
+    return roots[chosen, np.arange(size)]
 
 
 def _between(field: Field, roots: Floats) -> Floats:

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from ratenet.checks import Floats
 from ratenet.core.kernel import Kernel
@@ -48,7 +49,8 @@ def _clock_edges(kernel: Kernel, start: float, stop: float) -> list[Floats]:
         return kernel.terms(expressions, column, np.zeros(kernel.dimension)).reshape(len(times), -1)
 
     edges = []
-    for step in steps:
+    # Inner steps come first: a pulse may begin at one, and end before the grid's next point.
+    for step in sorted(steps, key=sympy.count_ops):
         values = sample((step,), grid)
         cell, member = np.nonzero(np.abs(np.diff(values, axis=0)) > 0)
         before, after = grid[cell], grid[cell + 1]
@@ -57,6 +59,7 @@ def _clock_edges(kernel: Kernel, start: float, stop: float) -> list[Floats]:
             same = sample((step,), middle)[np.arange(len(cell)), member] == values[cell, member]
             before, after = np.where(same, middle, before), np.where(same, after, middle)
         edges.append(after)
+        grid = np.union1d(grid, after)
     values = sample(terms, grid)
     change = np.diff(values, axis=0)
     trend = np.sign(change) * (np.abs(change) > 1e-9 * np.ptp(values, axis=0))

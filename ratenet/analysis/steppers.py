@@ -16,6 +16,8 @@ from ratenet.core.kernel import Kernel
 METHODS = ("LSODA", "RK45", "DOP853", "Radau", "BDF")
 #: Activity has run away once it is this many times its natural size.
 RUNAWAY_FACTOR = 1e12
+#: The pace is judged over this many steps.
+_PACE_STEPS = 3000
 
 
 class Outcome(enum.IntEnum):
@@ -57,7 +59,8 @@ def solve_one(
             if not np.isfinite(kernel.rhs(segment.first, x)).all():
                 return states, Outcome.UNDEFINED
             solver, tiny = _scipy_solver(kernel, segment, x, accuracy, method), 0
-            for _ in range(accuracy.max_steps):
+            mark = segment.start
+            for step in range(1, accuracy.max_steps + 1):
                 solver.step()
                 tiny = tiny + 1 if solver.t == solver.t_old else 0
                 if (
@@ -74,6 +77,10 @@ def solve_one(
                     written = reached
                 if solver.status == "finished":
                     break
+                if step % _PACE_STEPS == 0:
+                    if _hopeless(solver.t - mark, segment.stop - solver.t, 10 * accuracy.max_steps):
+                        return states, Outcome.STALLED
+                    mark = solver.t
             else:
                 return states, Outcome.STALLED
     return states, Outcome.FINISHED
@@ -114,6 +121,11 @@ def _scipy_solver(
     )  # fmt: skip
 
 
+def _hopeless(advance: Any, left: Any, most: float) -> Any:
+    """Return whether the recent pace needs over `most` steps, as when sliding on a jump."""
+    return _PACE_STEPS * left > most * advance
+
+
 def _diagnose(
     kernel: Kernel, t: float, before: Floats, after: Floats, accuracy: Accuracy, times: Floats
 ) -> Outcome:
@@ -145,7 +157,8 @@ def _dormand_prince(
 
     x, h, t = ends[live], steps[live], np.full(len(live), segment.start)
     slope, strain = rhs(t, x), np.zeros(len(live))
-    for _ in range(accuracy.max_steps if live.size else 0):
+    marks = np.full(count, segment.start)
+    for step in range(1, accuracy.max_steps + 1 if live.size else 0):
         left = segment.stop - t
         taken = np.minimum(np.minimum(h, longest), left)
         stages = np.empty((7, *x.shape))
@@ -169,6 +182,9 @@ def _dormand_prince(
         x[good], slope[good], t = new[good], stages[6][good], later
 
         stiff = (strain > 50) & (times[-1] - t > (500 + 20 * len(live)) * h)
+        if step % _PACE_STEPS == 0:
+            stiff |= _hopeless(t - marks[live], segment.stop - t, 1e6)
+            marks[live] = t
         failed = (np.abs(x) >= accuracy.limit).any(axis=1) | (t + h == t) | (h < 1e-18 * left)
         done = stiff | failed | (t == segment.stop)
         if done.any():

@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from ratenet.core import parsing
 from ratenet.core.parsing import symbol
-from ratenet.core.primitives import ON_ARRAYS, ON_FLOATS, Item, Positive, Primitive
+from ratenet.core.primitives import ON_ARRAYS, ON_FLOATS, Item, Positive, Power, Primitive, Where
 from ratenet.errors import UnsupportedError
 
 
@@ -197,7 +197,17 @@ def derivative(expression: sympy.Expr, variable: str) -> sympy.Expr:
     # SymPy leaves the derivative of floor open; between its jumps it is zero.
     held = {call: sympy.Dummy() for call in expression.atoms(sympy.floor)}
     slope = expression.xreplace(held).diff(symbol(variable))
-    return slope.xreplace({dummy: call for call, dummy in held.items()})
+    return sympy.bottom_up(slope, _gated).xreplace({dummy: call for call, dummy in held.items()})
+
+
+def _gated(term: sympy.Expr) -> sympy.Expr:
+    """Move factors inside a gate, since ``sqrt(clip(x, 0, inf))`` has the slope 0*inf at rest."""
+    if term.is_Mul and any(f.is_Pow or isinstance(f, Power) for f in term.args if f.has(Where)):
+        for k, factor in enumerate(term.args):
+            if isinstance(factor, Where) and 0 in factor.args[1:]:
+                rest, (gate, *sides) = sympy.Mul(*term.args[:k], *term.args[k + 1 :]), factor.args
+                return Where(gate, *(rest * side for side in sides))
+    return term
 
 
 def _in_order(sources: Mapping[str, sympy.Expr]) -> tuple[str, ...]:

@@ -93,9 +93,13 @@ class Explorer:
         self._window.show_trajectories([run.vector for run in self.trajectories])
 
     def _show_curve(self) -> None:
-        field = Field(self.model.kernel, self._window.box, {self._input: self._ranges[self._input]})
+        field = Field(
+            self.model.kernel, self._window.reach, {self._input: self._ranges[self._input]}
+        )
         with np.errstate(all="ignore"):
-            self._window.show_curve(*sweep_both_ways(field, self.model.start(), self._samples, 4))
+            # A state that has left the view still decides the way back.
+            curve = sweep_both_ways(field, self.model.start(), self._samples, starts=4, margin=20)
+        self._window.show_curve(*curve)
 
 
 def explore(

@@ -25,7 +25,12 @@ class Window:
     ----------
     on_slide, on_click, on_zoom
         Called with a slider's address and value; with the clicked state, or None for a right
-        click; and, before drawing, when the view has changed.
+        click; and when the view has changed.
+
+    Attributes
+    ----------
+    box, reach
+        The phase plane's view, and the box that holds both it and the first view.
     """
 
     def __init__(
@@ -40,7 +45,8 @@ class Window:
     ) -> None:
         import matplotlib.pyplot as plt
 
-        self.box, self._on_click, self._on_zoom = box, on_click, on_zoom
+        self.box = self.reach = self._home = box
+        self._on_click, self._on_zoom = on_click, on_zoom
         panel = _SLIDER_INCHES * math.ceil(len(ranges) / 2) + 0.3
         height = 5.3 + panel
         self.figure = plt.figure(figsize=(11, height), layout="none")
@@ -60,13 +66,14 @@ class Window:
             ax = self.figure.add_axes((*place, 0.3, 0.7 * _SLIDER_INCHES / height))
             self._add_slider(ax, model, address, ranges[address], values[address], on_slide)
         self._background = None
-        self._limits = self._view()
         canvas = self.figure.canvas
         for artist in self._moving:
             artist.set_animated(canvas.supports_blit)
         # Unlike methods, partials are held strongly: the explorer lives as long as its figure.
         canvas.mpl_connect("draw_event", partial(self._drawn))
         canvas.mpl_connect("button_press_event", partial(self._pressed))
+        for change in ("xlim_changed", "ylim_changed"):
+            self._plane.callbacks.connect(change, self._zoomed)
 
     def move(self, address: str, value: float) -> None:
         """Set a slider, as dragging it does."""
@@ -179,8 +186,13 @@ class Window:
         strokes = np.stack([tips - arrows, tips, wings[0], tips, wings[1], tips * np.nan], axis=1)
         return (strokes.reshape(-1, 2) / self._units).T
 
-    def _view(self) -> Floats:
-        return np.sort(np.transpose([self._plane.get_xlim(), self._plane.get_ylim()]), axis=0)
+    def _zoomed(self, _: Any) -> None:
+        limits = np.transpose([self._plane.get_xlim(), self._plane.get_ylim()])
+        self.box = np.sort(limits, axis=0) * self._units
+        self.reach = np.sort([*self._home, *self.box], axis=0)[[0, -1]]
+        for ax, ends in zip(self._curve_axes, (self.reach / self._units).T, strict=True):
+            ax.set_ylim(ends)
+        self._on_zoom()
 
     def _paint(self) -> None:
         for artist in self._moving:
@@ -188,13 +200,6 @@ class Window:
 
     def _drawn(self, _: Any) -> None:
         canvas: Any = self.figure.canvas
-        if (self._view() != self._limits).any():
-            self._limits = self._view()
-            self.box = self._limits * self._units
-            for ax, ends in zip(self._curve_axes, self._limits.T, strict=True):
-                ax.set_ylim(ends)
-            self._on_zoom()
-            canvas.draw_idle()
         if canvas.is_saving():
             self._background = None
         elif self._moving[0].get_animated():

@@ -1,0 +1,118 @@
+"""Finding and naming the bifurcations on a branch of fixed points."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ratenet.analysis.field import Field
+from ratenet.analysis.newton import equilibrated
+from ratenet.analysis.paths import Follower, Node, Path
+from ratenet.analysis.stability import spectrum
+from ratenet.checks import Floats
+
+
+class Event(NamedTuple):
+    """A bifurcation in scaled coordinates."""
+
+    kind: str
+    z: Floats
+    smooth: bool
+    turning: bool = False
+
+
+def branch_tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
+    """Return the eigenvalues' sorted real parts, and the tangent's share along the parameter.
+
+    Unlike a determinant, these also see several eigenvalues that cross together by symmetry.
+    """
+    eigenvalues = spectrum(jacobian[:, :-1])
+    real = np.where(abs(eigenvalues.real) > 1e-13 * abs(eigenvalues).max(), eigenvalues.real, 0)
+    return np.append(real, tangent[-1] if abs(tangent[-1]) > 1e-12 else 0)
+
+
+def events_on(field: Field, follower: Follower, path: Path) -> list[tuple[Event, Floats]]:
+    """Return each bifurcation on a branch, with the branch's direction there."""
+    found, kinked = [], field.kernel.system.switches or field.kernel.functions
+    for index, node, before, after in follower.zeros(path):
+        sides = [spectrum(field.state_jacobian(n.z)) for n in (before, after)]
+        matrix = field.jacobian(node.z)
+        turns = before.tests[-1] * after.tests[-1] < 0
+        ends = abs(before.tests[index]) + abs(after.tests[index])
+        singular = np.linalg.svd(matrix / _row_sizes(field, before, after), compute_uv=False)[-1]
+        crossing = singular < 1e-6 or before.orientation != after.orientation
+        smooth = not node.corner and (abs(node.tests[index]) <= 1e-3 * ends or crossing)
+        smooth = smooth or not kinked
+        if not smooth:
+            kind = "fold" if turns else "border"
+        elif (
+            index < field.dimension
+            and spectrum(matrix[:, :-1])[index].imag != 0
+            and any(side[index].imag != 0 for side in sides)
+        ):
+            kind = "hopf"
+        else:
+            kind = "branch point" if crossing else "fold"
+        found.append((Event(kind, node.z, smooth, turns), before.tangent))
+    for end, node in zip(path.ends, (path.nodes[0], path.nodes[-1]), strict=True):
+        if end == "stopped":
+            found.append((Event("branch point", node.z, False), node.tangent))
+    return found
+
+
+def with_joined_ends(paths: list[Path], events: list[Event]) -> list[Event]:
+    """Join branches that end on the two sides of a kink with an infinite slope."""
+    ends = [(path, side) for path in paths for side in (0, -1)]
+    for pair in itertools.combinations(ends, 2):
+        (first, a), (other, b) = sorted(pair, key=lambda end: end[0].ends[end[1]])
+        z = first.nodes[a].z
+        loose = first.ends[a] == "stalled" and other.ends[b] in ("stalled", "stopped")
+        if loose and np.abs(z - other.nodes[b].z).max() < 1e-4:
+            events = [event for event in events if np.abs(event.z - z).max() > 1e-4]
+            if first.nodes[a].tangent[-1] * other.nodes[b].tangent[-1] * (1 if a == b else -1) > 0:
+                events.append(Event("fold", z, False))
+            first.ends[a] = other.ends[b] = "joined"
+    return events
+
+
+def record(events: list[Event], new: Event) -> bool:
+    """Add an event unless it is known, and return whether it was news."""
+    for k, old in enumerate(events):
+        kinds, gap = {old.kind, new.kind}, np.abs(old.z - new.z)
+        if "branch point" in kinds and "hopf" not in kinds:
+            # Near a degenerate branch point, rounding blurs the state far more than the parameter.
+            if gap.max() < 1e-4 or (gap.max() < 3e-3 and gap[-1] < 1e-5):
+                better = new.kind == "branch point" and (
+                    len(kinds) > 1 or old.turning > new.turning
+                )
+                events[k] = new if better else old
+                return better
+        elif gap.max() < 1e-7 and (len(kinds) == 1 or not (old.smooth or new.smooth)):
+            return False
+    events.append(new)
+    return True
+
+
+def side_seeds(field: Field, follower: Follower, z: Floats, tangent: Floats) -> Floats:
+    """Return points of the other branches through a branch point or a corner."""
+    matrix = field.jacobian(z) / _row_sizes(field, Node(z, tangent, 0, tangent))
+    _, singular, rows = np.linalg.svd(np.vstack([matrix, tangent]))
+    null = rows[singular <= max(1e-4, singular[-1])]
+    # With symmetry, branches leave along the projections of the axes onto the null space.
+    axes = null.T @ null
+    axes = axes[np.linalg.norm(axes, axis=1) > 1e-3][:24] if len(null) > 1 else null
+    mixed = np.random.default_rng(0).standard_normal((4 * len(null) - 4, len(null))) @ null
+    seeds = []
+    with np.errstate(all="ignore"):
+        for direction in np.concatenate([axes, -axes, mixed]):
+            unit = direction / np.linalg.norm(direction)
+            seeds.append(follower.correct(z + 2e-3 * unit, unit))
+    points = np.reshape([seed for seed in seeds if seed is not None], (-1, len(z)))
+    return points[field.contains(points)]
+
+
+def _row_sizes(field: Field, *nodes: Node) -> Floats:
+    """Return each equation's size near the nodes; at a branch point a whole row may vanish."""
+    z = np.mean([node.z for node in nodes], axis=0)
+    around = np.nan_to_num(field.jacobian(z + np.array([[0], [1e-2], [-1e-2]])), posinf=0, neginf=0)
+    return equilibrated(np.abs(around).max(axis=0))[1][:, None]
