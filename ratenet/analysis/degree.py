@@ -33,9 +33,10 @@ def index_sum(field: Field, roots: Floats) -> int:
 
 def completed(field: Field, roots: Floats) -> Floats:
     """Add the roots that share a curve of parallel velocities with known ones (Branin 1972)."""
-    sizes = np.nanmedian(np.abs(field.residual(spread_points(field, 64))), axis=0)
+    sizes = np.nanpercentile(np.abs(field.residual(spread_points(field, 64))), 75, axis=0)
     spent = 0
-    for direction in sizes * np.random.default_rng(0).standard_normal((3, field.dimension)):
+    draws = np.random.default_rng(0).uniform(-1, 1, (3, field.dimension))
+    for direction in sizes * (draws + np.sign(draws) / 2):
         problem = _Pushed(field, direction)
         follower = Follower(problem, lambda z, *_: z[-1:], max_step=0.05, max_nodes=1500)
         seeds = np.column_stack([roots, np.zeros(len(roots))])

@@ -27,8 +27,8 @@ class InputOutputCurve(display.Report):
     values
         The input, rising.
     forward, backward
-        The state at each value on the way up, and on the way down. It is NaN where the box holds no
-        stable fixed point.
+        The state at each value on the way up, and on the way down. It is NaN where it comes to
+        rest at no stable fixed point in the box.
     """
 
     model: RateModel
@@ -103,9 +103,8 @@ def sweep_both_ways(
     z, siblings = np.append(start / field.scale[:-1], values[0]), None
     for way, order in enumerate((range(count), reversed(range(count)))):
         for k in order:
-            if len(stable[k]):
-                z = _successor(field, z, siblings, stable[k])
-                states[way, k] = (z * field.scale)[:-1]
+            z, settled = _successor(field, z, siblings, stable[k]) if len(stable[k]) else (z, False)
+            states[way, k] = (z * field.scale)[:-1] if settled else np.nan
             siblings = stable[k]
     return values * field.scale[-1], states[0], states[1]
 
@@ -144,8 +143,10 @@ def _stable_points(field: Field, values: Floats, per_value: int, margin: float) 
     return [roots[slots == k] for k in range(len(values))]
 
 
-def _successor(field: Field, z: Floats, siblings: Floats | None, options: Floats) -> Floats:
-    """Return the stable point that the state `z` goes to; `siblings` were stable beside it."""
+def _successor(
+    field: Field, z: Floats, siblings: Floats | None, options: Floats
+) -> tuple[Floats, bool]:
+    """Return where the state `z` goes, and if that is an option; `siblings` were stable with it."""
 
     def nearest(points: Floats, target: Floats) -> Floats:
         return points[np.linalg.norm(points - target, axis=1).argmin()]
@@ -153,16 +154,16 @@ def _successor(field: Field, z: Floats, siblings: Floats | None, options: Floats
     choice = nearest(options, z)
     continues = siblings is not None and len(siblings) and (nearest(siblings, choice) == z).all()
     if len(options) == 1 or (continues and np.abs(choice - z)[:-1].max() < 0.1):
-        return choice
+        return choice, True
     z = np.append(z[:-1], choice[-1])
     kernel, x = field.split(z)
     decay = np.abs(np.linalg.eigvals(field.state_jacobian(options)).real).min()
     accuracy = Accuracy.for_sizes(field.scale[:-1], 1e-5, max_steps=2000)
     for span in np.array([5, 20, 100, 1000]) / decay:
-        if np.abs(nearest(options, z) - z).max() < 1e-2:
-            break
         x = solve_one(kernel, x, np.array([0, span]), accuracy)[0][-1]
         if np.isnan(x).any():
-            return choice
+            break
         z[:-1] = x / field.scale[:-1]
-    return nearest(options, z)
+        if np.abs(nearest(options, z) - z).max() < 1e-2:
+            return nearest(options, z), True
+    return z, False

@@ -65,6 +65,7 @@ def _iterate(field: Field, starts: Floats, iterations: int) -> Floats:
         sloped = (matrix.any(axis=2) | (f == 0)).all(axis=1)
         found = sloped & (np.maximum(length, distance) < np.where(stuck, 1e-7, _TOLERANCE))
         found |= ~f.any(axis=1)
+        del matrix  # a large network's matrices should not pile up
         roots[live[found]] = (z + step)[found].clip(field.low, field.high)
 
         trial = (z + step * np.minimum(1, radius / length)[:, None]).clip(field.low, field.high)
@@ -78,6 +79,7 @@ def _iterate(field: Field, starts: Floats, iterations: int) -> Floats:
                 break
         trial_f = field.residual(trial)
         remaining = _times(inverse, trial_f / rows)
+        del inverse
         better = (remaining**2).sum(axis=1) < (step**2).sum(axis=1)
         z[better], f[better] = trial[better], trial_f[better]
         # The radius grows back more slowly with time, which ends cycles around a false minimum.

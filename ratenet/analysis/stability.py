@@ -104,26 +104,32 @@ def classify(field: Field, z: Floats) -> FixedPoint:
 
 def _doubt(field: Field, z: Floats, jacobian: Floats, eigenvalues: Any) -> str | None:
     """Name the reason why stability changes within the root's error, if it does."""
+    speeds = np.nan_to_num(np.abs(field.residual(z + 0.1)), posinf=0)
+    if (errors := _root_errors(field, z, jacobian, speeds)) is None:
+        return "non-hyperbolic"
+    margin, largest = np.abs(eigenvalues.real).min(), np.abs(jacobian).max()
+    for shift in (sign * error for error in errors for sign in (1, -1)):
+        size = np.abs(shift).max()
+        nearby = z + shift * min(1, 1e-4 / size) if size else z
+        change = np.abs(field.jacobian(nearby) - jacobian).max()
+        if not 1e-3 * margin < change < np.inf:
+            continue
+        real = spectrum(field.jacobian(nearby)).real
+        on_kink = size < 1e-9 and change > 1e-3 * largest > 1e-7 * speeds.max()
+        if on_kink and (np.sign(real) != np.sign(eigenvalues.real)).any():
+            return "non-smooth"
+        if not on_kink and (np.abs(real - eigenvalues.real) > np.abs(eigenvalues.real) / 2).any():
+            return "non-hyperbolic"
+    return None
+
+
+def _root_errors(field: Field, z: Floats, jacobian: Floats, speeds: Floats) -> list[Floats] | None:
+    """Return shifts by which a root may be off, or None if its Jacobian is singular."""
     matrix, rows = equilibrated(jacobian)
     inverse = pseudo_inverse(matrix[None])[0]
     if np.einsum("ij,ji", inverse, matrix) < len(z) - 0.5:
-        return "non-hyperbolic"
-    noise = np.random.default_rng(0).standard_normal((3 if len(z) < 100 else 0, len(z)))
-    shifts = [10 * inverse @ (field.residual(z) / rows), *(1e-11 * noise)]
-    # Rounding in the residual, which hides a multiple root, moves the root this far.
-    speeds = np.nan_to_num(np.abs(field.residual(z + 0.1)), posinf=0) / rows
-    shifts.append(1e-15 * inverse @ np.minimum(speeds + np.abs(matrix) @ np.abs(z), 1e15))
-    margin = np.abs(eigenvalues.real).min()
-    for shift in (sign * s for s in shifts for sign in (1, -1)):
-        size = np.abs(shift).max()
-        nearby = field.jacobian(z + shift * min(1, 1e-4 / size) if size else z)
-        change = np.abs(nearby - jacobian).max()
-        if not 1e-3 * margin < change < np.inf:
-            continue
-        real = spectrum(nearby).real
-        if size < 1e-9 and change > 1e-3 * np.abs(jacobian).max() > 1e-7 * (speeds * rows).max():
-            if (np.sign(real) != np.sign(eigenvalues.real)).any():
-                return "non-smooth"
-        elif (np.abs(real - eigenvalues.real) > 0.5 * np.abs(eigenvalues.real)).any():
-            return "non-hyperbolic"
-    return None
+        return None
+    unconverged = 10 * inverse @ (field.residual(z) / rows)
+    rounding = 1e-15 * inverse @ np.minimum(speeds / rows + np.abs(matrix) @ np.abs(z), 1e15)
+    across_kinks = 1e-11 * np.random.default_rng(0).standard_normal((3, len(z)))
+    return [unconverged, rounding, *across_kinks]

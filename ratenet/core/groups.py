@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from brian2 import NeuronGroup, Synapses, TimedArray
+from brian2.units import stdunits
 from scipy import sparse
 
 from ratenet import checks
@@ -37,6 +38,7 @@ def model_arguments(
         couplings |= _couplings(item, group, namespace)
     lookup = {**namespace, **(group.namespace or {})}
     external = sorted((equations.identifiers - validation.BUILT_IN - {"dt"}) & set(lookup))
+    external = [name for name in external if lookup[name] is not getattr(stdunits, name, None)]
     functions = {
         name: lookup[name]
         for name in external

@@ -13,6 +13,7 @@ from brian2.core.namespace import DEFAULT_UNITS
 from brian2.core.variables import Constant, Variable
 from brian2.equations.unitcheck import check_dimensions
 from brian2.parsing.expressions import parse_expression_dimensions
+from brian2.units import stdunits
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from brian2.utils.stringtools import get_identifiers
 
@@ -25,17 +26,20 @@ BUILT_IN = frozenset({"t", "i", "N", *DEFAULT_UNITS, *parsing.CONSTANTS, *parsin
 _NOISE = re.compile(r"xi(_\w+)?|rand|randn|poisson")
 
 
-def as_equations(equations: Any, inputs: Collection[str]) -> Equations:
-    """Parse the equations. Calls such as ``stimulus(t)`` of the named inputs become names."""
+def as_equations(equations: Any, given: Collection[str]) -> Equations:
+    """Parse the equations. Calls such as ``stimulus(t)`` of `given` parameters become names."""
     if not isinstance(equations, str | Equations):
         raise TypeError(
             f"equations must be a string or Equations, got {type(equations).__name__}. "
             "For a NeuronGroup, use RateModel.from_group."
         )
     text = equations if isinstance(equations, str) else text_of(equations)
-    for name in inputs:
+    for name in given:
         text = re.sub(rf"\b{re.escape(name)}\s*\(\s*t\s*(,\s*i\s*)?\)", name, text)
     parsed = Equations(text)
+    # Brian2 finds short names such as mS in the script's own imports, which a model does not see.
+    for name in parsed.identifiers & set(stdunits.__all__) - BUILT_IN - set(given):
+        parsed = Equations(re.sub(rf"\b{name}\b", repr(getattr(stdunits, name)), text_of(parsed)))
     if not parsed.diff_eq_names:
         raise ValueError("equations has no differential equation. Add one, as in 'dr/dt = ...'.")
     return parsed

@@ -39,6 +39,10 @@ def test_no_cycle_is_said_so(system):
         limit_cycle(system(*RINGS), {"x": 0.3})
     with pytest.raises(ConvergenceError, match="runs away"):
         limit_cycle(system("x - y", "x + y"), {"x": 0.3})
+
+
+@pytest.mark.slow
+def test_chaos_is_not_taken_for_a_cycle(system):
     with pytest.raises(ConvergenceError, match="chaotic"):
         limit_cycle(system("10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"), {"x": 1})
 

@@ -22,13 +22,13 @@ def test_linear_network_follows_the_matrix_exponential(method):
 
 def test_starts_and_parameters_broadcast_and_tiny_units_keep_their_accuracy():
     model = RateModel(
-        "dg/dt = -g/tau : siemens\nflux = g/tau : siemens/second", parameters={"tau": ms}
+        "dg/dt = -g/tau : siemens\nloss = g/tau : siemens/second", parameters={"tau": ms}
     )
     taus, starts = np.array([[2], [5], [20]]) * ms, [1, 2] * nS
     run = integrate(model, 10 * ms, initial={"g": starts}, parameters={"tau": taus}, start=second)
     exact = starts[:, None] * np.exp(-(run.t - second) / taus[..., None])
     assert_allclose(run["g"] / nS, exact / nS, rtol=1e-6)
-    assert_allclose(np.asarray(run["flux"]), np.asarray(exact / taus[..., None]), rtol=1e-6)
+    assert_allclose(np.asarray(run["loss"]), np.asarray(exact / taus[..., None]), rtol=1e-6)
     assert list(run.table.columns) == ["member", "t_s", "g_s"]
 
 

@@ -20,9 +20,9 @@ MODELS = {
     "shunting": lambda: ratenet.shunting(
         90 * abs(W) * Hz, 50 * abs(W.T) * Hz, ratenet.sigmoid(), lowest=-0.3, external=DRIVE
     ),
-    "memory": lambda: ratenet.short_term_memory(external=PULSE / (5 * Hz)),
+    "memory": lambda: ratenet.short_term_memory(external=PULSE / (5 * Hz) + 2),
     "rectified memory": lambda: ratenet.short_term_memory(
-        external=PULSE / (5 * Hz), rectified=True
+        external=PULSE / (5 * Hz) + 2, rectified=True
     ),
     "wta": lambda: ratenet.wta(1.2, 1, 0.8, alpha2=0.1, inputs=DRIVE, T1=1 * Hz, T2=0.5 * Hz),
 }
@@ -36,9 +36,9 @@ def brian_error(model, dt):
     group = model.to_brian(dt=dt)
     b2.Network(group).run(10 * ms)
     final = ratenet.integrate(model, 10 * ms).final
-    return max(
-        np.abs(np.asarray(getattr(group, name)[:] - value)).max() / np.abs(np.asarray(value)).max()
-        for name, value in final.items()
+    errors = [np.asarray(getattr(group, name)[:] - value) for name, value in final.items()]
+    return np.max(
+        np.abs(errors).max(axis=1) / np.abs(final.vector.reshape(len(final), -1)).max(axis=1)
     )
 
 
