@@ -188,7 +188,7 @@ def compare(
 
 def checked_theories(theory: str | Sequence[str], circuit: Circuit) -> list[str]:
     """Return the distinct theories that were asked for, with "auto" resolved."""
-    names = list(theory) if isinstance(theory, list | tuple) else [theory]
+    names: list[Any] = list(theory) if isinstance(theory, list | tuple) else [theory]
     if not names:
         raise ValueError('theory is empty. Name at least one, or leave it out for "auto".')
     return list(dict.fromkeys(choose_theory(name, circuit).name for name in names))

@@ -46,7 +46,8 @@ def run_own_network(
     if max_rate is not None:
         limit = checks.scalar("max_rate", max_rate, Hz, above=0, allow_inf=True)
     check_size(reading.circuit, max_neurons, max_synapses)
-    seeds, recordings = wiring_seeds(seed, 1 if repeats is None else repeats), []
+    seeds = wiring_seeds(seed, 1 if repeats is None else repeats)
+    recordings: list[Recording] = []
     with ticking_bar("Compiling", progress) as bar:
 
         def report(time: float) -> None:

@@ -88,8 +88,8 @@ def injected_drives(injection: Injection, cells: Cells) -> list[Drive]:
 def synaptic_drives(bundle: Bundle, source: Source, findings: Findings) -> list[Drive]:
     """Return the drives that synapses from an input group deliver, one for each kind of weight."""
     fanout = bundle.outgoing()
-    reached = np.count_nonzero(bundle.incoming())
-    shared = (fanout * (fanout - 1)).sum() / (len(bundle.pre) * max(reached - 1, 1))
+    reached = int(np.count_nonzero(bundle.incoming()))
+    shared = float(fanout @ (fanout - 1)) / (len(bundle.pre) * max(reached - 1, 1))
     if bundle.contact.post is None or (reached > 1 and shared > _MAX_SHARED):
         share = "all" if bundle.contact.post is None else f"{min(shared, 1):.0%}"
         text = f"gives two neurons {share} of their input in common, read as independent input"

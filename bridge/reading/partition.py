@@ -182,6 +182,10 @@ def _if_few(part: Ints, values: Any, group_size: int) -> list[Ints]:
     own = select(values, part)
     if not relative_spread(own.astype(float)):
         return [part]
+    # Brian2's sample(size=...) can pass over a last neuron, which makes no population.
+    strays = min(own.sum(), len(own) - own.sum()) if own.dtype == bool else np.inf
+    if strays < min(_MIN_CLASS_SIZE, len(part) / 20):
+        return [part]
     kinds, runs = len(np.unique(own)), 1 + np.count_nonzero(own[1:] != own[:-1])
     few = kinds <= _MAX_CLASSES or runs <= _MAX_LABELS
     full = len(part) >= _MIN_CLASS_SIZE * kinds or group_size <= _MAX_CLASSES

@@ -129,7 +129,7 @@ def table_lookup(table: TimedArray, arguments: list[Polynomial]) -> Polynomial |
     if time.is_constant:
         row = np.clip(np.int_(time.constant / table.dt + 1e-9), 0, len(values) - 1)
         return number(values[row, chosen])
-    inner = getattr(time.sole_atom, "detail", None)
+    inner: Any = getattr(time.sole_atom, "detail", None)
     cyclic = isinstance(inner, Applied) and inner.function == "mod"
     if cyclic and inner.inner == as_quantity_or_stimulus(symbol(TIME), 1):
         rows = np.arange(max(round(inner.numbers[0] / table.dt), 1))

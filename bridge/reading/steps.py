@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtri
 
 from ratenet.checks import Floats
@@ -66,7 +67,7 @@ def _holds(row: Floats) -> bool:
     return bool(_contrast(scores).max() > _SIGNIFICANT - 1)
 
 
-def _gradual(values: Floats, floors: Floats, cuts: list[int]) -> Floats:
+def _gradual(values: Floats, floors: Floats, cuts: list[int]) -> NDArray[np.bool_]:
     """Return which rows still have a slope between the cuts."""
     total, ranges = np.zeros(len(values)), 0
     for start, stop in pairwise([0, *cuts, values.shape[1]]):

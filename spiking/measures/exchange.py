@@ -29,7 +29,7 @@ UNNAMED = ""
 class Spikes(NamedTuple):
     """Spikes as they were handed over: times in seconds, and size and duration if known."""
 
-    neurons: Floats
+    neurons: Any
     times: Floats
     size: int | None = None
     duration: float | None = None
@@ -45,7 +45,7 @@ def to_dataframe(recording: Recording) -> pd.DataFrame:
     frame = pd.DataFrame(
         {
             "population": pd.Categorical.from_codes(
-                np.repeat(np.arange(len(spikes)), counts), list(spikes)
+                np.repeat(np.arange(len(spikes)), counts), pd.Index(list(spikes))
             ),
             "neuron": np.concatenate([trains._neurons for trains in spikes.values()]),
             "time_s": np.concatenate([trains._times for trains in spikes.values()]),

@@ -159,6 +159,12 @@ def test_random_wiring_is_never_divided(seed):
     assert sizes(bridge.read(Network(group, synapses))) == {"cells": size}
 
 
+def test_one_neuron_without_synapses_is_no_population():
+    group = lif(300)
+    synapses = connected(group, group, condition="i < 299", p=0.2)
+    assert sizes(bridge.read(Network(group, synapses))) == {"cells": 300}
+
+
 def test_in_degrees_weights_and_delays_with_their_spread():
     group = lif(300)
     fixed = connected(group, group, "w : 1", "v += w", i="k for k in sample(N_pre, size=30)")
