@@ -52,7 +52,7 @@ def first_run(script: Path, arguments: Sequence[str] = ()) -> FirstRun:
         if isinstance(network, MagicNetwork):
             network.check_dependencies()
         kept = Network(name=network.name)
-        kept.objects, kept.schedule = set(network.objects), network.schedule
+        kept.objects, kept.schedule, kept.t_ = set(network.objects), network.schedule, network.t_
         reached.append(FirstRun(kept, duration, scope if namespace is None else namespace, scope))
         if isinstance(network, MagicNetwork):
             network.objects.clear()

@@ -106,7 +106,7 @@ def _borrowed(reading: Reading) -> Iterator[Network]:
     watched = any(type(item) is NetworkOperation for item in objects)
     idle = [item for item in objects if isinstance(item, MONITORS) and not watched]
     network = Network(name="borrowed_network")
-    network.schedule = reading.schedule
+    network.schedule = getattr(reading.network, "schedule", None)
     network.objects = {item for item in objects if item._dependencies <= present} - set(idle)
     clocks = {item.clock for item in objects}
     attributes = [(item, dict(vars(item))) for item in (*objects, *clocks)]
@@ -115,7 +115,7 @@ def _borrowed(reading: Reading) -> Iterator[Network]:
     clock_states = [(clock, clock._full_state()) for clock in clocks]
     try:
         for item in objects:
-            _rewind(item)
+            _rewind(item, getattr(reading.network, "t_", float(item.clock.t_)))
         yield network
     finally:
         for item in objects:
@@ -129,13 +129,14 @@ def _borrowed(reading: Reading) -> Iterator[Network]:
             item._code_objects[:] = code_objects
 
 
-def _rewind(item: Any) -> None:
+def _rewind(item: Any, now: float) -> None:
     """Let the present become time 0, so that stimuli play from their start."""
     if item._network is not None:
         for name in _PAST_TIMES:
             variable = getattr(item, "variables", {}).get(name)
             if variable is not None and variable.owner.name == item.name:
-                variable.get_value()[:] -= item.clock.variables["t"].get_value()
+                times = variable.get_value()
+                times -= times.max(initial=now)
     if isinstance(item, SpikeGeneratorGroup):
         item._spikes_changed = True
     item._network = None

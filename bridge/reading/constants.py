@@ -37,6 +37,17 @@ def calling_scope() -> dict[str, Any]:
     return {**frame.f_globals, **names}
 
 
+def outer_scope() -> dict[str, Any]:
+    """Return the local names of the functions in the user's file that led to the call."""
+    frame: FrameType | None
+    frame, _ = calling_frame()
+    file, names = frame.f_code.co_filename, {}
+    while frame := frame.f_back:
+        if frame.f_code.co_filename == file:
+            names = {**frame.f_locals, **names}
+    return names
+
+
 def is_builtin(name: str) -> bool:
     """Return whether Brian2 itself defines a name."""
     return name in DEFAULT_CONSTANTS or name in DEFAULT_UNITS or name in DEFAULT_FUNCTIONS
@@ -45,11 +56,17 @@ def is_builtin(name: str) -> bool:
 class Constants:
     """Looks names up in Brian2's order: built in, the group's namespace, the run's namespace.
 
-    Last come the values from the network's latest run, whose scope may be gone.
+    Then come the values from the network's latest run, whose scope may be gone, and `outer`.
     """
 
-    def __init__(self, scope: Mapping[str, Any], objects: list[Any], findings: Findings) -> None:
-        self._scope, self._findings = scope, findings
+    def __init__(
+        self,
+        scope: Mapping[str, Any],
+        outer: Mapping[str, Any],
+        objects: list[Any],
+        findings: Findings,
+    ) -> None:
+        self._scope, self._outer, self._findings = scope, outer, findings
         self._latest: dict[str, Any] = {}
         for runner in objects:
             own = getattr(getattr(runner, "group", None), "namespace", None) or {}
@@ -72,6 +89,10 @@ class Constants:
                 return self._checked(name, names[name], group)
         value, before = self._scope.get(name), self._latest.get(name)
         if not _usable(value):
+            if before is None and _usable(self._outer.get(name)):
+                before = self._latest[name] = self._checked(name, self._outer[name], group)
+                text = f"takes {name} = {before} from a function further up, which run would not"
+                self._findings.remark("outer constant", group, text)
             if before is None:
                 raise NameError(
                     f"{label(group)} uses {name!r}, which is neither in its namespace nor in the "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from brian2 import NeuronGroup, Subgroup, magic_network
 
 from bridge.reading.built_qif import read_built_qif
-from bridge.reading.constants import Constants, calling_frame, calling_scope
+from bridge.reading.constants import Constants, calling_frame, calling_scope, outer_scope
 from bridge.reading.findings import Findings, label
 from bridge.reading.inventory import is_network, objects_of, take_inventory
 from bridge.reading.partition import has_own_name
@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     circuit: Circuit
     members: Members
     objects: list[Any]
-    schedule: list[str] | None
+    network: Any
     namespace: dict[str, Any]
 
 
@@ -95,7 +95,8 @@ def read_network(
     scope, findings = calling_scope() if variables is None else variables, Findings()
     objects = objects_of(network, scope)
     _check_readable(objects)
-    constants = Constants(scope if namespace is None else namespace, objects, findings)
+    names, outer = (scope, outer_scope()) if namespace is None else (namespace, {})
+    constants = Constants(names, outer, objects, findings)
     inventory = take_inventory(network, objects, findings)
     circuit, members = read_built_qif(inventory, findings) or reduce_network(
         inventory, Context(constants, findings), scope, bins
@@ -104,8 +105,7 @@ def read_network(
         raise findings.error(_FORCE)
     findings.warn(stacklevel=calling_frame()[1])
     circuit = circuit.replace(notes=findings.notes())
-    schedule = getattr(network, "schedule", None)
-    reading = Reading(circuit, members, objects, schedule, constants.namespace)
+    reading = Reading(circuit, members, objects, network, constants.namespace)
     return reading if variables is None else _named_after(reading, variables)
 
 

@@ -19,7 +19,7 @@ from brian2 import (
 
 import bridge
 import spiking
-from ratenet.errors import AssumptionWarning, RunawayWarning
+from ratenet.errors import AssumptionWarning, RunawayWarning, UnsupportedError
 
 tau = 10 * ms
 
@@ -85,6 +85,7 @@ def test_stimuli_play_from_their_start_in_a_network_that_has_run():
     synapses.connect(j="i")
     network = Network(cells, source, synapses)
     network.run(50 * ms)
+    Network(NeuronGroup(1, "")).run(ms)  # sets the shared clock back
     comparison = bridge.compare(network, 60 * ms, seed=0, theory="diffusion")
     times = comparison.recordings[0].spikes["cells"].t
     assert times.min() < 5 * ms < 35 * ms < times.max() < 41 * ms
@@ -98,6 +99,23 @@ def test_plastic_weights_are_compared_frozen_and_put_back():
     with pytest.warns(AssumptionWarning, match="plasticity"):
         bridge.compare([cells, synapses], 20 * ms, read_options={"strict": False})
     assert not synapses.w[:].any()
+
+
+@pytest.mark.slow
+def test_a_standalone_network_is_read_after_its_run(tmp_path):
+    brian2.set_device("cpp_standalone", directory=str(tmp_path))
+    try:
+        network = make_network()
+        with pytest.raises(UnsupportedError, match="until it has run"):
+            bridge.read(network)
+        network.run(100 * ms)
+        comparison = bridge.compare(network, spikes=network["cells_spikes"], theory="diffusion")
+        with pytest.raises(UnsupportedError, match="spikes="):
+            bridge.compare(network, 100 * ms)
+    finally:
+        brian2.device.reinit()
+        brian2.set_device("runtime")
+    assert comparison.table["error"].abs().max() < 0.2
 
 
 def test_runaway_is_stopped():

@@ -91,6 +91,17 @@ def test_constants_come_from_where_brian_looks():
     assert [bridge.read(g)[g.name].neuron.threshold for g in [group]] == [3]
 
 
+def read_elsewhere(group):
+    return bridge.read(group)
+
+
+def test_constants_further_up_are_used_with_a_warning():
+    tau_above = 3 * ms  # noqa: F841
+    group = NeuronGroup(2, "dv/dt = -v/tau_above : 1", **SPIKING, name="a")
+    with pytest.warns(AssumptionWarning, match="tau_above = 3"):
+        assert close(read_elsewhere(group)["a"].neuron.tau, 3 * ms)
+
+
 def test_a_missing_constant_is_named():
     group = NeuronGroup(2, "dv/dt = -v/tau_lost : 1", **SPIKING, name="cells")
     with pytest.raises(NameError, match="'cells' uses 'tau_lost'"):

@@ -127,7 +127,7 @@ def test_without_strict_plastic_weights_are_frozen_and_the_prediction_says_so(gr
     with pytest.warns(AssumptionWarning, match="plasticity: Synapses 'stdp'.*present weights"):
         circuit = bridge.read(Network(group, synapses), strict=False)
     assert circuit.projections[0].weight == 0.002
-    assert any("stdp" in reason for reason in bridge.predict(circuit).reasons)
+    assert any("stdp" in reason for reason in bridge.predict(circuit, theory="linear").reasons)
 
 
 def test_what_does_not_run_or_fire_is_mentioned(group):
