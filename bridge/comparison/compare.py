@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bridge.comparison.budget import ErrorBudget, error_budget
 from bridge.comparison.own_network import run_own_network
 from bridge.comparison.recorded import recorded_runs
 from bridge.comparison.rows import comparison_row, simulated_columns
@@ -43,6 +44,8 @@ class Comparison(Report):
         (predicted - simulated) / simulated; `psi` with its chance level `psi_floor`; `chi`; and
         the predicted `regime` and `reliable`. QIF circuits also have the size of their order
         parameter as `kuramoto_predicted` and `kuramoto_simulated`.
+    budget : ErrorBudget
+        For LIF circuits with constant input; see `error_budget`.
     """
 
     circuit: Circuit
@@ -70,6 +73,11 @@ class Comparison(Report):
             for name, columns in simulated.items()
         ]
         return pd.DataFrame(rows)
+
+    @cached_property
+    def budget(self) -> ErrorBudget:
+        """Where the error of the classic prediction comes from."""
+        return error_budget(self)
 
     def _steady_mean(self, times: Any, values: Any) -> float:
         steady = np.asarray(times) >= float(self.recordings[0].transient) - 1e-12
@@ -187,11 +195,13 @@ def compare(
 
 
 def checked_theories(theory: str | Sequence[str], circuit: Circuit) -> list[str]:
-    """Return the distinct theories that were asked for, with "auto" resolved."""
+    """Return the distinct theories that were asked for, once each is known to apply."""
     names: list[Any] = list(theory) if isinstance(theory, list | tuple) else [theory]
     if not names:
         raise ValueError('theory is empty. Name at least one, or leave it out for "auto".')
-    return list(dict.fromkeys(choose_theory(name, circuit).name for name in names))
+    for name in names:
+        choose_theory(name, circuit)
+    return list(dict.fromkeys(names))
 
 
 def comparison_of(
@@ -199,7 +209,7 @@ def comparison_of(
 ) -> Comparison:
     """Return the comparison of finished runs with checked theories."""
     if varies(circuit):
-        courses = {t: time_course(circuit, recordings[0].duration, theory=t) for t in theories}
-        return Comparison(circuit, tuple(recordings), {}, courses)
-    predictions = {theory: predict_quietly(circuit, theory) for theory in theories}
-    return Comparison(circuit, tuple(recordings), predictions, {})
+        courses = (time_course(circuit, recordings[0].duration, theory=t) for t in theories)
+        return Comparison(circuit, tuple(recordings), {}, {c.theory: c for c in courses})
+    predictions = (predict_quietly(circuit, theory) for theory in theories)
+    return Comparison(circuit, tuple(recordings), {p.theory: p for p in predictions}, {})

@@ -115,7 +115,7 @@ def _borrowed(reading: Reading) -> Iterator[Network]:
     clock_states = [(clock, clock._full_state()) for clock in clocks]
     try:
         for item in objects:
-            _rewind(item, getattr(reading.network, "t_", float(item.clock.t_)))
+            _rewind(item, getattr(reading.network, "t_", item.clock.t_[:]))
         yield network
     finally:
         for item in objects:

@@ -57,7 +57,9 @@ class Membrane:
             return 0.0, True
         feeds_others = (matrix + np.diag(rates))[1:, hit].any()
         if hit[0] and not feeds_others and np.ptp(rates[hit]) == 0:
-            return float(1 / rates[hit[0]]), True
+            # `spiking.build` moves a time constant slightly off an equal one of the membrane.
+            rate = rates[0] if np.isclose(rates[hit[0]], rates[0], rtol=1e-6) else rates[hit[0]]
+            return float(1 / rate), True
         leak = rates[0] if not np.any(self.quadratic) else rates[1:].min()
         matrix[0, 0] = -leak
         variance = solve_continuous_lyapunov(matrix, -np.outer(jump, jump))[0, 0]

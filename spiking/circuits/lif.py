@@ -112,10 +112,7 @@ class LIF(Neuron):
 
     def template(self, links: Sequence[Link]) -> Template:
         """Return the LIF code with one current for each synaptic time constant."""
-        # The exact solution divides by tau_m - tau_syn, so equal ones must be one symbol.
-        like_membrane = tuple(
-            math.isclose(tau, float(self.tau), rel_tol=1e-6) for tau in _synaptic_taus(links)
-        )
+        like_membrane = tuple(tau == float(self.tau) for tau in self._decay_times(links))
         unit = _membrane_unit_name("threshold", self.threshold)
         features = (bool(float(value)) for value in (self.refractory, self.dead_time, self.noise))
         return _lif_template(unit, like_membrane, *features)
@@ -125,7 +122,8 @@ class LIF(Neuron):
         tau_syn = float(link.tau_syn)
         if not tau_syn:
             return Receptor("v")
-        return Receptor(f"syn{_synaptic_taus(links).index(tau_syn)}", float(self.tau) / tau_syn)
+        number = _synaptic_taus(links).index(tau_syn)
+        return Receptor(f"syn{number}", float(self.tau) / self._decay_times(links)[number])
 
     def values(self, links: Sequence[Link], size: int, rng: np.random.Generator) -> dict[str, Any]:
         """Return the parameters, and start potentials between reset and threshold."""
@@ -139,8 +137,21 @@ class LIF(Neuron):
             "noise": float(self.noise),
             "t_ref": float(self.refractory) + float(self.dead_time),
             "tau_m": float(self.tau),
-            **{f"tau_syn{k}": tau for k, tau in enumerate(_synaptic_taus(links))},
+            **{f"tau_syn{k}": tau for k, tau in enumerate(self._decay_times(links))},
         }
+
+    def _decay_times(self, links: Sequence[Link]) -> list[float]:
+        """Return the time constants of the currents, as they are simulated.
+
+        Brian2's exact solution divides by tau - tau_syn, so equal ones must be one symbol. With a
+        held membrane that fails too, and they must differ a little.
+        """
+        tau = float(self.tau)
+        stand_in = tau * (1 + 1e-7) if float(self.refractory) else tau
+        return [
+            stand_in if math.isclose(own, tau, rel_tol=1e-6) else own
+            for own in _synaptic_taus(links)
+        ]
 
 
 def _synaptic_taus(links: Sequence[Link]) -> list[float]:

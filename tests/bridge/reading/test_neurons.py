@@ -180,7 +180,8 @@ def test_exponential_synapses_give_their_total_voltage():
                dI_i/dt = -I_i/(10*ms) : amp"""
     group = NeuronGroup(2, model, threshold="v > 20*mV", reset="v = 0*mV")
     inputs = [PoissonInput(group, name, 10, 5 * Hz, 40 * pA) for name in ("I_e", "I_i")]
-    excitation, inhibition = bridge.read(Network(group, inputs)).inputs
+    found = bridge.read(Network(group, inputs)).inputs
+    inhibition, excitation = sorted(found, key=lambda source: source.weight)
     assert close(excitation.weight, 1 * mV)  # 40 pA * 5 ms / 200 pF
     assert close(excitation.tau_syn, 5 * ms)
     assert close(inhibition.weight, -2 * mV)

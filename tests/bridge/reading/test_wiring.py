@@ -170,7 +170,8 @@ def test_in_degrees_weights_and_delays_with_their_spread():
     fixed = connected(group, group, "w : 1", "v += w", i="k for k in sample(N_pre, size=30)")
     fixed.w, fixed.delay = "0.05 + 0.01*randn()", "(1 + 2*rand())*ms"
     pairs = connected(group, group, condition="i != j", p=0.3)
-    first, second_ = bridge.read(Network(group, fixed, pairs)).projections
+    found = bridge.read(Network(group, fixed, pairs)).projections
+    first, second_ = sorted(found, key=lambda projection: projection.weight)
     assert (first.indegree, first.indegree_sd, first.autapses) == (30, 0, True)
     assert (first.weight, first.weight_sd) == pytest.approx((fixed.w[:].mean(), fixed.w[:].std()))
     assert float(first.delay) == pytest.approx(fixed.delay_[:].mean())
