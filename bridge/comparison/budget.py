@@ -11,7 +11,7 @@ import spiking
 from bridge.comparison.rows import simulated_columns, standard_error
 from bridge.comparison.surrogate import surrogate_rates
 from bridge.theories.jump import jump_equations
-from bridge.theories.jump_network import VANISHING_STEP
+from bridge.theories.jump_network import vanishing_step
 from bridge.theories.lif import lif_arrays, lif_objections
 from bridge.theories.prediction import varies
 from bridge.theories.table import THEORIES
@@ -121,9 +121,7 @@ class ErrorBudget(Report):
     def _ladder(self, start: Floats) -> list[Floats]:
         """Return each theory's rates, in the state that it reaches from the simulated one."""
         lif = lif_arrays(self.circuit)
-        alike = (
-            jump_equations(lif, dt, cohorts=1) for dt in (VANISHING_STEP * lif.tau.min(), lif.dt)
-        )
+        alike = (jump_equations(lif, dt, cohorts=1) for dt in (vanishing_step(lif), lif.dt))
         return [
             *(THEORIES[name].reach(self.circuit, start).rates for name in ("regular", "diffusion")),
             *(equations.reach(start).rates for equations in alike),

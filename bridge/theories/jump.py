@@ -9,7 +9,7 @@ from bridge.response.nyquist import Stability, assess
 from bridge.response.working_point import WorkingPoint
 from bridge.theories.jump_course import density_course
 from bridge.theories.jump_model import jump_rate_model
-from bridge.theories.jump_network import VANISHING_STEP, jump_network
+from bridge.theories.jump_network import jump_network, vanishing_step
 from bridge.theories.jump_response import JumpResponse
 from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
 from bridge.theories.refined import RefinedEquations
@@ -120,6 +120,6 @@ def _held_by_time_step(lif: LIFArrays, rates: Floats) -> bool:
     """Return whether rates would grow without bound, were it not for the input that steps lose."""
     if not np.max(rates) * lif.dt > _BUSY:
         return False
-    dt = VANISHING_STEP * lif.tau.min()
+    dt = vanishing_step(lif)
     continuous = replace(_estimate(lif, jump_network(lif, dt), dt), tolerance=1e-2)
     return continuous.reach(rates).outcome == "runaway"

@@ -1,21 +1,19 @@
 """The rates of a circuit over time, from its voltage densities."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from brian2 import Hz
 
 from bridge.theories.jump_density import DensityRun
+from bridge.theories.jump_network import with_affordable_step
 from bridge.theories.lif import LIFArrays
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import progress_bar
 
 _CHUNK = 2000
-# Steps finer than this share of the membrane time constant change little and cost much.
-_FINEST = 5e-4
 
 
 def density_course(
@@ -50,11 +48,6 @@ def density_course(
     spikes = np.vstack([np.zeros(len(lif.size)), np.cumsum(rates, axis=0) * lif.dt])
     counts = [np.interp(high, edges, own) - np.interp(low, edges, own) for own in spikes.T]
     return {"r": checks.with_unit(np.maximum(counts / (high - low), 0).T, Hz)}
-
-
-def with_affordable_step(lif: LIFArrays) -> LIFArrays:
-    """Return the circuit with a time step that is not needlessly fine."""
-    return replace(lif, dt=max(lif.dt, _FINEST * lif.tau.min()))
 
 
 def _link_rates(lif: LIFArrays, steps: int) -> Iterator[Floats]:

@@ -1,5 +1,6 @@
 """A LIF circuit in the form that the kernels of the jump theory take."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,8 +10,6 @@ from bridge.theories.lif import LIFArrays
 from bridge.transfer.jump.cohorts import Network
 from ratenet.checks import Floats, Ints
 
-#: The step that stands for continuous time, in membrane time constants.
-VANISHING_STEP = 1e-7
 _COHORTS = 7
 _WEIGHT_VALUES = 5
 # A jump of this many gaps fires a neuron wherever it is, so a larger one does nothing more.
@@ -61,6 +60,20 @@ def jump_network(
         nodes=_normal_rule(cohorts)[0],
         weights=_normal_rule(cohorts)[1],
     )
+
+
+def vanishing_step(lif: LIFArrays) -> float:
+    """Return a time step that stands for continuous time; rates differ by about rate times step."""
+    return min(1e-7 * float(lif.tau.min()), 1e-8)
+
+
+def with_affordable_step(lif: LIFArrays) -> LIFArrays:
+    """Return the circuit with a step no finer than 0.1 ms or a thousandth of its time constants.
+
+    Work that follows the neurons in time grows with the number of steps, and finer ones change
+    little.
+    """
+    return replace(lif, dt=max(lif.dt, min(1e-3 * float(lif.tau.min()), 1e-4)))
 
 
 def chain_gaps(lif: LIFArrays) -> Floats:

@@ -9,7 +9,7 @@ from brian2 import Hz, ms, second
 
 from bridge.reading import as_circuit
 from bridge.theories.jump import jump_equations
-from bridge.theories.jump_network import VANISHING_STEP, chain_gaps, jump_network
+from bridge.theories.jump_network import chain_gaps, jump_network, vanishing_step
 from bridge.theories.lif import LIFArrays, lif_arrays
 from bridge.theories.prediction import checked_start, held_at
 from bridge.theories.table import choose_theory
@@ -193,7 +193,7 @@ def _pooled(cohorts: list[Cohort], spacing: float) -> tuple[Floats, Floats]:
 
 
 def _checked_step(dt: Any, lif: LIFArrays) -> float:
-    return max(checks.scalar("dt", dt, second, minimum=0), VANISHING_STEP * lif.tau.min())
+    return max(checks.scalar("dt", dt, second, minimum=0), vanishing_step(lif))
 
 
 def _checked_refinement(refinement: Any) -> float:

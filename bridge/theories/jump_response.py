@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bridge.response.working_point import Complexes, WorkingPoint
-from bridge.theories.jump_network import jump_network
+from bridge.theories.jump_network import jump_network, with_affordable_step
 from bridge.theories.lif import LIFArrays
 from bridge.transfer.jump.cohorts import cohort_drive
 from bridge.transfer.jump.estimate import settle
@@ -13,8 +13,6 @@ from bridge.transfer.jump.modulation import cohort_responses, survival_traces
 from bridge.transfer.jump.populations import Cohort, solve_cohorts
 from ratenet.checks import Floats
 
-# The work grows with the number of steps per membrane time constant, so that has a limit.
-_MAX_STEPS = 1000
 # Stability and trust need the response only roughly, which these give at a fraction of the cost.
 _ROUGH_REFINEMENT, _ROUGH_LEVELS = 0.5, 4
 # A cohort with a smaller share of its population's spikes is left out.
@@ -26,7 +24,7 @@ class JumpResponse:
 
     def __init__(self, lif: LIFArrays, rates: Floats, *, rough: bool) -> None:
         self._lif, self._rates = lif, rates
-        self._dt = dt = max(lif.dt, lif.tau.min() / _MAX_STEPS)
+        self._dt = dt = with_affordable_step(lif).dt
         net = jump_network(lif, dt, refinement=_ROUGH_REFINEMENT if rough else 1.0)
         if rough:
             net = net._replace(levels=np.minimum(net.levels, _ROUGH_LEVELS))

@@ -7,8 +7,9 @@ import numpy as np
 from brian2 import Hz
 
 from bridge.theories.jump import Jump
-from bridge.theories.jump_course import density_course, with_affordable_step
+from bridge.theories.jump_course import density_course
 from bridge.theories.jump_density import DensityRun
+from bridge.theories.jump_network import with_affordable_step
 from bridge.theories.lif import lif_arrays
 from bridge.theories.steady import SteadyState
 from bridge.trust import reasons
@@ -18,6 +19,7 @@ from spiking.circuits.circuit import Circuit
 
 # The average runs over so many blocks after one to settle, each so many time constants long.
 _BLOCKS, _BLOCK_LENGTH = 12, 5
+_MAX_STEPS = 10_000  # in one block
 _COHORTS, _REFINEMENT = 4, 0.75
 # That grid and those cohorts are good to about this share of a rate.
 _PRECISION = 0.015
@@ -79,7 +81,9 @@ def _averaged(circuit: Circuit, state: SteadyState) -> SteadyState:
     )
     run.start_at(state.rates, lif.external)
     slowest = max(lif.tau.max(), (lif.tau_syn + lif.delay).max(initial=0.0))
-    external = np.tile(lif.external, (round(_BLOCK_LENGTH * slowest / lif.dt) + 1, 1))
+    external = np.tile(
+        lif.external, (min(round(_BLOCK_LENGTH * slowest / lif.dt) + 1, _MAX_STEPS), 1)
+    )
     blocks = np.array([run.advance(external).mean(axis=0) for _ in range(1 + _BLOCKS)])[1:]
     extras = {
         "independent_rate": checks.with_unit(state.rates, Hz),

@@ -22,6 +22,7 @@ Complexes = NDArray[np.complex128]
 
 # After this many membrane time constants a neuron has forgotten its reset, and S is geometric.
 _HORIZON = 4.0
+_MAX_STEPS = 40_000
 
 
 def survival_traces(
@@ -41,7 +42,7 @@ def survival_traces(
         other = build_chain(moved, levels, chain.spacing, len(start) // levels)
         after = banded.advance(other.transitions, other.lower, state.mass)
         probe[:] = (after + state.firing * (state.restarts @ other.starts) - before) / spikes
-    traces = np.empty((len(probes), math.ceil(-_HORIZON / math.log(drive.decay))))
+    traces = np.empty((len(probes), min(math.ceil(-_HORIZON / math.log(drive.decay)), _MAX_STEPS)))
     traces = traces[:, : _follow(chain.transitions, chain.lower, probes, traces)].copy()
     totals = probes @ banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
     return traces, totals - traces.sum(axis=1)

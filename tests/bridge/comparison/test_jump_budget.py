@@ -1,0 +1,80 @@
+"""The error budget, its surrogate check and its plots."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from brian2 import Hz, TimedArray, ms
+
+import bridge
+import spiking
+from ratenet.errors import UnsupportedError
+from spiking import Circuit, Input, Population, Projection
+
+TERMS = ["input_noise", "finite_jumps", "time_step", "wiring_spread", "correlation"]
+
+
+@pytest.fixture(scope="module")
+def volleys():
+    circuit = spiking.wta(
+        alpha1=0.11, beta1=0.05, beta2=0.1, input_rate=1200 * Hz, input_weight=0.05, indegree=10
+    )
+    return bridge.error_budget(bridge.compare(circuit, 400 * ms, seed=0, repeats=2, theory="jump"))
+
+
+def test_the_terms_sum_to_the_error(volleys):
+    table = volleys.table
+    assert table[TERMS].sum(axis=1).to_numpy() == pytest.approx(table["error"].to_numpy())
+    classic = bridge.predict(volleys.circuit, theory="regular").rates["e1"] / Hz
+    simulated = np.mean([run.rates["e1"] / Hz for run in volleys.recordings])
+    assert table["error"][0] == pytest.approx(classic / simulated - 1)
+
+
+def test_surrogates_restore_the_theory_and_explain_the_remainder(volleys):
+    row = volleys.surrogate.iloc[0]
+    assert row.surrogate_hz > 1.04 * row.simulated_hz
+    assert row.surrogate_hz == pytest.approx(row.jump_hz, rel=0.025)
+    assert row.remainder > 0.08
+    assert row.correlation == pytest.approx(row.remainder, rel=0.4)
+
+
+def test_unconnected_neurons_lose_half_a_jump_and_a_step_and_a_half():
+    circuit = Circuit([Population("a", 200)], [], [Input("a", 8000 * Hz, 0.05)])
+    row = bridge.error_budget(bridge.compare(circuit, 200 * ms, seed=0, repeats=2)).table.iloc[0]
+    assert row.finite_jumps == pytest.approx(0.05 / 2, abs=0.006)
+    assert row.time_step == pytest.approx(1.5e-4 * row.simulated_hz, rel=0.1)
+    assert row.wiring_spread == pytest.approx(0, abs=1e-4)
+    assert row.correlation == pytest.approx(0, abs=0.01)
+
+
+def test_surrogates_change_nothing_where_the_sources_are_independent():
+    circuit = Circuit(
+        [Population("a", 200), Population("b", 200)],
+        [Projection("a", "b", 0.05, p=0.1, delay=1 * ms, delay_sd=0.5 * ms, tau_syn=2 * ms)],
+        [Input("a", 3000 * Hz, 0.05)],
+    )
+    budget = bridge.error_budget(bridge.compare(circuit, 200 * ms, seed=0, repeats=1))
+    check = budget.surrogate
+    assert check["surrogate_hz"].to_numpy() == pytest.approx(check["simulated_hz"], rel=0.01)
+
+
+def test_plots(volleys):
+    bars = bridge.plot_error_budget(volleys).patches
+    assert bars[0].get_width() == pytest.approx(100 * volleys.table["error"][0])
+    for measure in ("psi", "chi"):
+        ax = bridge.plot_remainder([volleys], against=measure, population="inh")
+        expected = [volleys.table[measure][1], 100 * volleys.table["correlation"][1]]
+        assert ax.containers[0][0].get_xydata()[0] == pytest.approx(expected)
+    lines = bridge.plot_voltage_density(bridge.voltage_density(volleys.circuit)).lines
+    assert np.trapezoid(*lines[0].get_xydata().T[::-1]) == pytest.approx(1, abs=0.03)
+    with pytest.raises(ValueError, match="against"):
+        bridge.plot_remainder(volleys, against="cv")
+    plt.close("all")
+
+
+def test_what_has_no_budget_is_refused():
+    rate = TimedArray([1000, 2000] * Hz, dt=10 * ms)
+    circuit = Circuit([Population("a", 10)], [], [Input("a", rate, 0.1)])
+    with pytest.raises(UnsupportedError, match="varies in time"):
+        bridge.error_budget(bridge.compare(circuit, 20 * ms, seed=0, repeats=1, theory="regular"))
+    with pytest.raises(TypeError, match="comparison"):
+        bridge.error_budget(circuit)

@@ -1,0 +1,59 @@
+"""Each reason for doubt appears where it should, and not otherwise."""
+
+import pytest
+from brian2 import Hz, ms
+
+import bridge
+import spiking
+
+
+def names(theory="auto", start=None, **changes):
+    mild = {"alpha1": 0.05, "beta1": 0.1, "beta2": 0.1, "input_rate": 3000 * Hz}
+    circuit = spiking.wta(**mild | {"input_weight": 0.05} | changes)
+    prediction = bridge.predict(circuit, theory=theory, start=start)
+    assert prediction.reliable == (not prediction.reasons)
+    return {reason.partition(":")[0] for reason in prediction.reasons}
+
+
+@pytest.mark.parametrize("theory", ["auto", "jump", "volley", "regular"])
+def test_a_mild_circuit_is_reliable(theory):
+    assert not names(theory)
+
+
+@pytest.mark.parametrize("theory", ["auto", "jump", "regular"])
+def test_volleys(theory):
+    strong = {"alpha1": 0.13, "beta1": 0.05, "input_rate": 1500 * Hz}
+    assert "volleys" in names(theory, **strong)
+    assert "volleys" not in names(theory, **strong, tau_syn={"alpha1": 30 * ms})
+
+
+def test_a_resonance_matters_in_small_populations_only():
+    resonant = {"alpha1": 0.09, "beta1": 0.03, "input_rate": 1200 * Hz, "indegree": 10}
+    assert "near oscillation" in names("jump", **resonant, size=100)
+    assert "near oscillation" not in names("jump", **resonant, size=10_000)
+
+
+@pytest.mark.parametrize(
+    ("g", "eta", "oscillates"), [(5, 2, False), (6, 4, True), (4.5, 0.9, True)]
+)
+def test_brunels_states(g, eta, oscillates):
+    prediction = bridge.predict(spiking.brunel(g=g, eta=eta), theory="jump")
+    assert (prediction.regime == "oscillating") == oscillates
+    assert [reason.partition(":")[0] for reason in prediction.reasons] == [
+        "oscillating"
+    ] * oscillates
+
+
+def test_few_inputs():
+    assert "few inputs" in names(alpha1=0, beta1=0.3, beta2=0.3, p=0.03)
+
+
+def test_a_loop_gain_next_to_one():
+    rivals = {"input_weight": [0.05, 0.05], "input_rate": 8000 * Hz}
+    assert "fold" in names("linear", alpha1=0.095, **rivals)
+    assert "fold" not in names("linear", alpha1=0.07, **rivals)
+
+
+def test_large_regular_jumps():
+    assert "regular input" in names(input_kind="regular", input_rate=500 * Hz, input_weight=0.3)
+    assert "regular input" not in names(input_kind="regular")
