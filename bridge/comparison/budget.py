@@ -10,8 +10,8 @@ import pandas as pd
 import spiking
 from bridge.comparison.rows import simulated_columns, standard_error
 from bridge.comparison.surrogate import surrogate_rates
-from bridge.theories.jump import jump_equations
-from bridge.theories.jump_network import vanishing_step
+from bridge.theories.jump.network import vanishing_step
+from bridge.theories.jump.theory import jump_equations
 from bridge.theories.lif import lif_arrays, lif_objections
 from bridge.theories.prediction import varies
 from bridge.theories.table import THEORIES
@@ -26,7 +26,14 @@ if TYPE_CHECKING:
     from bridge.comparison.compare import Comparison
 
 #: The parts of the error, in the order in which the theories remove them.
-TERMS = ("input_noise", "finite_jumps", "time_step", "wiring_spread", "correlation")
+TERMS = (
+    "input_noise",
+    "finite_jumps",
+    "time_step",
+    "wiring_spread",
+    "regular_trains",
+    "correlation",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,16 +45,17 @@ class ErrorBudget(Report):
     circuit : Circuit
     recordings : tuple of Recording
     table : DataFrame
-        A row per population. `error` is (`regular_hz` - `simulated_hz`) / `simulated_hz`, and five
+        A row per population. `error` is (`regular_hz` - `simulated_hz`) / `simulated_hz`, and six
         columns sum to it. Each is the step from one theory to the next, over the simulated rate:
 
-        ===============  ======================================================================
-        `input_noise`    from "regular" to "diffusion"
-        `finite_jumps`   on to "jump" in continuous time, with the same input for all neurons
-        `time_step`      on to the circuit's dt
-        `wiring_spread`  on to "jump" itself
-        `correlation`    the remainder, with its standard error `sem`
-        ===============  ======================================================================
+        ================  =====================================================================
+        `input_noise`     from "regular" to "diffusion"
+        `finite_jumps`    on to "jump" in continuous time, with one Poisson input for all neurons
+        `time_step`       on to the circuit's dt
+        `wiring_spread`   on to the spread of in-degrees and weights
+        `regular_trains`  on to "jump" itself, where spike trains are more regular than Poisson
+        `correlation`     the remainder, with its standard error `sem`
+        ================  =====================================================================
 
         `psi`, `psi_floor` and `chi` are as in a `Comparison`. Terms next to a theory that has no
         steady state are NaN.
@@ -121,10 +129,14 @@ class ErrorBudget(Report):
     def _ladder(self, start: Floats) -> list[Floats]:
         """Return each theory's rates, in the state that it reaches from the simulated one."""
         lif = lif_arrays(self.circuit)
-        alike = (jump_equations(lif, dt, cohorts=1) for dt in (vanishing_step(lif), lif.dt))
+        simpler = (
+            jump_equations(lif, vanishing_step(lif), cohorts=1, regular_trains=False),
+            jump_equations(lif, lif.dt, cohorts=1, regular_trains=False),
+            jump_equations(lif, lif.dt, regular_trains=False),
+        )
         return [
             *(THEORIES[name].reach(self.circuit, start).rates for name in ("regular", "diffusion")),
-            *(equations.reach(start).rates for equations in alike),
+            *(equations.reach(start).rates for equations in simpler),
             THEORIES["jump"].reach(self.circuit, start).rates,
         ]
 

@@ -7,7 +7,7 @@ from bridge.theories.effective import (
     synaptic_weights,
     with_effective_matrix,
 )
-from bridge.theories.jump_neuron import VoltageDensity, jump_rate, voltage_density
+from bridge.theories.jump.neuron import VoltageDensity, jump_rate, voltage_density
 from bridge.theories.master.equation import MasterEquation
 from bridge.theories.master.theory import master_equation
 from bridge.theories.prediction import Prediction, predict, rate_model

@@ -6,7 +6,7 @@ import numpy as np
 from brian2 import Hz, second
 
 from bridge.response.working_point import Complexes, WorkingPoint
-from bridge.theories.jump import jump_equations
+from bridge.theories.jump.theory import jump_equations
 from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
 from bridge.theories.regular import RATE_BOUNDS
 from bridge.theories.steady import RateEquations, SteadyState

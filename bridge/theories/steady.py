@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.stats import qmc
 
 from ratenet.checks import Floats
 
@@ -77,6 +76,8 @@ class RateEquations:
 
     def find_all(self, known: Floats | None = None) -> list[SteadyState]:
         """Return the states that a fixed set of starts leads to, by rising total rate."""
+        from scipy.stats import qmc  # slow to import
+
         n = len(self.tau)
         starts = [np.zeros(n), *([] if known is None else [known])]
         for level in (20.0, 200.0, 2000.0):

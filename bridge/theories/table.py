@@ -1,13 +1,13 @@
 """The table of theories, and the choice among them."""
 
 from bridge.theories.diffusion import Diffusion
-from bridge.theories.jump import Jump
+from bridge.theories.jump.theory import Jump
+from bridge.theories.jump.volley import Volley
 from bridge.theories.linear import Linear
 from bridge.theories.master.theory import Master
 from bridge.theories.qif import ExactQIF
 from bridge.theories.regular import Regular
 from bridge.theories.theory import Theory
-from bridge.theories.volley import Volley
 from ratenet import checks
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit

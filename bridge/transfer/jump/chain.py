@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.transfer.jump.compiled import kernel
-from bridge.transfer.jump.drive import Current, Drive, synaptic_current
+from bridge.transfer.jump.current import Current, synaptic_current
+from bridge.transfer.jump.drive import Drive
 from bridge.transfer.jump.increments import increment_distribution
-from bridge.transfer.jump.quadrature import switching
 from ratenet.checks import Floats
 
 # Lattice points of the input distribution per grid cell.
@@ -50,7 +50,7 @@ def build_chain(drive: Drive, levels: int, spacing: float, cells: int) -> Chain:
     starts = _restarts(current.drifts, drive.noise * math.sqrt(3 * (1 - a * a)), spacing, cells)
     if levels == 1:
         return Chain(moves[0], below, firing[0], starts, spacing, current)
-    onward = switching(current.modes, current.memory)
+    onward = np.ascontiguousarray(current.switching(1))
     starts = (starts[:, :, None] * onward[:, None]).reshape(levels, -1)
     return Chain(*_interleave(moves, below, onward), firing.T.ravel(), starts, spacing, current)
 
@@ -111,8 +111,11 @@ def _move_cells(
         table = moments[point % _LATTICE]
         m0, m1, m2 = table[0], table[1], table[2]
         for k in range(reach):
-            spill[k + 1] = m1[k] + e * m0[k]
-            bend[k + 1] = (spill[k + 1] - m2[k] - 2 * e * m1[k] - e * e * m0[k]) / 2
+            beyond = m1[k] + e * m0[k]
+            # The leak also narrows the cell, by the same factor as its distance from rest.
+            narrowing = stride / _LATTICE * (m0[k] / 2 - beyond)
+            spill[k + 1] = beyond + min(max(narrowing, -abs(beyond)), abs(m0[k] - beyond))
+            bend[k + 1] = (beyond - m2[k] - 2 * e * m1[k] - e * e * m0[k]) / 2
         for k in range(reach):
             flat[k] = m0[k] - spill[k + 1] + spill[k]
         flat[reach] = spill[reach]

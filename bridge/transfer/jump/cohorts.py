@@ -49,6 +49,7 @@ class Network(NamedTuple):
     # The Gauss rule of a normal variable, with a node for each cohort.
     nodes: Floats
     weights: Floats
+    regular_trains: bool  # whether to correct for spike trains that are not Poisson
 
 
 class Activity(NamedTuple):
@@ -57,6 +58,7 @@ class Activity(NamedTuple):
     rates: Floats  # by population
     external: Floats  # by link; 0 for projections
     dispersion: Floats  # variance of the rate over a population's neurons, over its squared mean
+    irregularity: Floats  # squared CV of the interspike intervals
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -92,6 +94,17 @@ def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Fl
         for k in range(len(net.nodes)):
             counts[k, c] *= means[c] / total
     return net.weights, counts
+
+
+@register_jitable
+def periodic_fano(spikes: float) -> float:
+    """Return the variance of a filtered periodic train over that of a Poisson train.
+
+    `spikes` is their number in one decay time of the exponential filter.
+    """
+    if spikes > 100:
+        return 1 / (6 * spikes)
+    return 1 / math.tanh(0.5 / spikes) - 2 * spikes if spikes > 1e-100 else 1.0
 
 
 @register_jitable

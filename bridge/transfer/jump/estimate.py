@@ -1,7 +1,7 @@
 """A quick estimate of the chain: Siegert's formula, with the overshoot added to the threshold.
 
-It supplies what needs no precision: where to look for a steady state, and how widely the rates
-of a population spread.
+It supplies what needs no precision: where to look for a steady state, how widely the rates of a
+population spread, and how regular its spike trains are.
 """
 
 import math
@@ -9,9 +9,17 @@ import math
 import numba
 import numpy as np
 
-from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
+from bridge.transfer.jump.cohorts import (
+    Activity,
+    Network,
+    cohort_counts,
+    cohort_drive,
+    periodic_fano,
+)
 from bridge.transfer.jump.drive import Drive, count_variance
-from bridge.transfer.siegert_filtered import filtered_rate, noise_shares
+from bridge.transfer.siegert.filtered import filtered_rate, noise_shares
+from bridge.transfer.siegert.kernel import rate_and_slopes
+from bridge.transfer.siegert.tables import SQRT_PI, special_functions
 from ratenet.checks import Floats
 
 _noise_shares = numba.njit(cache=True, error_model="numpy")(noise_shares)
@@ -24,8 +32,8 @@ _MAX_DISPERSION = 20.0
 
 
 @numba.njit(cache=True, error_model="numpy")
-def estimated_firing(drive: Drive) -> float:
-    """Return the spikes per step."""
+def estimated_firing(drive: Drive) -> tuple[float, float]:
+    """Return the spikes per step and the squared CV."""
     tau = -1 / math.log(drive.decay)
     mean, fast, lag, frozen = drive.rest, drive.noise**2 * 2, 0.0, 0.0
     step_mean, step_variance = (drive.rest - 1) / tau, fast / tau
@@ -54,27 +62,60 @@ def estimated_firing(drive: Drive) -> float:
     )
     # Only instantaneous input is lost in the step of the spike.
     neuron = (tau, 1 + overshoot, 0.0, drive.dead_steps + instant / total)
-    return min(filtered_rate(mean, fast, lag, frozen, *neuron)[0], 1.0)
+    firing = filtered_rate(mean, fast, lag, frozen, *neuron)[0]
+    return min(firing, 1.0), _irregularity(mean, math.sqrt(fast + 2 * frozen), *neuron)
 
 
 @numba.njit(cache=True, error_model="numpy")
-def estimated_population(net: Network, activity: Activity, population: int) -> tuple[float, float]:
-    """Return a population's rate and dispersion, as in `Activity`."""
+def _irregularity(
+    mean: float, sigma: float, tau: float, threshold: float, reset: float, dead: float
+) -> float:
+    """Return the squared CV that explains how much a spike train shakes a membrane.
+
+    That variance follows from the mean of exp(-interval / tau), which is a ratio of two scaled
+    error functions under white noise (Darling and Siegert 1953).
+    """
+    if mean + 4 * sigma <= threshold:
+        return 1.0
+    if sigma < 1e-9:
+        return 0.0
+    spikes = tau * rate_and_slopes(mean, sigma, tau, threshold, reset, dead)[0]
+    discount = _erfcx((mean - reset) / sigma) / _erfcx((mean - threshold) / sigma)
+    discount *= math.exp(-dead / tau)
+    fano, periodic = (1 + discount) / (1 - discount) - 2 * spikes, periodic_fano(spikes)
+    return max((fano - periodic) / (1 - periodic), 0.0) if spikes > 1e-6 else 1.0
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _erfcx(x: float) -> float:
+    value = special_functions(abs(x))[1] / SQRT_PI
+    return value if x >= 0 else 2 * math.exp(x * x) - value
+
+
+@numba.njit(cache=True, error_model="numpy")
+def estimated_population(
+    net: Network, activity: Activity, population: int
+) -> tuple[float, float, float]:
+    """Return a population's rate, dispersion and irregularity, as in `Activity`."""
     weights, counts = cohort_counts(net, activity, population)
-    rate = square = 0.0
+    rate = square = irregular = 0.0
     for k in range(len(weights)):
-        firing = estimated_firing(cohort_drive(net, population, counts[k]))
+        firing, irregularity = estimated_firing(cohort_drive(net, population, counts[k]))
         rate += weights[k] * firing
         square += weights[k] * firing * firing
-    dispersion = max(square / rate**2 - 1, 0.0) if rate > 1e-100 else 0.0
-    return rate, _MAX_DISPERSION * math.tanh(dispersion / _MAX_DISPERSION)
+        irregular += weights[k] * firing * irregularity
+    if rate < 1e-100:
+        return rate, 0.0, 1.0
+    dispersion = max(square / rate**2 - 1, 0.0)
+    return rate, _MAX_DISPERSION * math.tanh(dispersion / _MAX_DISPERSION), irregular / rate
 
 
 def settle(net: Network, rates: Floats, external: Floats) -> Activity:
-    """Return the activity with the dispersion that belongs to these rates."""
-    activity, populations = Activity(rates, external, np.zeros(len(rates))), range(len(rates))
+    """Return the activity with the dispersion and irregularity that belong to these rates."""
+    activity = Activity(rates, external, np.zeros(len(rates)), np.ones(len(rates)))
     for _ in range(_ROUNDS):
-        activity.dispersion[:] = [estimated_population(net, activity, k)[1] for k in populations]
+        found = [estimated_population(net, activity, k) for k in range(len(rates))]
+        _, activity.dispersion[:], activity.irregularity[:] = zip(*found, strict=True)
     return activity
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
 from bridge.transfer.jump.drive import Drive
 from bridge.transfer.jump.estimate import settle
+from bridge.transfer.jump.regularity import missing_power, regularity_factor
 from bridge.transfer.jump.stationary import Stationary, solve
 from ratenet.checks import Floats
 
@@ -41,5 +42,11 @@ def solve_cohorts(net: Network, activity: Activity, population: int) -> list[Coh
 def output_rates(net: Network, rates: Floats, external: Floats) -> Floats:
     """Return the spikes per step of each population."""
     activity = settle(net, rates, external)
-    populations = (solve_cohorts(net, activity, k) for k in range(len(rates)))
-    return np.array([sum(c.share * c.firing for c in cohorts) for cohorts in populations])
+    output = np.zeros(len(rates))
+    for k in range(len(rates)):
+        missing = missing_power(net, activity, k)
+        for share, _, drive, state in solve_cohorts(net, activity, k):
+            if state:
+                factor = regularity_factor(drive, state, *missing) if net.regular_trains else 1.0
+                output[k] += share * min(state.firing * factor, 1 / (1 + drive.dead_steps))
+    return output

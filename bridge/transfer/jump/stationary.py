@@ -7,7 +7,6 @@ import numpy as np
 from bridge.transfer.jump import banded
 from bridge.transfer.jump.chain import Chain, build_chain
 from bridge.transfer.jump.drive import Drive, choose_grid, is_silent
-from bridge.transfer.jump.quadrature import switching
 from ratenet.checks import Floats
 
 _ONE_LEVEL = np.ones(1)
@@ -52,5 +51,5 @@ def _level_at_restart(drive: Drive, chain: Chain, visits: Floats) -> Floats:
     levels, current = len(visits), chain.current
     last_level = (visits * chain.firing).reshape(levels, -1, levels).sum(axis=1)
     last_level += np.diag(1 - chain.starts.sum(axis=1))
-    cycle = last_level @ switching(current.modes, current.memory ** (1 + drive.dead_steps))
+    cycle = last_level @ current.switching(1 + drive.dead_steps)
     return np.linalg.solve(np.eye(levels) - cycle.T + 1.0, np.ones(levels))

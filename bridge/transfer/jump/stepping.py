@@ -84,7 +84,8 @@ def leak(mass: Floats, low: int, at_top: float, per_cell: float, work: Floats) -
         cell = np.uint64(position)
         f = position - cell
         own = mass[np.uint64(low + k)]
-        upward = f * (own + (1 - f) / 2 * work[0, np.uint64(k)])
+        narrowed = min(max(f - per_cell * (0.5 - f), 0.0), 1.0)
+        upward = narrowed * own + f * (1 - f) / 2 * work[0, np.uint64(k)]
         work[1, cell] += own - upward
         work[1, cell + np.uint64(1)] += upward
     return _store(mass, low, low + first, length, work)

@@ -10,7 +10,14 @@ import spiking
 from ratenet.errors import UnsupportedError
 from spiking import Circuit, Input, Population, Projection
 
-TERMS = ["input_noise", "finite_jumps", "time_step", "wiring_spread", "correlation"]
+TERMS = [
+    "input_noise",
+    "finite_jumps",
+    "time_step",
+    "wiring_spread",
+    "regular_trains",
+    "correlation",
+]
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +48,8 @@ def test_unconnected_neurons_lose_half_a_jump_and_a_step_and_a_half():
     circuit = Circuit([Population("a", 200)], [], [Input("a", 8000 * Hz, 0.05)])
     row = bridge.error_budget(bridge.compare(circuit, 200 * ms, seed=0, repeats=2)).table.iloc[0]
     assert row.finite_jumps == pytest.approx(0.05 / 2, abs=0.006)
-    assert row.time_step == pytest.approx(1.5e-4 * row.simulated_hz, rel=0.1)
+    lost = 1.5e-4 * row.simulated_hz
+    assert row.time_step == pytest.approx(lost / (1 - lost), rel=0.1)
     assert row.wiring_spread == pytest.approx(0, abs=1e-4)
     assert row.correlation == pytest.approx(0, abs=0.01)
 

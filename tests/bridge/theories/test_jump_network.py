@@ -7,6 +7,8 @@ from brian2 import Hz, kHz, ms, mV, second
 import bridge
 import ratenet
 import spiking
+from bridge.theories.jump.theory import jump_equations
+from bridge.theories.lif import lif_arrays
 from ratenet.errors import ConvergenceError, RunawayWarning
 from spiking import LIF, Circuit, Input, Population, Projection
 
@@ -37,10 +39,11 @@ def test_auto_matches_independent_simulations_of_eight_wirings(alpha1, beta1, ra
 
 
 def test_without_the_spread_it_is_the_plain_chain():
-    """The references come from an independent chain on a voltage grid."""
+    """The references come from an independent chain on a voltage grid, with Poisson input."""
     for alpha1, beta1, expected in ((0.05, 0.02, 211.2), (0.10, 0.05, 266.0), (0.13, 0.05, 473.0)):
-        prediction = bridge.predict(pair(alpha1, beta1, 3000, indegree=10), theory="jump")
-        assert prediction.rates["e1"] / Hz == pytest.approx(expected, rel=0.01)
+        lif = lif_arrays(pair(alpha1, beta1, 3000))
+        plain = jump_equations(lif, lif.dt, cohorts=1, regular_trains=False)
+        assert plain.reach(np.zeros(2)).rates[0] == pytest.approx(expected, rel=0.01)
 
 
 def test_the_spread_of_in_degrees_and_weights_matches_a_simulation():
@@ -55,7 +58,8 @@ def test_the_spread_of_in_degrees_and_weights_matches_a_simulation():
     trains = spiking.simulate(circuit, 600 * ms, seed=0).spikes["b"]
     rates = np.bincount(trains.i[trains.t >= 100 * ms], minlength=2000) / 0.5
     found = bridge.voltage_density(circuit)
-    # The sources are more regular than Poisson, which lowers the rate by some percent.
+    # The sources are regular and the targets near threshold. Poisson sources would give 30% more,
+    # and the correction for that is of first order.
     assert found.rates["b"] / Hz == pytest.approx(rates.mean(), rel=0.12)
     assert found.rate_sd["b"] / Hz == pytest.approx(rates.std(), rel=0.12)
     assert bridge.voltage_density(feedforward(indegree=40)).rate_sd["b"] < 0.01 * Hz

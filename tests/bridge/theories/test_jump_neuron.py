@@ -74,8 +74,9 @@ def test_the_time_step_costs_its_share_of_the_input():
 @pytest.mark.parametrize("tau_syn", [0, 4])
 def test_rate_and_density_match_plain_brian(tau_syn):
     brian2.seed(1)
-    equations = """dv/dt = (-67*mV - v + g)/(20*ms) + 1.5*mV*xi/sqrt(20*ms) : volt (unless refractory)
-                   dg/dt = -g/(4*ms) : volt"""
+    equations = """
+        dv/dt = (-67*mV - v + g)/(20*ms) + 1.5*mV*xi/sqrt(20*ms) : volt (unless refractory)
+        dg/dt = -g/(4*ms) : volt"""
     group = brian2.NeuronGroup(
         1000, equations, threshold="v > -50*mV", reset="v = -60*mV", refractory=3 * ms
     )

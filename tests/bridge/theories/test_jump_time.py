@@ -45,6 +45,7 @@ def test_the_transient_after_a_step_follows_the_simulation(tau_syn):
     for name, predicted in course.rates.items():
         simulated, predicted = binned(recording, name, np.asarray(course.t))[1:], predicted[1:] / Hz
         counting_noise = np.sqrt(simulated.mean() / 4000 / 0.0025)
+        print(name, np.round([predicted, simulated], 1))
         assert np.std(predicted - simulated) < 2 * counting_noise < 0.2 * simulated.std()
 
 

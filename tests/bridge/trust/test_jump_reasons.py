@@ -54,6 +54,7 @@ def test_a_loop_gain_next_to_one():
     assert "fold" not in names("linear", alpha1=0.07, **rivals)
 
 
-def test_large_regular_jumps():
+def test_large_events():
+    assert "large synapses" in names(input_rate=100 * Hz, input_weight=0.8, tau_syn=2 * ms)
     assert "regular input" in names(input_kind="regular", input_rate=500 * Hz, input_weight=0.3)
     assert "regular input" not in names(input_kind="regular")

@@ -5,14 +5,15 @@ import math
 import numpy as np
 from scipy.special import gammainc
 
-from bridge.theories.jump_network import jump_network
+from bridge.theories.jump.compiling import while_compiling
+from bridge.theories.jump.network import jump_network
 from bridge.theories.lif import LIFArrays
 from bridge.transfer.jump import evolution
 from bridge.transfer.jump.cohorts import cohort_counts, cohort_drive
-from bridge.transfer.jump.drive import choose_grid, free_membrane, synaptic_current
+from bridge.transfer.jump.current import synaptic_current
+from bridge.transfer.jump.drive import choose_grid, free_membrane
 from bridge.transfer.jump.estimate import settle
 from bridge.transfer.jump.evolution import Channels, Cohorts, Densities, Moves, evolve
-from bridge.transfer.jump.quadrature import switching
 from bridge.transfer.jump.stationary import solve
 from bridge.transfer.jump.stepping import HEADROOM
 from ratenet.checks import Floats
@@ -111,7 +112,8 @@ class DensityRun:
             chance = np.ascontiguousarray(self._rng.permuted(strata, axis=0)) / shape[0]
         parts = (self._channels, self._cohorts, self._moves, self._state, self._steps)
         self._steps += len(external)
-        return evolve(*parts, np.ascontiguousarray(external * lif.dt), size, chance) / lif.dt
+        with while_compiling(evolve):
+            return evolve(*parts, np.ascontiguousarray(external * lif.dt), size, chance) / lif.dt
 
     def _own(self, population: int) -> slice:
         return slice(*self._net.first[population : population + 2])
@@ -126,13 +128,11 @@ class DensityRun:
         drive, resolution = cohort_drive(net, k, counts), net.resolution[k]
         # The input of some moments is far from the typical one, so keep to a middle range.
         spacing = min(max(choose_grid(drive, resolution)[0], 0.5 / resolution), 1 / resolution)
-        _, nodes, modes, memory = synaptic_current(drive, levels)
-        fixed.spacing[row], fixed.memory[row], fixed.nodes[row, :levels] = spacing, memory, nodes
-        fixed.onward[row, :levels, :levels] = switching(modes, memory)
-        fixed.after_spike[row, :levels, :levels] = switching(
-            modes, memory ** (1 + drive.dead_steps)
-        )
-        self._level_shares[row, :levels] = modes[0] ** 2
+        current = synaptic_current(drive, levels)
+        fixed.spacing[row], fixed.memory[row] = spacing, current.memory
+        fixed.nodes[row, :levels], self._level_shares[row, :levels] = current.nodes, current.shares
+        fixed.onward[row, :levels, :levels] = current.switching(1)
+        fixed.after_spike[row, :levels, :levels] = current.switching(1 + drive.dead_steps)
 
         # Noise and inhibition come before the leak and excitation after it, so that only upward
         # moves follow once mass has gone far above threshold.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from brian2 import Hz
 
-from bridge.theories.jump import Jump
-from bridge.theories.jump_course import density_course
-from bridge.theories.jump_density import DensityRun
-from bridge.theories.jump_network import with_affordable_step
+from bridge.theories.jump.course import density_course
+from bridge.theories.jump.density import DensityRun
+from bridge.theories.jump.network import with_affordable_step
+from bridge.theories.jump.theory import Jump, jump_equations
 from bridge.theories.lif import lif_arrays
 from bridge.theories.steady import SteadyState
 from bridge.trust import reasons
@@ -64,7 +64,7 @@ class Volley(Jump):
         return [
             *(reasons.oscillation(stability, lif, state.rates) if stability.oscillatory else []),
             *reasons.shifted_by_volleys(lif, state.mean_field, state.rates),
-            *reasons.regular_input(lif),
+            *reasons.large_events(lif),
         ]
 
     def time_course(self, circuit: Circuit, times: Floats, start: Floats | None) -> dict[str, Any]:
@@ -76,10 +76,11 @@ def _averaged(circuit: Circuit, state: SteadyState) -> SteadyState:
     if np.isnan(state.rates).any():
         return state
     lif, rng = with_affordable_step(lif_arrays(circuit)), np.random.default_rng(0)
-    run = DensityRun(
-        lif, state.rates, lif.external, cohorts=_COHORTS, refinement=_REFINEMENT, rng=rng
-    )
-    run.start_at(state.rates, lif.external)
+    # The densities take all spike trains as Poisson, so they give a change from such rates.
+    poisson = jump_equations(lif, lif.dt, regular_trains=False).reach(state.rates).rates
+    poisson = np.where(np.isnan(poisson), state.rates, poisson)
+    run = DensityRun(lif, poisson, lif.external, cohorts=_COHORTS, refinement=_REFINEMENT, rng=rng)
+    run.start_at(poisson, lif.external)
     slowest = max(lif.tau.max(), (lif.tau_syn + lif.delay).max(initial=0.0))
     external = np.tile(
         lif.external, (min(round(_BLOCK_LENGTH * slowest / lif.dt) + 1, _MAX_STEPS), 1)
@@ -89,4 +90,5 @@ def _averaged(circuit: Circuit, state: SteadyState) -> SteadyState:
         "independent_rate": checks.with_unit(state.rates, Hz),
         "sampling_error": checks.with_unit(blocks.std(axis=0, ddof=1) / np.sqrt(_BLOCKS), Hz),
     }
-    return replace(state, rates=blocks.mean(axis=0), origin=state.rates, extras=extras)
+    rates = np.maximum(state.rates + blocks.mean(axis=0) - poisson, 0)
+    return replace(state, rates=rates, origin=state.rates, extras=extras)

@@ -43,7 +43,7 @@ class RefinedEquations:
         if guess.outcome == "runaway":
             return guess
         rates, flow = np.array(path).transpose(1, 0, 2)
-        slow = np.abs(flow).max(axis=1) < _SLOW * rates.max(axis=1) + 1
+        slow = np.abs(flow).max(axis=1) < _SLOW * rates.max(axis=1) + 0.1
         if guess.outcome != "unconverged" and _near(rates[slow], guess.rates):
             state = self._refine(guess)
             if state and state.outcome != "saddle":

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bridge.response.working_point import Complexes, WorkingPoint
-from bridge.theories.jump_network import jump_network, with_affordable_step
+from bridge.theories.jump.network import jump_network, with_affordable_step
 from bridge.theories.lif import LIFArrays
 from bridge.transfer.jump.cohorts import cohort_drive
 from bridge.transfer.jump.estimate import settle

@@ -8,8 +8,8 @@ import pandas as pd
 from brian2 import Hz, ms, second
 
 from bridge.reading import as_circuit
-from bridge.theories.jump import jump_equations
-from bridge.theories.jump_network import chain_gaps, jump_network, vanishing_step
+from bridge.theories.jump.network import chain_gaps, jump_network, vanishing_step
+from bridge.theories.jump.theory import jump_equations
 from bridge.theories.lif import LIFArrays, lif_arrays
 from bridge.theories.prediction import checked_start, held_at
 from bridge.theories.table import choose_theory

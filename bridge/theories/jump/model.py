@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.theories.jump_network import jump_network
+from bridge.theories.jump.network import jump_network
 from bridge.theories.lif import LIFArrays
 from bridge.theories.regular import RATE_BOUNDS
 from bridge.transfer.jump.populations import output_rates

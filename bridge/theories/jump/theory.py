@@ -7,16 +7,17 @@ import numpy as np
 
 from bridge.response.nyquist import Stability, assess
 from bridge.response.working_point import WorkingPoint
-from bridge.theories.jump_course import density_course
-from bridge.theories.jump_model import jump_rate_model
-from bridge.theories.jump_network import jump_network, vanishing_step
-from bridge.theories.jump_response import JumpResponse
+from bridge.theories.jump.compiling import while_compiling
+from bridge.theories.jump.course import density_course
+from bridge.theories.jump.model import jump_rate_model
+from bridge.theories.jump.network import jump_network, vanishing_step
+from bridge.theories.jump.refined import RefinedEquations
+from bridge.theories.jump.response import JumpResponse
 from bridge.theories.lif import LIFArrays, lif_arrays, lif_objections
-from bridge.theories.refined import RefinedEquations
 from bridge.theories.steady import RateEquations, SteadyState, failure
 from bridge.theories.theory import Theory
 from bridge.transfer.jump.cohorts import Network
-from bridge.transfer.jump.estimate import estimated_transfer
+from bridge.transfer.jump.estimate import estimated_population, estimated_transfer
 from bridge.transfer.jump.populations import output_rates
 from bridge.trust import reasons
 from ratenet import RateModel
@@ -44,7 +45,8 @@ class Jump(Theory):
     def reach(self, circuit: Circuit, start: Floats) -> SteadyState:
         """Return the state reached from `start`."""
         lif = lif_arrays(circuit)
-        state = jump_equations(lif, lif.dt).reach(start)
+        with while_compiling(estimated_population):
+            state = jump_equations(lif, lif.dt).reach(start)
         return failure(start, "runaway") if _held_by_time_step(lif, state.rates) else state
 
     def find_all(self, circuit: Circuit) -> list[SteadyState]:
@@ -76,7 +78,7 @@ class Jump(Theory):
             *reasons.volleys(lif, branching),
         ]
         harmless = "volleys ruled out" in state.memo and not stability.oscillatory
-        return [*([] if harmless else together), *reasons.regular_input(lif)]
+        return [*([] if harmless else together), *reasons.large_events(lif)]
 
     def successor(self, circuit: Circuit, state: SteadyState) -> str | None:
         """Return "volley" if the neurons may share fluctuations that change their rates."""

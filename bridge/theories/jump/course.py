@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from brian2 import Hz
 
-from bridge.theories.jump_density import DensityRun
-from bridge.theories.jump_network import with_affordable_step
+from bridge.theories.jump.density import DensityRun
+from bridge.theories.jump.network import with_affordable_step
 from bridge.theories.lif import LIFArrays
 from ratenet import checks
 from ratenet.checks import Floats

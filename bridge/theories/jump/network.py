@@ -21,11 +21,13 @@ def jump_network(
     dt: float,
     *,
     cohorts: int = _COHORTS,
+    regular_trains: bool = True,
     refinement: float = 1.0,
 ) -> Network:
     """Return the network at the time step `dt`.
 
-    One cohort leaves out the spread of the wiring. `refinement` scales the grid's resolution.
+    One cohort leaves out the spread of the wiring, and without `regular_trains` all populations
+    send Poisson trains. `refinement` scales the resolution of the voltage grid.
     """
     link, offset, share = _channels(lif)
     target, source = lif.target[link], lif.source[link]
@@ -59,6 +61,7 @@ def jump_network(
         memory=np.where(tau_syn > 0, np.exp(-dt / np.maximum(tau_syn, dt / 30)), 0.0),
         nodes=_normal_rule(cohorts)[0],
         weights=_normal_rule(cohorts)[1],
+        regular_trains=regular_trains,
     )
 
 
@@ -100,11 +103,12 @@ def _discretization(lif: LIFArrays) -> tuple[Ints, Floats]:
     """Return each population's levels of synaptic current, and its cells from reset to threshold.
 
     The work grows as the cube of both, and jumps make it larger still. They also smooth the
-    density, so that fewer levels do.
+    density, so that fewer levels do, unless the current itself comes in large events.
     """
     filtered = lif.scatter @ (lif.tau_syn > 0) > 0
     jumps = (lif.scatter @ (lif.tau_syn == 0) > 0) | (lif.noise > 0)
-    levels = np.where(filtered, np.where(jumps, 4, 8), 1)
+    large = lif.scatter @ ((lif.tau_syn > 0) & (np.abs(lif.weight) > 0.1 * lif.gap[lif.target])) > 0
+    levels = np.where(filtered, np.where(jumps, 4 + 2 * large, 8), 1)
     return levels, np.where(filtered, np.where(jumps, 30.0, 40.0), 50.0)
 
 

@@ -1,0 +1,1 @@
+"""The theories "jump" and "volley": LIF networks as Markov chains of their voltages."""

@@ -1,3 +1,0 @@
-"""Former place of these names."""
-
-from bridge.transfer.siegert.tables import SQRT_PI, special_functions  # noqa: F401
