@@ -63,16 +63,16 @@ class RateEquations:
             if rates.max() > RUNAWAY_HZ:
                 return failure(start, "runaway")
             if not converged:
-                # The path circles a state that it cannot settle on: take the nearest.
-                found = [state for state in self.find_all(rates) if state.outcome != "saddle"]
-                if not found:
-                    break
-                return min(found, key=lambda state: np.abs(state.rates - rates).max())
+                break
             state = self.classify(rates)
             if state.outcome != "saddle":
                 return state
             rates = self._leave(state)
-        return failure(start, "unconverged")
+        # The path circles a state, or keeps returning to a saddle: take the nearest that is none.
+        found = [state for state in self.find_all(rates) if state.outcome != "saddle"]
+        if not found:
+            return failure(start, "unconverged")
+        return min(found, key=lambda state: np.abs(state.rates - rates).max())
 
     def find_all(self, known: Floats | None = None) -> list[SteadyState]:
         """Return the states that a fixed set of starts leads to, by rising total rate."""

@@ -48,8 +48,8 @@ def test_unconnected_neurons_lose_half_a_jump_and_a_step_and_a_half():
     circuit = Circuit([Population("a", 200)], [], [Input("a", 8000 * Hz, 0.05)])
     row = bridge.error_budget(bridge.compare(circuit, 200 * ms, seed=0, repeats=2)).table.iloc[0]
     assert row.finite_jumps == pytest.approx(0.05 / 2, abs=0.006)
-    lost = 1.5e-4 * row.simulated_hz
-    assert row.time_step == pytest.approx(lost / (1 - lost), rel=0.1)
+    lost = (1.5 + 1 / 7) * 1e-4 * row.simulated_hz  # as in the test of one neuron
+    assert row.time_step == pytest.approx(lost / (1 - lost), rel=0.03)
     assert row.wiring_spread == pytest.approx(0, abs=1e-4)
     assert row.correlation == pytest.approx(0, abs=0.01)
 

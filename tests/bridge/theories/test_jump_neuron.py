@@ -68,7 +68,10 @@ def test_the_rate_is_smooth_in_the_weight():
 def test_the_time_step_costs_its_share_of_the_input():
     continuous, *stepped = (hertz(8 * kHz, 0.05, dt=dt * ms) for dt in (0, 0.1, 0.01))
     # Each interval loses the step of the spike, and on average half a step before the test.
-    assert 1 / np.array(stepped) - 1 / continuous == pytest.approx([1.5e-4, 1.5e-5], rel=0.1)
+    # The leak of one more step comes before that test too; here the drive is 8 times the leak.
+    assert 1 / np.array(stepped) - 1 / continuous == pytest.approx(
+        (1.5 + 1 / (8 - 1)) * np.array([1e-4, 1e-5]), rel=0.02
+    )
 
 
 @pytest.mark.parametrize("tau_syn", [0, 4])

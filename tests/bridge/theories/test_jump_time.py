@@ -29,13 +29,14 @@ def binned(recording, name, times):
 
 @pytest.mark.parametrize("tau_syn", [0, 3])
 def test_the_transient_after_a_step_follows_the_simulation(tau_syn):
+    """Each neuron has many sources, as the density takes their summed spikes to be Poisson."""
     rate = TimedArray([0.6, 2.5, 0.9] * kHz, dt=40 * ms)
     circuit = Circuit(
         [Population(name, 4000, LIF(refractory=2 * ms)) for name in "ei"],
         [
-            Projection("e", "i", 0.03, p=0.01, delay=2 * ms),
+            Projection("e", "i", 0.02, p=0.03, delay=2 * ms),
             Projection(
-                "i", "e", -0.02, p=0.01, delay=3 * ms, delay_sd=1 * ms, tau_syn=tau_syn * ms
+                "i", "e", -0.002, p=0.03, delay=3 * ms, delay_sd=1 * ms, tau_syn=tau_syn * ms
             ),
         ],
         [Input("e", rate, 0.06)],
@@ -45,7 +46,6 @@ def test_the_transient_after_a_step_follows_the_simulation(tau_syn):
     for name, predicted in course.rates.items():
         simulated, predicted = binned(recording, name, np.asarray(course.t))[1:], predicted[1:] / Hz
         counting_noise = np.sqrt(simulated.mean() / 4000 / 0.0025)
-        print(name, np.round([predicted, simulated], 1))
         assert np.std(predicted - simulated) < 2 * counting_noise < 0.2 * simulated.std()
 
 
@@ -80,8 +80,9 @@ def test_a_start_at_the_steady_state_stays_there(tau_syn):
     )
     steady = bridge.predict(circuit, theory="jump").rates
     course = bridge.time_course(circuit, 50 * ms, start=steady, resolution=5 * ms)
+    # Only the steady state is corrected for regular spike trains, by about 1% here.
     for name, rate in steady.items():
-        assert course.rates[name] / rate == pytest.approx(1, abs=0.02)
+        assert course.rates[name] / rate == pytest.approx(1, abs=0.03)
 
 
 def test_a_neuron_that_relays_its_input_has_the_response_of_a_dead_time_process():
