@@ -111,19 +111,23 @@ def shifted_by_volleys(lif: LIFArrays, independent: Floats, rates: Floats) -> li
     ]
 
 
-def large_events(lif: LIFArrays) -> list[str]:
-    """Name excitation whose single spikes are too large for the way that "jump" treats them."""
-    size, names = lif.weight / lif.gap[lif.target], lif.circuit.names
-    regular = (lif.regular > 0) & (lif.tau_syn == 0) & (size > 0.1)
-    filtered = (lif.tau_syn > 0) & (size > 0.5)
+def regular_input(lif: LIFArrays) -> list[str]:
+    """Name regular inputs whose jumps are too large to be taken as a steady push."""
+    large = (lif.regular > 0) & (lif.tau_syn == 0) & (lif.weight > 0.1 * lif.gap[lif.target])
     return [
-        f"regular input: {names[k]} reaches threshold in a few evenly spaced jumps, so its rate "
-        "rises in steps that this theory smooths out"
-        for k in np.unique(lif.target[regular])
-    ] + [
-        f"large synapses: one or two spikes through exponential synapses can fire {names[k]}, and "
-        "this theory resolves their current only roughly"
-        for k in np.unique(lif.target[filtered])
+        f"regular input: {lif.circuit.names[k]} reaches threshold in a few evenly spaced jumps, so "
+        "its rate rises in steps that this theory smooths out"
+        for k in np.unique(lif.target[large])
+    ]
+
+
+def large_synapses(lif: LIFArrays) -> list[str]:
+    """Name exponential synapses whose single spikes a few levels of current cannot resolve."""
+    large = (lif.tau_syn > 0) & (lif.weight > 0.5 * lif.gap[lif.target])
+    return [
+        "large synapses: one or two spikes through exponential synapses can fire "
+        f"{lif.circuit.names[k]}, and this theory resolves their current only roughly"
+        for k in np.unique(lif.target[large])
     ]
 
 

@@ -78,7 +78,11 @@ class Jump(Theory):
             *reasons.volleys(lif, branching),
         ]
         harmless = "volleys ruled out" in state.memo and not stability.oscillatory
-        return [*([] if harmless else together), *reasons.large_events(lif)]
+        return [
+            *([] if harmless else together),
+            *reasons.regular_input(lif),
+            *reasons.large_synapses(lif),
+        ]
 
     def successor(self, circuit: Circuit, state: SteadyState) -> str | None:
         """Return "volley" if the neurons may share fluctuations that change their rates."""

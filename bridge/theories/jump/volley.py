@@ -64,7 +64,8 @@ class Volley(Jump):
         return [
             *(reasons.oscillation(stability, lif, state.rates) if stability.oscillatory else []),
             *reasons.shifted_by_volleys(lif, state.mean_field, state.rates),
-            *reasons.large_events(lif),
+            *reasons.regular_input(lif),
+            *reasons.large_synapses(lif),
         ]
 
     def time_course(self, circuit: Circuit, times: Floats, start: Floats | None) -> dict[str, Any]:

@@ -29,7 +29,10 @@ def binned(recording, name, times):
 
 @pytest.mark.parametrize("tau_syn", [0, 3])
 def test_the_transient_after_a_step_follows_the_simulation(tau_syn):
-    """Each neuron has many sources, as the density takes their summed spikes to be Poisson."""
+    """The theory explains 99% of each trace's variance.
+
+    The rest is counting noise, and the locking to regular sources that Poisson input lacks.
+    """
     rate = TimedArray([0.6, 2.5, 0.9] * kHz, dt=40 * ms)
     circuit = Circuit(
         [Population(name, 4000, LIF(refractory=2 * ms)) for name in "ei"],
@@ -45,8 +48,7 @@ def test_the_transient_after_a_step_follows_the_simulation(tau_syn):
     recording = spiking.simulate(circuit, 122 * ms, seed=0)
     for name, predicted in course.rates.items():
         simulated, predicted = binned(recording, name, np.asarray(course.t))[1:], predicted[1:] / Hz
-        counting_noise = np.sqrt(simulated.mean() / 4000 / 0.0025)
-        assert np.std(predicted - simulated) < 2 * counting_noise < 0.2 * simulated.std()
+        assert np.mean((predicted - simulated) ** 2) < 0.01 * simulated.var()
 
 
 def test_delayed_inhibition_oscillates_as_in_the_simulation():
