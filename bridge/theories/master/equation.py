@@ -134,7 +134,7 @@ class MasterEquation(Report):
         return self._completed(self._network.state)
 
     def _reach(self, start: Floats) -> SteadyState:
-        return self._completed(self._network.equations.reach(start))
+        return self._completed(self._network.reach(start))
 
     def _find_all(self) -> list[SteadyState]:
         return [self._completed(state) for state in self._network.find_all()]

@@ -7,12 +7,14 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from bridge.theories.master.channels import Channels, input_ranges
 from bridge.theories.master.population import PopulationTransfer
-from bridge.theories.steady import RateEquations, SteadyState
+from bridge.theories.steady import RateEquations, SteadyState, failure
 from bridge.transfer.measured.function import TransferFunction
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
 SILENT_HZ = 0.02
+_QUIET_HZ = 0.5  # a short measurement cannot tell lower rates from none
+_RUNAWAY_PER_STEP = 0.4  # where a simulation is stopped, too
 _ROUNDING = 1e-8  # of a fitted surface, relative to the rate
 
 
@@ -34,17 +36,14 @@ class TransferNetwork:
         self.circuit, self.channels, self.transfers = circuit, channels, transfers
         self.onset = onset
         self._inputs = input_ranges(circuit)[1]
-        #: The first-order equations, with a time constant of 1 s.
-        self.equations = RateEquations(self._transfer, np.ones(len(onset)), tolerance=_ROUNDING)
+        self._equations = RateEquations(self._transfer, np.ones(len(onset)), tolerance=_ROUNDING)
         reference, self.cv = np.ones(len(onset)), np.zeros(len(onset))
         for iteration in range(12):
             self.populations = [
                 PopulationTransfer(own, transfer, self.sources(reference), self.cv)
                 for own, transfer in zip(channels, transfers, strict=True)
             ]
-            self.state: SteadyState = (
-                self.equations.reach(reference) if iteration else self._settle()
-            )
+            self.state: SteadyState = self.reach(reference) if iteration else self._settle()
             if np.isnan(reference := self.state.rates).any():
                 break
             cv = np.array([own.cv(self.sources(reference)) for own in self.populations])
@@ -56,21 +55,39 @@ class TransferNetwork:
         """Return the rates of the populations and then of the inputs."""
         return np.append(rates, self._inputs)
 
-    def _settle(self) -> SteadyState:
-        """Return the first-order state from rest, unless the start values ignite another."""
-        state = self.equations.reach(0 * self.onset)
-        if self.onset.any() and state.rates.max() < SILENT_HZ:
-            return self.equations.reach(self.onset)
-        return state
+    def reach(self, start: Floats) -> SteadyState:
+        """Return the first-order state from `start`, for a time constant of 1 s."""
+        return self._judged(self._equations.reach(start))
 
     def find_all(self) -> list[SteadyState]:
         """Return the first-order states."""
-        return self.equations.find_all(np.nan_to_num(self.state.rates))
+        found = map(self._judged, self._equations.find_all(np.nan_to_num(self.state.rates)))
+        return [state for state in found if state.outcome != "runaway"]
+
+    def _settle(self) -> SteadyState:
+        """Return the first-order state from rest, unless the start values ignite another."""
+        state = self.reach(0 * self.onset)
+        if self.onset.any() and state.rates.max() < _QUIET_HZ:
+            return self.reach(self.onset)
+        return state
+
+    def _judged(self, state: SteadyState) -> SteadyState:
+        """Recognize silence, which a smooth surface only approaches, and runaway activity."""
+        fastest, size = state.rates.max(), len(state.rates)
+        if fastest * float(self.circuit.dt) > _RUNAWAY_PER_STEP:
+            return failure(state.rates, "runaway")
+        if fastest < _QUIET_HZ and not self._inputs.any() and state.outcome == "stable":
+            at_rest = (t._samples.rates[~t._samples.points.any(axis=1)] for t in self.transfers)
+            if not any(rates.any() for rates in at_rest):
+                return SteadyState(np.zeros(size), "stable", -np.ones(size), np.zeros((size, size)))
+        return state
 
     def second_order(self, rates: Floats, bin_width: float) -> tuple[Floats, Floats] | None:
         """Return the means and covariances of Eq. 3.23 next to a first-order state, if any."""
         sizes = np.array([population.size for population in self.circuit.populations])
         identity = np.eye(len(rates))
+        if not rates.any():
+            return rates, 0 * identity
         for _ in range(100):
             value, gain, curvature = self._expansion(rates)
             if np.linalg.eigvals(gain).real.max() >= 1:

@@ -28,7 +28,7 @@ class Dynamics:
         known |= dict.fromkeys(self.equations.parameter_names, 0.0) | own
         self.right_sides: dict[sympy.Symbol, Any] = {}
         for name, expression in self.equations.get_substituted_expressions():
-            right = str_to_sympy(expression.code)
+            right = _with_opaque_calls(str_to_sympy(expression.code))
             self.right_sides[sympy.Symbol(name, real=True)] = right.subs(
                 {
                     symbol: float(np.mean(np.asarray(known[symbol.name])))
@@ -61,19 +61,14 @@ class FreeMembrane:
         self._membrane = names.index(tested[0])
         self.unit = dynamics.equations[tested[0]].dim
         v = states[self._membrane]
-        rights[self._membrane] = rights[self._membrane].replace(
-            lambda term: isinstance(term, sympy.exp) and term.args[0].diff(v).is_positive,
-            lambda _: 0,
-        )
+        rights[self._membrane] = _without_spike_current(rights[self._membrane], v)
         sources = [sympy.Symbol(n, real=True) for n in dynamics.equations.stochastic_variables]
         drift = sympy.Matrix(rights).subs(dict.fromkeys(sources, 0))
         if drift.diff(v, 2).expand() != sympy.zeros(len(states), 1):
             raise _unsupported(f"apart from an exponential spike current, it is nonlinear in {v}")
-        if unknown := drift.free_symbols - set(states) or drift.atoms(
-            sympy.core.function.AppliedUndef
-        ):
-            raise _unsupported(f"it depends on {', '.join(sorted(map(str, unknown)))}")
         noise = sympy.Matrix(len(states), len(sources), lambda j, k: rights[j].diff(sources[k]))
+        if unknown := (drift.free_symbols | noise.free_symbols) - set(states):
+            raise _unsupported(f"it depends on {', '.join(sorted(map(str, unknown)))}")
         self._drift, self._jacobian, self._noise = (
             _batched(states, matrix) for matrix in (drift, drift.jacobian(states), noise)
         )
@@ -116,6 +111,25 @@ class FreeMembrane:
         for _ in range(3):
             state -= np.linalg.solve(self._jacobian(state), self._drift(state) + drive)[..., 0]
         return state
+
+
+def _with_opaque_calls(expression: Any) -> Any:
+    """Make symbols of calls other than exp, since SymPy cannot differentiate all of Brian's."""
+    expression = expression.replace(
+        lambda term: term.is_Function and str(term.func) == "sqrt", lambda t: sympy.sqrt(*t.args)
+    )
+    calls = [call for call in expression.atoms(sympy.Function) if not isinstance(call, sympy.exp)]
+    return expression.xreplace({call: sympy.Symbol(f"{call.func}()") for call in calls})
+
+
+def _without_spike_current(right: Any, v: sympy.Symbol) -> Any:
+    """Drop the terms that are a constant times a rising exponential of `v`."""
+    for term in right.atoms(sympy.exp):
+        marker = sympy.Dummy()
+        marked = right.xreplace({term: marker})
+        if term.args[0].diff(v).is_positive and marked.diff(marker).is_number:
+            right = marked.subs(marker, 0)
+    return right
 
 
 def _batched(states: list[sympy.Symbol], matrix: sympy.Matrix) -> Callable[[Floats], Floats]:

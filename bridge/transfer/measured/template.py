@@ -35,7 +35,8 @@ class FittedTransfer(TransferFunction):
     ----------
     coefficients : dict
         The effective threshold as a polynomial of second order, by term: "1", "mu", "mu*sigma", ...
-        Its variables are ``(moment - centre)/scale``.
+        Its variables are ``(moment - centre)/scale``. With few inputs the moments vary together,
+        and the data then fix the polynomial's values but not its single terms.
     centre, scale : dict
         For "mu", "sigma" and "tau": their mean and spread over the fitted points.
     residual : float

@@ -149,6 +149,15 @@ def test_a_population_without_input_keeps_its_own_rate():
     assert found.rates["a"] / Hz == pytest.approx(25, rel=0.02)
 
 
+def test_silence_and_runaway_are_named():
+    quiet = counters(0 * Hz).replace(projections=counters().projections[:2])
+    assert not bridge.master_equation(quiet, **SMALL).table["predicted_hz"].any()
+    strong = counters().replace(projections=[Projection("a", "a", 0.7, indegree=20, variable="n")])
+    found = bridge.master_equation(strong, **SMALL)
+    assert found.reasons[0].startswith("runaway")
+    assert np.isnan(found.rates["a"])
+
+
 def test_auto_picks_it_for_other_neurons_only():
     assert choose_theory("auto", spiking.adex_network()).name == "master"
     assert choose_theory("auto", counters()).name == "master"

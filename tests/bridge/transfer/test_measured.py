@@ -76,6 +76,12 @@ def test_free_membrane_follows_from_the_equations(neuron):
     np.testing.assert_allclose(found, zerlaut_moments(points), rtol=1e-9)
 
 
+def test_intrinsic_noise_reaches_the_free_membrane():
+    neuron = CustomNeuron("dv/dt = -v/(10*ms) + 0.2*xi/sqrt(10*ms) : 1", threshold="v > 1")
+    found = FreeMembrane(neuron, ()).moments(np.zeros((1, 0)))
+    np.testing.assert_allclose(found[:, 0], [0, 0.2 / np.sqrt(2), 0.01])
+
+
 def test_slowest_decay_is_the_adaptation():
     assert Dynamics(spiking.AdEx(), CONDUCTANCES).slowest_decay() == pytest.approx(0.5)
     assert Dynamics(IZHIKEVICH, ()).slowest_decay() == pytest.approx(0.05)
@@ -88,12 +94,27 @@ def test_the_template_recovers_a_known_threshold(synthetic):
     assert abs(fit(**point) - rate) < 3 * synthetic.error(**point)
     mu, sigma, tau, threshold = fit.membrane(**point)
     assert fit(**point) * tau == pytest.approx(erfc((threshold - mu) / (np.sqrt(2) * sigma)) / 2)
-    assert fit.coefficients["mu"] / fit.scale["mu"] == pytest.approx(0.1, abs=0.03)
+    # Two inputs tie the three moments together, so only the sum of the terms is determined.
+    x = {"1": 1} | {
+        k: (v - fit.centre[k]) / fit.scale[k]
+        for k, v in zip(fit.centre, (mu, sigma, tau), strict=True)
+    }
+    terms = [c * np.prod([x[k] for k in term.split("*")]) for term, c in fit.coefficients.items()]
+    assert sum(terms) / threshold == pytest.approx(1)
 
 
 def test_the_template_refuses_a_quadratic_membrane():
     with pytest.raises(UnsupportedError, match="nonlinear in v"):
         FreeMembrane(IZHIKEVICH, [Input(CELL, 0, 1, variable="v")])
+
+
+def test_calls_that_sympy_cannot_differentiate_are_left_alone():
+    neuron = CustomNeuron(
+        "dv/dt = (int(v > 0) + exprel(v) - v + g)/ms : 1\ndg/dt = -g/(7*ms) : 1", threshold="v > 1"
+    )
+    assert Dynamics(neuron, ()).slowest_decay() == pytest.approx(0.007)
+    with pytest.raises(UnsupportedError, match="depends on exprel"):
+        FreeMembrane(neuron, ())
 
 
 def test_calls_broadcast_and_warn_outside_the_range(synthetic):
