@@ -36,7 +36,7 @@ def draw_borders(
         return
     fine = [np.linspace(*limits, _RESOLUTION) for limits in (ax.get_xlim(), ax.get_ylim())]
     mesh = tuple(np.meshgrid(*fine))[::-1]
-    planes = np.stack([lowest[column].unstack().to_numpy() for column in columns], axis=-1)
+    planes = np.stack([_filled(lowest[column].unstack()) for column in columns], axis=-1)
     starred = RegularGridInterpolator((up, across), planes, bounds_error=False, fill_value=None)(
         mesh
     )
@@ -51,6 +51,15 @@ def draw_borders(
             ax.plot([], [], color="k", linestyle=style, linewidth=1.3, label=label)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", fontsize="x-small")
+
+
+def _filled(plane: pd.DataFrame) -> Floats:
+    """Fill the cells that a table leaves out, if the parameter changes along one axis only."""
+    if (plane.nunique() <= 1).all():
+        plane = plane.fillna(plane.max())
+    elif (plane.nunique(axis=1) <= 1).all():
+        plane = plane.T.fillna(plane.max(axis=1)).T
+    return plane.to_numpy()
 
 
 def _regions(

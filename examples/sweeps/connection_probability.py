@@ -43,7 +43,7 @@ psi = strongest.query("population == 'e1' and theory == 'jump'")
 print(psi.groupby("p")["psi"].agg(["mean", "std"]))
 
 figure, axes = plt.subplots(3, 4, figsize=(17, 10.5), layout="constrained")
-plane = {"x": "alpha1_star", "y": "beta1_star", "borders": False}
+plane = {"x": "alpha1_star", "y": "beta1_star"}
 for column, (p, rows) in zip(axes.T, table.groupby("p"), strict=False):
     bridge.plot_sweep(strongest.query("p == @p"), **plane, value="psi", limits=(0, 1), ax=column[0])
     column[0].set_title(f"p = {p}, input 5000 Hz")

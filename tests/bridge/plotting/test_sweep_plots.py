@@ -51,6 +51,14 @@ def test_borders_are_ozakis_in_any_coordinates(table, x, y, scale):
     np.testing.assert_allclose(1.5 * np.maximum(together[1], 0), together[0] - 0.8, atol=0.01)
 
 
+def test_borders_cross_the_cells_that_a_table_leaves_out(table):
+    whole, stable = (
+        borders(bridge.plot_sweep(rows, "alpha1", "beta1", "regime"))
+        for rows in (table, table.query("regime != 'runaway'"))
+    )
+    np.testing.assert_array_equal(np.hstack(stable), np.hstack(whole))
+
+
 def test_no_border_is_drawn_where_a_cell_mixes_effective_parameters(table):
     ax = bridge.plot_sweep(table, "alpha1", "input_rate", "predicted_hz", log=True)
     assert not borders(ax)
