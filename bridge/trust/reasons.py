@@ -45,7 +45,9 @@ def few_inputs(lif: LIFArrays, rates: Floats) -> list[str]:
     found = []
     for kind, links in (("excitatory", lif.weight > 0), ("inhibitory", lif.weight < 0)):
         own = lif.scatter * (links & (lif.source >= 0))
-        partners = own @ lif.indegree
+        # The number of equally strong sources that would give the same mean and unevenness.
+        uneven = own @ (pull**2 / np.maximum(lif.indegree, 1e-300))
+        partners = (own @ pull) ** 2 / np.maximum(uneven, 1e-300)
         # Compare with all other input, or with what it takes to hold the voltage at threshold.
         weighty = own @ pull > 0.2 * np.maximum(lif.scatter @ pull, lif.gap / lif.tau)
         found += [
@@ -108,6 +110,16 @@ def shifted_by_volleys(lif: LIFArrays, independent: Floats, rates: Floats) -> li
             lif.circuit.names, independent, rates, active, strict=True
         )
         if counts and abs(after - before) > _LARGE_SHIFT * before
+    ]
+
+
+def sampling_error(lif: LIFArrays, rates: Floats, errors: Floats) -> list[str]:
+    """Name active populations whose sampled mean rate is uncertain."""
+    uncertain = is_active(rates) & (errors > _LARGE_SHIFT * rates)
+    return [
+        f"sampling error: the rate of {lif.circuit.names[k]} wanders so slowly that its mean is "
+        f"uncertain by {errors[k] / rates[k]:.0%}"
+        for k in np.flatnonzero(uncertain)
     ]
 
 

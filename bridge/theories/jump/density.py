@@ -18,8 +18,9 @@ from bridge.transfer.jump.stationary import solve
 from bridge.transfer.jump.stepping import HEADROOM
 from ratenet.checks import Floats
 
-# How far below reset or rest the grid reaches, in gaps. Only occupied cells cost time.
+# The grid reaches this many gaps further down than typical input needs. Only occupied cells cost.
 _DEPTH = 20.0
+_MAX_CELLS = 50_000
 # Keeps the wiring's spread defined for sources that are silent at the reference rates.
 _FLOOR_HZ = 1e-3
 
@@ -28,7 +29,8 @@ class DensityRun:
     """The densities of a circuit's cohorts, started as its simulation starts.
 
     The cohorts and grids are those that suit the typical `rates` and `external` link rates. With
-    `rng` the populations have their finite sizes.
+    `rng` the populations have their finite sizes. If the rates stay `steady`, the grids of strongly
+    inhibited cohorts may be coarse.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class DensityRun:
         cohorts: int,
         refinement: float,
         rng: np.random.Generator | None = None,
+        steady: bool = False,
     ) -> None:
         self._lif, self._rng, self._steps = lif, rng, 0
         self._net = net = jump_network(lif, lif.dt, cohorts=cohorts, refinement=refinement)
@@ -68,12 +71,17 @@ class DensityRun:
             first=np.zeros(count + 1, np.int64),
         )
         self._level_shares = np.zeros((count, depth))
+        resolution = net.resolution[of]
+        spacing, needed = np.transpose(
+            [choose_grid(cohort_drive(net, k, counts), net.resolution[k]) for k, _, counts in found]
+        )
+        fixed.spacing[:] = np.clip(spacing, 0.5 / resolution, None if steady else 1 / resolution)
+        cells = min(math.ceil(((_DEPTH + spacing * needed) / fixed.spacing).max()), _MAX_CELLS)
         moves = [self._describe(row, counts) for row, (_, _, counts) in enumerate(found)]
         fixed.first[1:] = np.cumsum([len(own) for own in moves])
         kind, channel, *others = np.concatenate(moves).T.copy()
         self._moves = Moves(kind.astype(np.int64), channel.astype(np.int64), *others)
 
-        cells = math.ceil((_DEPTH - min(net.rest.min(), 0)) / fixed.spacing.min()) + HEADROOM
         self._state = Densities(
             mass=np.zeros((count, depth, cells)),
             low=np.zeros((count, depth), np.int64),
@@ -115,6 +123,11 @@ class DensityRun:
         with while_compiling(evolve):
             return evolve(*parts, np.ascontiguousarray(external * lif.dt), size, chance) / lif.dt
 
+    @property
+    def work(self) -> int:
+        """The number of densities that each step moves."""
+        return int(self._cohorts.levels.sum())
+
     def _own(self, population: int) -> slice:
         return slice(*self._net.first[population : population + 2])
 
@@ -122,14 +135,12 @@ class DensityRun:
         return np.where(self._net.source >= 0, rates[self._net.source], external[self._net.link])
 
     def _describe(self, row: int, counts: Floats) -> list[tuple[float, ...]]:
-        """Choose a cohort's grid and current, and return its moves."""
+        """Describe a cohort's synaptic current, and return its moves."""
         net, fixed, gain = self._net, self._cohorts, self._gains[row]
         k, levels, decay = fixed.population[row], fixed.levels[row], fixed.decay[row]
-        drive, resolution = cohort_drive(net, k, counts), net.resolution[k]
-        # The input of some moments is far from the typical one, so keep to a middle range.
-        spacing = min(max(choose_grid(drive, resolution)[0], 0.5 / resolution), 1 / resolution)
+        drive, spacing = cohort_drive(net, k, counts), fixed.spacing[row]
         current = synaptic_current(drive, levels)
-        fixed.spacing[row], fixed.memory[row] = spacing, current.memory
+        fixed.memory[row] = current.memory
         fixed.nodes[row, :levels], self._level_shares[row, :levels] = current.nodes, current.shares
         fixed.onward[row, :levels, :levels] = current.switching(1)
         fixed.after_spike[row, :levels, :levels] = current.switching(1 + drive.dead_steps)

@@ -15,11 +15,13 @@ from bridge.theories.steady import SteadyState
 from bridge.trust import reasons
 from ratenet import checks
 from ratenet.checks import Floats
+from ratenet.display import progress_bar
 from spiking.circuits.circuit import Circuit
 
 # The average runs over so many blocks after one to settle, each so many time constants long.
 _BLOCKS, _BLOCK_LENGTH = 12, 5
-_MAX_STEPS = 10_000  # in one block
+# A block moves at most about so many densities, which keeps an average within seconds.
+_MAX_WORK, _MIN_STEPS = 100_000, 500
 _COHORTS, _REFINEMENT = 4, 0.75
 # That grid and those cohorts are good to about this share of a rate.
 _PRECISION = 0.015
@@ -64,6 +66,7 @@ class Volley(Jump):
         return [
             *(reasons.oscillation(stability, lif, state.rates) if stability.oscillatory else []),
             *reasons.shifted_by_volleys(lif, state.mean_field, state.rates),
+            *reasons.sampling_error(lif, state.rates, np.asarray(state.extras["sampling_error"])),
             *reasons.regular_input(lif),
             *reasons.large_synapses(lif),
         ]
@@ -77,16 +80,20 @@ def _averaged(circuit: Circuit, state: SteadyState) -> SteadyState:
     if np.isnan(state.rates).any():
         return state
     lif, rng = with_affordable_step(lif_arrays(circuit)), np.random.default_rng(0)
-    # The densities take all spike trains as Poisson, so they give a change from such rates.
-    poisson = jump_equations(lif, lif.dt, regular_trains=False).reach(state.rates).rates
+    # The densities are coarser than "jump" and take spike trains as Poisson. So they only give the
+    # change from the steady state of that simpler theory.
+    simpler = jump_equations(lif, lif.dt, cohorts=_COHORTS, regular_trains=False)
+    poisson = simpler.reach(state.rates).rates
     poisson = np.where(np.isnan(poisson), state.rates, poisson)
-    run = DensityRun(lif, poisson, lif.external, cohorts=_COHORTS, refinement=_REFINEMENT, rng=rng)
+    run = DensityRun(
+        lif, poisson, lif.external, cohorts=_COHORTS, refinement=_REFINEMENT, rng=rng, steady=True
+    )
     run.start_at(poisson, lif.external)
     slowest = max(lif.tau.max(), (lif.tau_syn + lif.delay).max(initial=0.0))
-    external = np.tile(
-        lif.external, (min(round(_BLOCK_LENGTH * slowest / lif.dt) + 1, _MAX_STEPS), 1)
-    )
-    blocks = np.array([run.advance(external).mean(axis=0) for _ in range(1 + _BLOCKS)])[1:]
+    steps = max(min(round(_BLOCK_LENGTH * slowest / lif.dt), _MAX_WORK // run.work), _MIN_STEPS)
+    external = np.tile(lif.external, (steps, 1))
+    bar = progress_bar(range(1 + _BLOCKS), label="Sampling volleys")
+    blocks = np.array([run.advance(external).mean(axis=0) for _ in bar])[1:]
     extras = {
         "independent_rate": checks.with_unit(state.rates, Hz),
         "sampling_error": checks.with_unit(blocks.std(axis=0, ddof=1) / np.sqrt(_BLOCKS), Hz),
