@@ -35,7 +35,7 @@ def plot_transfer(transfer: TransferFunction, *, ax: "Axes | None" = None, **hel
     along, *others = free
     held = {name: checks.array(name, rates, Hz) for name, rates in held.items()}
     held |= {name: np.interp([0.05, 0.2, 0.4, 0.8], [0, 1], ranges[name]) for name in others}
-    x, ax = np.linspace(*ranges[along], 200), axes_or_new(ax)
+    x, ax = np.linspace(ranges[along][0], ranges[along][1], 200), axes_or_new(ax)
     columns = np.broadcast_arrays(*map(np.atleast_1d, held.values()))
     for k, values in enumerate(zip(*columns, strict=True) if held else [()]):
         setting = dict(zip(held, values, strict=True))

@@ -61,7 +61,7 @@ def plot_power_spectrum(
         if recording is not None:
             measured, values = _measured_spectrum(recording, name)
             shown = (measured >= hertz.min()) & (measured <= hertz.max())
-            style = {"color": line.get_color(), "markersize": 3, "alpha": 0.6}
+            style: dict[str, Any] = {"color": line.get_color(), "markersize": 3, "alpha": 0.6}
             ax.plot(measured[shown], values[shown], "o", label=f"{name}, simulated", **style)
     ax.set(xlabel="frequency (Hz)", ylabel="power of the population rate (Hz)")
     ax.legend()

@@ -76,7 +76,7 @@ class WorkingPoint:
         size = len(self.rates)
         target, source = self._projections[:2].astype(int)
         loop = np.zeros((len(gains), size, size), complex)
-        np.add.at(loop, (slice(None), target, source), gains)
+        np.add.at(loop.transpose(1, 2, 0), (target, source), gains.T)
         return loop
 
     def loop(self, frequencies: Floats) -> Complexes:
@@ -85,7 +85,7 @@ class WorkingPoint:
 
     def propagator(self, frequencies: Floats) -> Complexes:
         """Return (1 - loop)^-1: how the network passes on a change of one population's rate."""
-        return np.linalg.inv(np.eye(len(self.rates)) - self.loop(frequencies))
+        return np.linalg.inv(np.eye(len(self.rates)) - self.loop(frequencies)).astype(complex)
 
     def private_spectrum(self, frequencies: Floats) -> Floats:
         """Return [frequency, population]: the power of a spike train that no other neuron shares.

@@ -12,7 +12,7 @@ import bridge
 import spiking
 
 QUICK = "--quick" in sys.argv
-# The quick network is a tenth as large, so only its theory is Brunel's.
+# The quick network is a tenth as large, and does not have Brunel's three states.
 network = {"size": 1250, "indegree": 125, "J": 0.3 * mV, "dt": 0.5 * ms} if QUICK else {}
 duration = (150 if QUICK else 1200) * ms
 

@@ -125,7 +125,8 @@ class ConductanceLIF(Neuron):
 
     def values(self, links: Sequence[Link], size: int, rng: np.random.Generator) -> dict[str, Any]:
         """Return the parameters and the start potentials."""
-        start = rng.uniform(*sorted([float(self.V_reset), float(self.V_T)]), size)
+        low, high = sorted([float(self.V_reset), float(self.V_T)])
+        start = rng.uniform(low, high, size)
         return {"v": start} | {name: float(value) for name, value in self._parameters().items()}
 
 

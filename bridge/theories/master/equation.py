@@ -153,7 +153,7 @@ class MasterEquation(Report):
                 )
             # Populations that share a measurement share its error.
             shared = [[a is b for a in self._measured] for b in dict.fromkeys(self._measured)]
-            passed = np.linalg.solve(np.eye(size) - state.gain, (shared * errors).T)
+            passed = np.linalg.solve(np.eye(size) - state.gain, np.multiply(shared, errors).T)
             error = np.sqrt((passed**2).sum(axis=1))
         extras = {
             "rate_sd": np.sqrt(np.maximum(np.diag(covariance), 0)) * Hz,

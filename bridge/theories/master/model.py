@@ -28,7 +28,7 @@ def master_model(network: TransferNetwork, bin_width: float) -> RateModel:
     curvature = " + ".join(f"cov_{k}_{m}*curvature_{min(k, m)}_{max(k, m)}{call}" for k, m in pairs)
     lines = [f"dr/dt = (excess + ({curvature})/2)/T : Hz", f"f = transfer{call} : Hz"]
     lines += ["excess = f - r : Hz", "shot = f*clip(1/T - f, 0*Hz, 1/T)/size : Hz**2"]
-    couplings = {}
+    couplings: dict[str, tuple[Floats, str]] = {}
     for k, name in enumerate(names):
         passed = " + ".join(f"J_{m}*cov_{m}_{k} + J_{k}_{m}*c_{names[m]}" for m in units)
         sources = f"int(i == {k})*shot + excess*excess_{k}"
@@ -85,7 +85,8 @@ class _Derivatives:
 
     def _value(self, by: tuple[int, ...]) -> Callable[..., Floats]:
         def value(unit: Any, *rates: Any) -> Floats:
-            return self._expand(unit, rates)[len(by)][:, *by].reshape(unit.shape)
+            index: Any = (slice(None), *by)
+            return self._expand(unit, rates)[len(by)][index].reshape(unit.shape)
 
         return value
 

@@ -17,7 +17,7 @@ from ratenet.errors import UnsupportedError
 def rhythm_doubts(network: TransferNetwork, state: SteadyState) -> list[str]:
     """Say if the asynchronous state is likely to oscillate, or if delays could not be judged."""
     circuit = network.circuit
-    if not circuit.projections or state.outcome != "stable":
+    if not circuit.projections or state.outcome != "stable" or state.gain is None:
         return []
     try:
         found = assess(_working_point(network, state.rates))

@@ -87,7 +87,7 @@ def sample(
     window = effort.duration or max(0.6, transient)
     circuits = [
         Circuit(
-            Population(CELL, effort.neurons, probe.neuron),
+            [Population(CELL, effort.neurons, probe.neuron)],
             inputs=[s.replace(rate=rate * Hz) for s, rate in zip(probe.inputs, point, strict=True)],
             dt=dt * second,
         )

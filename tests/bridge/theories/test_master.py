@@ -89,6 +89,20 @@ def test_the_rate_model_is_the_master_equation(quadratic):
     np.testing.assert_allclose(model.kernel.jacobian(0.0, x), np.transpose(slopes), atol=0.01)
 
 
+@pytest.mark.parametrize(("onset", "expected"), [(0, 0), (1, 0), (10, 20 + np.sqrt(300))])
+def test_start_values_can_ignite_a_self_sustained_state(onset, expected):
+    circuit = Circuit(
+        Population("a", 1, COUNTER),
+        Projection("a", "a", 1, p=1, variable="n"),
+        Input("a", 1 * Hz, 0.5, variable="n"),
+    )
+    bistable = Formula(lambda x: 40 * x[:, 0] ** 2 / (100 + x[:, 0] ** 2), 2)
+    network = TransferNetwork(
+        circuit, [channels_of(circuit, "a")], [bistable], np.array([onset], float)
+    )
+    assert network.state.rates[0] == pytest.approx(expected, abs=1e-5)
+
+
 def test_the_average_over_the_wiring_has_its_variance():
     circuit = counters().replace(
         projections=[Projection("a", "b", 0.25, p=0.1, weight_sd=0.1, variable="n")]
