@@ -148,14 +148,14 @@ def _hebbian(trial: Trial, p: Mapping[str, Any]) -> Protocol:
     answered = trial.cue + 0.2
     beta = pulse_train(p["beta_amplitude"], p["beta_frequency"])
     # The sample fades: an abrupt end to its volleys would itself clear the populations.
-    level = p["sample_amplitude"] * (1 - ramp(1, 0.3 * second, _SAMPLE_OFF * second))
-    depth = p["gamma_amplitude"] * (1 - ramp(1, 0.25 * second, 0.33 * second))
+    level = p["sample_amplitude"] * (1 - ramp(1, 0.33 * second, _SAMPLE_OFF * second))
+    depth = p["gamma_amplitude"] * (1 - ramp(1, 0.2 * second, 0.27 * second))
     currents = []
     for k, phase in enumerate(own):
         gamma = pulse_train(1, p["gamma_frequency"], phase=common + math.pi * trial.pair(k))
         currents.append(
             pulse_train(1, _BACKGROUND, phase=phase)
-            + _during(level + depth * gamma, 0.1)
+            + _during(level + depth * gamma, 0.05)
             + _during(beta, answered, answered + 0.5)
         )
     currents[trial.target] += step(p["cue_amplitude"], trial.cue * second, answered * second)

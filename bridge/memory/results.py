@@ -33,7 +33,7 @@ class MemoryTrial(Report):
     readout : Quantity (second)
         The start and end of the time in which the answer is read.
     answer : str or None
-        None if both or neither of the two candidates stayed active.
+        None if both or neither of the two candidates stayed active, or if their peaks tie.
     expected : str
         The population that the sample paired with `target`.
     margin : Quantity (hertz)
@@ -124,7 +124,8 @@ def judged(model: str, trial: Trial, protocol: Protocol, activity: Activity) -> 
     window = rates[(t >= protocol.readout[0]) & (t < protocol.readout[1]), first : first + 2]
     if protocol.by_peak:
         smoothed = np.lib.stride_tricks.sliding_window_view(window, _PEAK_BINS, axis=0).mean(-1)
-        levels, decided = smoothed.max(axis=0), True
+        levels = smoothed.max(axis=0)
+        decided = np.ptp(levels) > 1e-9
     else:
         levels = window.mean(axis=0)
         decided = levels.min() < _ACTIVE_RATE < levels.max()

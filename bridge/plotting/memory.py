@@ -34,5 +34,5 @@ def plot_memory_accuracy(result: MemoryAccuracy, *, ax: "Axes | None" = None) ->
         marker, colour = "o" if correct else "x", _COLOURS[str(target)]
         ax.plot(rows["cue_s"], rows["margin_hz"], marker, ms=4, color=colour, label=label)
     ax.axhline(0, color="0.6", lw=1)
-    ax.set(xlabel="cue time (s)", ylabel="lead of the right answer (Hz)")
+    ax.set(xlabel="cue time (s)", ylabel="lead of the correct answer (Hz)")
     return side_legend(ax)

@@ -10,7 +10,7 @@ import bridge
 def test_binding_is_learned_kept_and_forgotten(blue_on, green_on):
     trial = bridge.memory_trial(cue=3 * second, target="green", blue_on=blue_on, seed=0)
     assert (trial.answer, trial.correct, trial.cleared) == (green_on, True, True)
-    assert all(weight[:95].max() == 0 and weight[-1] < 0.01 for weight in trial.weights.values())
+    assert all(weight[:45].max() == 0 and weight[-1] < 0.01 for weight in trial.weights.values())
     assert trial.weights[blue_on, "blue"][2900] > 0.8
     assert trial.weights[blue_on, "green"][2900] < 0.1
 
