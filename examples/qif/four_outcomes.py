@@ -12,13 +12,14 @@ import spiking
 
 QUICK = "--quick" in sys.argv
 size, duration = (100, 0.02 * second) if QUICK else (10_000, 1.25 * second)
+frequencies = [16] if QUICK else [1.6, 4, 16, 80]
 node, saddle, focus = ratenet.fixed_points(ratenet.qif_mean_field())
 borders = []
 for held in (ratenet.qif_mean_field(I=0), ratenet.qif_mean_field(I=-1)):
     borders += ratenet.manifolds(held, ratenet.fixed_points(held)[1], length=3).stable
 
-_, axes = plt.subplots(4, 3, figsize=(13, 11), layout="constrained")
-for hertz, (*traces, plane) in zip([1.6, 4, 16, 80], axes, strict=True):
+_, axes = plt.subplots(len(frequencies), 3, figsize=(13, 11), squeeze=False, layout="constrained")
+for hertz, (*traces, plane) in zip(frequencies, axes, strict=True):
     pulses = ratenet.pulse_train(1, hertz * Hz)
     for start, ax, colour in zip((node, focus), traces, ("C0", "C3"), strict=True):
         model = ratenet.qif_mean_field(I=pulses, initial=start)
