@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from ratenet import checks, display
 from ratenet.analysis.cycles import LimitCycle, settled_cycle
 from ratenet.analysis.equilibria import fixed_points
-from ratenet.analysis.field import Field, field_of
+from ratenet.analysis.field import Field, field_of, unbounded_field
 from ratenet.analysis.newton import newton
 from ratenet.analysis.planes import plane_of
 from ratenet.analysis.root_search import distinct, spread_points, usual_speed
@@ -118,8 +118,7 @@ class _Catalogue:
     """The known attractors, each with a neighbourhood that holds no other fixed point."""
 
     def __init__(self, model: RateModel, field: Field, points: list[FixedPoint]) -> None:
-        everywhere = np.outer([-np.inf, np.inf], np.ones(field.dimension))
-        self.model, self.field = model, Field(field.kernel, everywhere, scale=field.scale)
+        self.model, self.field = model, unbounded_field(field.kernel, field.scale)
         self.attractors: list[FixedPoint | LimitCycle] = []
         self._others = [p.state.vector / field.scale for p in points if not p.stable]
         self._regions: list[tuple[cKDTree, float]] = []

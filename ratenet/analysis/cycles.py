@@ -209,7 +209,7 @@ def _flow(field: Field, z: Floats, duration: float) -> tuple[Floats, Floats] | N
         spread = y[size:].reshape(size, size) @ field.jacobian(y[:size]).T
         return duration * np.append(field.residual(y[:size]), spread)
 
-    def stiffness(_: float, y: Floats) -> Floats:
+    def stiffness(_: float, y: Floats) -> Any:
         return duration * np.kron(np.eye(size + 1), field.jacobian(y[:size]))
 
     options = {"method": "LSODA", "jac": stiffness} if size <= 25 else {"method": "DOP853"}

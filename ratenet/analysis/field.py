@@ -115,8 +115,12 @@ def field_around(model: RateModel, x: Floats) -> Field:
     kernel = steady_kernel(model)
     low, high = model.box(complete=False)
     sizes = np.maximum(np.abs(x), kernel.layout.typical)
-    everywhere = np.outer([-np.inf, np.inf], np.ones(len(x)))
-    return Field(kernel, everywhere, scale=np.where(np.isnan(low), sizes, high - low))
+    return unbounded_field(kernel, np.where(np.isnan(low), sizes, high - low))
+
+
+def unbounded_field(kernel: Kernel, scale: Floats) -> Field:
+    """Return a field whose box is all of space."""
+    return Field(kernel, np.array([-np.inf * scale, np.inf * scale]), scale=scale)
 
 
 def parameter_range(model: RateModel, address: str, given: Any) -> Floats:

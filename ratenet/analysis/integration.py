@@ -20,6 +20,7 @@ from ratenet.core.kernel import Kernel
 from ratenet.core.layout import batch_shape
 from ratenet.errors import ConvergenceWarning, RunawayWarning, SizeLimitError
 
+_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 _MAX_VALUES = 250_000_000
 _LARGEST_DENSE_JACOBIAN = 2000
 _FAILURES = {
@@ -167,9 +168,6 @@ def integrate(
     return Trajectory(model, times * second, vectors, outcomes.reshape(batch), kernel)
 
 
-_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
-
-
 def ensemble(model: RateModel, parameters: Mapping[str, Any] | None) -> Kernel:
     """Return the kernel for parameter values whose leading axes make a batch."""
     kernel = model.kernel
@@ -232,7 +230,7 @@ def _natural_sizes(model: RateModel, starts: Floats) -> tuple[Floats, Floats]:
     return small, np.fmax(np.maximum(typical, started), high - low)
 
 
-def _complaints(outcomes: Ints) -> list[tuple[type[Warning], str]]:
+def _complaints(outcomes: Ints) -> list[tuple[type[RuntimeWarning], str]]:
     found = []
     for outcome, (category, what, remedy) in _FAILURES.items():
         if count := np.count_nonzero(outcomes == outcome):

@@ -33,7 +33,7 @@ def equilibrated(jacobian: Floats) -> tuple[Floats, Floats]:
     return jacobian / rows[..., None], rows
 
 
-def pseudo_inverse(matrices: Floats) -> Floats:
+def pseudo_inverse(matrices: Floats) -> Any:
     """Return the pseudo-inverses of a batch, by the much faster inverse wherever there is one."""
     if matrices.shape[-1] != matrices.shape[-2]:
         return np.linalg.pinv(matrices, rcond=1e-12)

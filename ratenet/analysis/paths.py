@@ -279,7 +279,7 @@ class Follower:
         return None if singular[-1] < 1e-9 else rows[-1] * (1 if rows[-1, -1] >= 0 else -1)
 
 
-def _solve(matrix: Floats, vector: Floats) -> Floats:
+def _solve(matrix: Floats, vector: Floats) -> Any:
     try:
         return np.linalg.solve(matrix, vector)
     except np.linalg.LinAlgError:
@@ -294,4 +294,4 @@ def _passes(last: Node, new: Node, target: Node) -> bool:
     chord, offset = new.z - last.z, target.z - last.z
     along = offset @ chord / (chord @ chord)
     beside = np.linalg.norm(offset - along * chord) / np.linalg.norm(chord)
-    return 0 < along <= 1 and beside < _MAX_TURN / 4 and target.tangent @ new.tangent > 0.9
+    return bool(0 < along <= 1 and beside < _MAX_TURN / 4 and target.tangent @ new.tangent > 0.9)

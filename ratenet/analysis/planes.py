@@ -35,7 +35,7 @@ class Plane:
 
     def grid(self, resolution: int) -> Floats:
         """Return flat states, with rows along the second variable and columns along the first."""
-        axes = np.linspace(*self.limits, resolution).T
+        axes = np.linspace(self.limits[0], self.limits[1], resolution).T
         return self.states(np.stack(np.meshgrid(*axes), axis=-1))
 
 

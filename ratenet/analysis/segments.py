@@ -23,7 +23,7 @@ class Segment(NamedTuple):
 
 def segments(kernel: Kernel, start: float, stop: float) -> list[Segment]:
     """Split a span of time at the jumps and kinks of the inputs, and at peaks of terms in ``t``."""
-    edges = [[start, stop], *(v.breakpoints(start, stop) for v in kernel.inputs.values())]
+    edges = [np.array([start, stop]), *(v.breakpoints(start, stop) for v in kernel.inputs.values())]
     if kernel.system.uses("t"):
         edges += _clock_edges(kernel, start, stop)
     times = np.unique(np.concatenate(edges))

@@ -65,7 +65,7 @@ def _descend(field: Field, z: Floats, unit: float) -> Floats:
     def objective(point: Floats) -> tuple[float, Floats]:
         velocity = field.residual(point) / unit
         square = velocity @ velocity + 1e-16
-        return np.log(square), 2 * velocity @ field.jacobian(point) / unit / square
+        return float(np.log(square)), 2 * velocity @ field.jacobian(point) / unit / square
 
     box, options = np.transpose([field.low, field.high]), {"ftol": 1e-15, "gtol": 1e-9}
     with np.errstate(all="ignore"):

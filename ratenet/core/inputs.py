@@ -39,7 +39,8 @@ class StimulusList:
 
     def brian_code(self, prefix: str) -> tuple[str, dict[str, Any]]:
         """Return a Brian2 expression in ``t`` and ``i``, and its namespace."""
-        terms, namespace = [], {}
+        terms = []
+        namespace: dict[str, Any] = {}
         for stimulus, units in self._units.items():
             code, names = stimulus.brian_code(f"{prefix}_{units[0]}")
             runs = np.split(units, np.flatnonzero(np.diff(units) > 1) + 1)

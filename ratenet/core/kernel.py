@@ -155,10 +155,10 @@ class Kernel:
         """Return the dense matrix ``d rhs[a] / d x[b]``, of shape (..., dimension, dimension)."""
         states, size = self.system.states, self.layout.size
         pairs, function = self.system.partials(states + self.system.couplings)
-        if (slopes := self._try_floats(function, t, x)) is not None:
+        if (entries := self._try_floats(function, t, x)) is not None:
             result = np.zeros((self.dimension, self.dimension))
-            for (name, by), slope in zip(pairs, slopes, strict=True):
-                result[states.index(name), states.index(by)] = slope
+            for (name, by), entry in zip(pairs, entries, strict=True):
+                result[states.index(name), states.index(by)] = entry
             return result
         result = np.zeros((*self._batch(t, x), self.dimension, self.dimension))
         part = {name: slice(k * size, (k + 1) * size) for k, name in enumerate(states)}

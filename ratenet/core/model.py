@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ratenet import checks, display
 from ratenet.checks import Floats
-from ratenet.core import brian_objects, groups, inputs, validation
+from ratenet.core import brian_objects, groups, inputs, validation, wiring
 from ratenet.core.functions import as_numerical
 from ratenet.core.kernel import Kernel
 from ratenet.core.layout import Layout, State
@@ -82,7 +82,7 @@ class RateModel(display.Report):
         parsed = validation.as_equations(equations, given)
         weights, sources, weight_dims = {}, {}, {}
         for key, coupling in (couplings or {}).items():
-            weights[key], sources[key], weight_dims[key] = _as_coupling(key, coupling)
+            weights[key], sources[key], weight_dims[key] = wiring.as_coupling(key, coupling)
         validation.check_names(parsed, given, sources, numerical)
 
         dims = {key: checks.dimension_of(value) for key, value in given.items()}
@@ -94,8 +94,8 @@ class RateModel(display.Report):
 
         self._text = validation.text_of(parsed, without=parsed.parameter_names)
         system = system_of(self._text, tuple(sources.items()), tuple(values), tuple(numerical))
-        names = _as_labels(labels)
-        count = _common_size(size, names, values, weights)
+        names = wiring.as_labels(labels)
+        count = wiring.common_size(size, names, values, weights)
         per_unit = (
             count > 1 or bool(weights or names) or any(map(inputs.unit_count, values.values()))
         )
@@ -164,11 +164,11 @@ class RateModel(display.Report):
                 continue
             values, weights = dict(kernel.values), dict(kernel.weights)
             if key in weights:
-                weights[key] = _as_matrix(key, value, self._weight_dims[key])
+                weights[key] = wiring.as_matrix(key, value, self._weight_dims[key])
             else:
                 values[key] = inputs.as_value(key, value, layout.dims[key])
                 model._given[key] = value
-            _common_size(layout.size, None, values, weights)
+            wiring.common_size(layout.size, None, values, weights)
             if not layout.per_unit and inputs.unit_count(values[key]):
                 values[key] = inputs.as_value(key, value[0], layout.dims[key])
             model._kernel = Kernel(kernel.system, layout, values, weights, kernel.functions)
@@ -309,63 +309,3 @@ class RateModel(display.Report):
         # A dash before a bare equation would read as a minus sign.
         lines = self._text.splitlines() + [f"{k} = W @ {s}" for k, s in self._sources.items()]
         return [f"equation: {line}" for line in lines]
-
-
-def _as_coupling(name: str, coupling: Any) -> tuple[Any, str, Dimension]:
-    if not (isinstance(coupling, tuple | list) and len(coupling) in (2, 3)) or not isinstance(
-        coupling[1], str
-    ):
-        raise TypeError(
-            f"couplings[{name!r}] must be a matrix and the name of its source, got "
-            f"{checks.shown(coupling)}. Write (W, 'r')."
-        )
-    dim = checks.dimension_of(coupling[0])
-    matrix = _as_matrix(name, coupling[0], dim)
-    if len(coupling) == 3:
-        return matrix * float(coupling[2]), coupling[1], dim * checks.dimension_of(coupling[2])
-    return matrix, coupling[1], dim
-
-
-def _as_matrix(name: str, given: Any, dim: Dimension) -> Any:
-    argument = f"The weights of {name!r}"
-    if sparse.issparse(given):
-        matrix = sparse.csr_array(given, dtype=float, copy=True)
-        checks.array(argument, matrix.data)
-    else:
-        matrix = np.atleast_2d(checks.array(argument, given, dim))
-        matrix.flags.writeable = False
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
-        raise ValueError(
-            f"{argument} must be a square matrix W[post, pre], got the shape {matrix.shape}. "
-            "Give it one row and one column for each unit."
-        )
-    return matrix
-
-
-def _as_labels(labels: Sequence[str] | None) -> tuple[str, ...] | None:
-    if labels is None:
-        return None
-    names = tuple(map(str, labels))
-    if isinstance(labels, str) or not names or len(set(names)) < len(names):
-        raise ValueError(
-            f"labels must be a list of different names, got {checks.shown(labels)}. "
-            "Give each unit its own."
-        )
-    return names
-
-
-def _common_size(
-    size: int | None,
-    labels: Sequence[str] | None,
-    values: Mapping[str, inputs.Value],
-    weights: Mapping[str, Any],
-) -> int:
-    counts = {"size": None if size is None else checks.count("size", size)}
-    counts["labels"] = len(labels) if labels else None
-    counts |= {repr(name): matrix.shape[0] for name, matrix in weights.items()}
-    counts |= {repr(name): inputs.unit_count(value) for name, value in values.items()}
-    found = {name: count for name, count in counts.items() if count}
-    if len(set(found.values())) > 1:
-        listed = ", ".join(f"{count} from {name}" for name, count in found.items())
-        raise ValueError(f"The number of units must agree, got {listed}. Give one value per unit.")
-    return next(iter(found.values()), 1)

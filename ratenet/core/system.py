@@ -152,7 +152,7 @@ def system_of(
 ) -> System:
     """Return the system for checked equations; `sources` pairs each coupling with its source."""
     equations = Equations(text)
-    known = {**parsing.FUNCTIONS, **{name: _numerical(name) for name in functions}}
+    known: dict[str, Any] = {**parsing.FUNCTIONS, **{name: _numerical(name) for name in functions}}
 
     def translate(name: str) -> sympy.Expr:
         return parsing.stabilised(parsing.parse(equations[name].expr.code, lookup, known))

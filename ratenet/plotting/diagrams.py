@@ -88,8 +88,8 @@ def plot_input_output(
             y = getattr(curve, way).vector[:, column] / unit
             ax.plot(x, y, line, color=f"C{k}", label=f"{layout.names[column]} {way}")
     if (missing := np.isnan(curve.forward.vector[:, 0])).any():
-        band = {"transform": ax.get_xaxis_transform(), "color": "0.9", "zorder": 0}
-        ax.fill_between(x, 0, 1, where=missing, label="no stable state", **band)
+        height = ax.get_xaxis_transform()
+        ax.fill_between(x, 0, 1, missing, transform=height, color="0.9", label="no stable state")
     ax.set_xlim(x[0], x[-1])
     return side_legend(ax)
 

@@ -47,7 +47,8 @@ def present_value(model: RateModel, address: str) -> float:
     name, units = model.kernel.locate(address)
     if name in model.kernel.weights:
         return float(model.kernel.weights[name][units])
-    return float(np.broadcast_to(model.kernel.values[name], model.size)[units[0] if units else 0])
+    values = model.kernel.evaluate(name, 0.0, model.start())
+    return float(values[units[0] if units else 0])
 
 
 def default_sliders(model: RateModel) -> dict[str, Any]:
@@ -55,7 +56,7 @@ def default_sliders(model: RateModel) -> dict[str, Any]:
     kernel, units = model.kernel, model.labels or range(model.size)
     addresses: dict[str, list[str]] = {}
     for name, value in kernel.values.items():
-        shared = np.ndim(value) == 0 or model.size == 1
+        shared = isinstance(value, float) or model.size == 1
         addresses[name] = [name] if shared else [f"{name}[{unit}]" for unit in units]
     for name in kernel.weights:
         addresses[name] = [f"{name}[{post}, {pre}]" for post in units for pre in units]

@@ -30,7 +30,7 @@ def unit_text(name: str, unit: Any) -> str:
 
 def label_axis(axis: "Axis", name: str, values: Any) -> float:
     """Label an axis for `values`, and return the SI size of its unit, by which to divide them."""
-    unit = _CHOSEN.get(axis)
+    unit: Any = _CHOSEN.get(axis)
     fresh = unit is None or not axis.get_label_text()
     if fresh or checks.dimension_of(unit) != checks.dimension_of(values):
         unit = _CHOSEN[axis] = readable_unit(values)

@@ -114,7 +114,8 @@ def plot_basins(
     if basins.variables:
         view.ax.pcolormesh(starts[..., 0], starts[..., 1], colours, zorder=0, rasterized=True)
     else:
-        view.ax.scatter(*starts.reshape(-1, 2).T, c=colours.reshape(-1, 4), s=8, zorder=0)
+        x, y = starts.reshape(-1, 2).T
+        view.ax.scatter(x, y, c=colours.reshape(-1, 4), s=8, zorder=0)
     view.markers([item for item in basins.attractors if isinstance(item, FixedPoint)])
     for item in basins.attractors:
         if isinstance(item, LimitCycle):
