@@ -16,7 +16,7 @@ warnings.simplefilter("ignore", ratenet.RunawayWarning)  # part of this plane is
 pulse = ratenet.constant(1).window(0.5 * second, 1.5 * second)
 model = ratenet.wta(0, 0, 1, inputs=[10 * pulse, 8 * pulse], tau=10 * ms)
 alpha, beta = np.meshgrid(*[np.linspace(0, 2.8, 8 if QUICK else 29)] * 2)
-weights = {"alpha1": alpha[..., None], "beta1": beta[..., None]}
+weights = {"alpha1": alpha, "beta1": beta}
 run = ratenet.integrate(model, 1.5 * second, parameters=weights, dt=2 * ms, rtol=1e-6)
 
 late = run["u"][:, :, run.t > 1.4 * second]

@@ -42,7 +42,8 @@ def active_set_roots(field: Field) -> tuple[Floats, bool] | None:
         rank = np.einsum("bij,bji->b", inverse, matrix)
         complete &= not (solved & (rank < field.dimension - 0.5)).any()
         levels = tuple(pieces.subexpressions.values())
-        level = linear.terms(levels, 0.0, z * field.scale)
+        level = linear.terms(levels, 0.0, z * field.scale).clip(-1e300, 1e300)
         slack = np.abs(linear.terms(levels, 0.0, z * field.scale * (1 + 1e-10)) - level)
+        slack[np.isinf(slack)] = 0
         roots.append(z[solved & ((2 * gates - 1) * level >= -np.nan_to_num(slack)).all(axis=1)])
     return np.concatenate(roots), complete

@@ -16,6 +16,7 @@ from ratenet.analysis.field import require_model
 from ratenet.analysis.steppers import Accuracy, Outcome
 from ratenet.checks import Floats, Ints
 from ratenet.core import RateModel, State
+from ratenet.core.inputs import unit_count
 from ratenet.core.kernel import Kernel
 from ratenet.core.layout import batch_shape
 from ratenet.errors import ConvergenceWarning, RunawayWarning, SizeLimitError
@@ -122,8 +123,8 @@ def integrate(
         Start values by name, a fixed point, or a list of these. Arrays make an ensemble; in a
         network, the last axis is over the units. By default, the model's own start.
     parameters
-        Constant values by address, in place of the model's. Arrays make an ensemble as in
-        `initial`, and all of them broadcast together.
+        Constant values by address, in place of the model's. Arrays make an ensemble, and broadcast
+        with `initial`. Where the model has one value for each unit, the last axis is over those.
     dt
         The time between samples; it does not affect accuracy. By default there are 1,001 samples.
     start
@@ -178,7 +179,7 @@ def ensemble(model: RateModel, parameters: Mapping[str, Any] | None) -> Kernel:
                 f"parameters[{address!r}] must be constant, got {checks.shown(given)}. "
                 "Set an input that varies with model.with_parameters."
             )
-        if units or not kernel.layout.per_unit:
+        if units or not kernel.layout.per_unit or unit_count(kernel.values[name]) is None:
             values = checks.array(f"parameters[{address!r}]", given, model.dim(address))
             batch_shape("parameters", [kernel.batch, values.shape])
             kernel = kernel.at({address: values})

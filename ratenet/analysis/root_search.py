@@ -119,7 +119,9 @@ def _between(field: Field, roots: Floats) -> Floats:
         return roots[:0]
     _, near = cKDTree(roots).query(roots, k=min(len(roots), 2 + 2 * field.dimension))
     pairs = np.column_stack([np.repeat(near[:, 0], near.shape[1] - 1), near[:, 1:].ravel()])
-    pairs = np.unique(np.sort(pairs, axis=1), axis=0)[: 4 * default_count(field)]
+    pairs = np.unique(np.sort(pairs, axis=1), axis=0)[
+        : default_count(field) * (4 if field.dimension < 10 else 1)
+    ]
     origin, line = roots[pairs[:, 0]], roots[pairs[:, 1]] - roots[pairs[:, 0]]
     grid = np.linspace(1e-3, 1 - 1e-3, 12)
     along = origin[:, None] + grid[:, None] * line[:, None]

@@ -1,10 +1,11 @@
 """From a model to Brian2 objects."""
 
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from brian2 import NeuronGroup, NumpyCodeObject, Synapses
+from brian2 import NeuronGroup, NumpyCodeObject, Quantity, Synapses
 from scipy import sparse
 
 from ratenet import checks
@@ -19,6 +20,7 @@ def group_of(
     kernel: Kernel,
     sources: Mapping[str, str],
     declared: Collection[str],
+    given: Mapping[str, Any],
     start: Floats,
     **options: Any,
 ) -> NeuronGroup:
@@ -36,6 +38,9 @@ def group_of(
         elif isinstance(value, np.ndarray) or name in declared or name in sources.values():
             lines.append(f"{name} : {unit_code(dim)}")
             settings[name] = checks.with_unit(value, dim)
+        elif isinstance(given.get(name), Real | Quantity) and _fits(given[name], dim):
+            # Brian2 warns if the script has an equal constant that is not this very object.
+            namespace[name] = given[name]
         else:
             namespace[name] = checks.with_unit(value, dim)
     lines += [f"{name} : {unit_code(layout.dims[name])}" for name in sources]
@@ -53,6 +58,10 @@ def group_of(
             synapses.summed_updaters[f"{name}_post"].order = group.order + position
             group.contained_objects.append(synapses)
     return group
+
+
+def _fits(constant: Any, dim: Any) -> bool:
+    return np.ndim(constant) == 0 and checks.dimension_of(constant) == dim
 
 
 def _synapses(

@@ -190,7 +190,7 @@ class RateModel(display.Report):
         `options`, such as ``dt``, go to the NeuronGroup.
         """
         return brian_objects.group_of(
-            self._text, self.kernel, self._sources, self._declared, self._start,
+            self._text, self.kernel, self._sources, self._declared, self._given, self._start,
             name=name, method=method, **options,
         )  # fmt: skip
 

@@ -115,7 +115,7 @@ def test_braun_exercise(rectified, low, saddle):
 def test_ozaki_figures_2_2_to_2_5_simulation_shows_the_predicted_regimes():
     # The grid stays off the borders, where nothing settles in finite time.
     alpha, beta = np.meshgrid(np.arange(0.15, 2.9, 0.5), [0.3, 0.9, 1.5, 2.7])
-    weights = {"alpha1": alpha[..., None], "beta1": beta[..., None]}
+    weights = {"alpha1": alpha, "beta1": beta}
     model = ratenet.wta(0, 0, 1, inputs=[10, 8])
     run = ratenet.integrate(model, 2 * second, parameters=weights, rtol=1e-6)
     winner, loser = run["u[e1]"][..., 750:], run.final["u[e2]"]

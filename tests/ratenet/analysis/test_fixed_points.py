@@ -56,6 +56,7 @@ def test_all_roots_of_a_polynomial(hundredths):
         ("1/(1 + exp(-5000*(x - 0.5))) - x", [0, 0.5, 1]),
         ("sqrt(clip(x - 0.09, 0, inf)) - x", [0, 0.1, 0.9]),
         ("int(x > 0.5) - x", [0, 1]),
+        ("clip(2*x - 0.4, 0, inf) - x", [0, 0.4]),
         ("x**2 - 1e-10", [-1e-5, 1e-5]),
         ("x**2 + 1e-10", []),
         ("exp(-100*x**2)", []),
@@ -154,3 +155,9 @@ def test_errors_name_what_stands_in_the_way(system):
         fixed_point(system("1 + x**2"))
     with pytest.raises(TypeError, match="RateModel"):
         fixed_points("dx/dt = -x/ms : 1")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_ceiling_may_be_infinite(system):
+    points = fixed_points(system("clip(2*x - 0.4, 0, top) - x", top=np.inf))
+    assert_allclose([point.state["x"] for point in points], [0, 0.4])

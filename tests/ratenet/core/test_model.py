@@ -194,3 +194,11 @@ def test_from_group_reads_summed_synapses_and_python_functions():
 def test_errors_name_the_term(right, options, error, words):
     with pytest.raises(error, match=words):
         RateModel(f"dx/dt = {right} : 1", **options)
+
+
+def test_brian_gets_the_users_own_constants_so_that_it_sees_no_conflict():
+    tau = 5 * ms
+    model = RateModel("dv/dt = (rest - v)/tau : volt", parameters={"tau": tau, "rest": 1 * mV})
+    namespace = model.with_parameters(rest=0).to_brian().namespace
+    assert namespace["tau"] is tau
+    assert namespace["rest"].dim == mV.dim
