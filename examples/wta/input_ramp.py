@@ -19,7 +19,7 @@ print(ramp.table.query("population == 'e1' and input_hz == 900").to_string(index
 
 figure, (plane, curves) = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
 model = bridge.rate_model(circuit, theory="regular")
-ratenet.plot_phase_plane(model, bounds={"r": (-2 * Hz, 60 * Hz)}, ax=plane)
+ratenet.plot_phase_plane(ratenet.phase_plane(model, bounds={"r": (0 * Hz, 60 * Hz)}), ax=plane)
 plane.set_title("900 Hz input: the theory has two stable states")
 bridge.plot_ramp(ramp, ax=curves).set_title("the spikes show no hysteresis")
 Path("figures").mkdir(exist_ok=True)

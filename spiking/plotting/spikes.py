@@ -101,6 +101,3 @@ def _as_recording(spikes: Any) -> Recording:
     if isinstance(spikes, Recording):
         return spikes
     return Recording(spikes if isinstance(spikes, Mapping) else {"population": spikes})
-
-
-_axes = axes_or_new
