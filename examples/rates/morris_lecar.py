@@ -23,7 +23,7 @@ model = ratenet.RateModel(
 currents = (-30 * uA, 150 * uA)
 diagram = ratenet.continuation(model, "I", currents)
 spans = {"I": currents, "V3": (0 * mV, 16 * mV)}
-curves = ratenet.bifurcation_curves(model, spans, slices=2 if QUICK else 3)
+curves = ratenet.bifurcation_curves(model, spans, slices=2, starts=16 if QUICK else None)
 firing = ratenet.limit_cycle(model)
 border = ratenet.limit_cycle(model, ratenet.fixed_point(model, {"w": 0.4}), backward=True)
 ghosts = ratenet.slow_points(model.with_parameters(I=41 * uA))

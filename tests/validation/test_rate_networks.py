@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from brian2 import Equations, Hz, mS, ms, mV, second, uA, uF
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 import ratenet
 
@@ -191,6 +192,27 @@ def test_morris_lecar_bifurcations(shape, expected):
     )
     found = ratenet.continuation(model, "I", (-30 * uA, 300 * uA)).bifurcations
     assert [(point.kind, round(point.value / uA, 2)) for point in found] == expected
+
+    # The same points without continuation: along the curve I(v), the trace or the slope vanishes.
+    calcium, half, width, phi = shape
+
+    def gate(v):
+        return (1 + np.tanh((v - half) / width)) / 2
+
+    def current(v, w):
+        m = (1 + np.tanh((v + 1.2) / 18)) / 2
+        return 2 * (v + 60) + calcium * m * (v - 120) + 8 * w * (v + 84)
+
+    def vanishing(v, kind):
+        z = v + 1e-20j
+        if kind == "fold":
+            return current(z, gate(z)).imag * 1e20
+        return current(z, gate(v)).imag * 1e20 / 20 + phi * np.cosh((v - half) / (2 * width))
+
+    for point in found:
+        near = point.state["v"] / mV
+        v = brentq(vanishing, near - 1, near + 1, args=(point.kind,))
+        assert point.value / uA == pytest.approx(current(v, gate(v)), abs=1e-6)
 
 
 def test_fitzhugh_nagumo_hopf_points_to_nine_digits():
