@@ -41,7 +41,8 @@ def outer_scope() -> dict[str, Any]:
     """Return the local names of the functions in the user's file that led to the call."""
     frame: FrameType | None
     frame, _ = calling_frame()
-    file, names = frame.f_code.co_filename, {}
+    file = frame.f_code.co_filename
+    names: dict[str, Any] = {}
     while frame := frame.f_back:
         if frame.f_code.co_filename == file:
             names = {**frame.f_locals, **names}

@@ -126,6 +126,9 @@ class Dynamics:
             raise TypeError(f"threshold of {label(group)} is {threshold}. Write it as a string.")
         parse_expression_dimensions(threshold, resolved(self.scope, threshold))
         check_statements(self.scope, self.reset_code)
+        for part in (group.state_updater, group.thresholder["spike"], *group.resetter.values()):
+            if not part.active:
+                findings.refuse("inactive part", part, "is switched off", "it is read as running")
         check_slot(group.thresholder["spike"], "thresholds", findings)
         if "spike" in group.resetter and group.resetter["spike"].when != "after_resets":
             check_slot(group.resetter["spike"], "resets", findings)

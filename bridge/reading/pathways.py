@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from brian2 import Synapses
 from scipy.special import ndtri
 
 from bridge.reading.algebra import Atom, Polynomial, collapsed, number, state, times
@@ -54,6 +55,9 @@ class PathwayReader:
     def _acts(self, synapses: Any) -> bool:
         if not len(synapses):
             self._findings.remark("left out", synapses, "has no synapses")
+        if isinstance(synapses.target, Synapses):
+            text = f"acts on the synapses {synapses.target.name!r}"
+            self._findings.refuse("plasticity", synapses, text)
         ends = (parent_of(end).name for end in (synapses.source, synapses.target))
         return len(synapses) > 0 and all(end in self._inventory.groups for end in ends)
 
@@ -81,6 +85,9 @@ class PathwayReader:
         lines = [found for pathway in synapses._pathways for found in statements(pathway.code)]
         variables = synapses.variables
         needed = {n for n, *_ in lines if n in variables and self._relays.matters(variables[n])}
+        if any(variable in self._relays.of for variable in variables.values()):
+            sums = (updater.expression.code for updater in synapses.summed_updaters.values())
+            needed = needed.union(*(names_in(synapses, code) for code in sums))
         while True:
             used = [names_in(synapses, line) for name, _, line in lines if name in needed]
             if (wider := needed.union(*used)) == needed:
@@ -93,10 +100,15 @@ class PathwayReader:
             for name in needed
             if _is_synaptic(synapses, name) and synapses.variables[name] not in self._relays.of
         }
-        runners = (r for r in self._inventory.runners if r.group.name == synapses.name)
-        codes = [p.code for p in synapses._pathways if p.active] + [
-            r.abstract_code for r in runners
-        ]
+        codes = [pathway.code for pathway in synapses._pathways if pathway.active]
+        for runner in self._inventory.runners:
+            if runner.group.name == synapses.name:
+                codes.append(runner.abstract_code)
+                for name, _, line in statements(runner.abstract_code):
+                    if name in synapses.variables and self._relays.matters(
+                        synapses.variables[name]
+                    ):
+                        self._findings.refuse("regular update", runner, f"runs {quoted(line)}")
         terms = [line for code in codes for name, _, line in statements(code) if name in plastic]
         for equations in (synapses.equations, synapses.event_driven):
             names = sorted(plastic & equations.diff_eq_names) if equations else []
@@ -113,7 +125,7 @@ class PathwayReader:
         check_statements(scope, pathway.code)
         code = "\n".join(line for name, _, line in statements(pathway.code) if name in needed)
         jumps: dict[tuple[str, bool], dict[str, Any]] = {}
-        releases = {1.0}
+        releases = set()
         for name, (change, line) in scope.execute(code).items():
             variable = synapses.variables[name]
             if not self._relays.matters(variable):
@@ -127,6 +139,9 @@ class PathwayReader:
                 into = jumps.setdefault((relay.target, relay.linked), {})
                 into[relay.variable] = times(effect[0], relay.gain)
             releases.add(effect[1])
+        if len(releases) > 1:
+            text = f"releases with several probabilities in {quoted(code)}"
+            self._findings.refuse("synaptic effect", synapses, text, "the lowest is used")
         if jumps:
             check_slot(pathway, "synapses", self._findings)
         pre, post = (synapses.variables[f"_synaptic_{end}"].get_value() for end in ("pre", "post"))

@@ -91,7 +91,8 @@ class Relays:
         if value.is_signal:
             return
         hub = variable.owner
-        if isinstance(hub, NeuronGroup) and len(hub) == 1 and "spike" not in hub.events:
+        driven = any(runner.group.name == hub.name for runner in self._inventory.runners)
+        if isinstance(hub, NeuronGroup) and len(hub) == 1 and not (hub.events or driven):
             inner = next(iter(value.states))
             inner = variable.name if inner == name else ""
             if tau := _decay_time(Scope(hub, self._context), inner):

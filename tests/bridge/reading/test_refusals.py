@@ -37,6 +37,11 @@ STDP = {
     "on_pre": "v_post += w\napre += 0.01",
     "on_post": "w = clip(w + apre, 0, 1)",
 }
+SUMMED = {
+    "model": "w : 1\ndg/dt = -g/ms : 1 (clock-driven)\nI_post = (1 + w)*g : 1 (summed)",
+    "on_pre": "g += 1",
+    "on_post": "w *= 1.1",
+}
 DEPRESSION = {
     "model": "w : 1\ndr/dt = (1 - r)/(200*ms) : 1 (event-driven)",
     "on_pre": "v += w*r; r *= 0.5",
@@ -55,6 +60,8 @@ DEPRESSION = {
         ),
         ({"model": "I_post = v_pre - v_post : 1 (summed)"}, "summed variable", "v_pre - v_post"),
         ({"on_pre": "v += 0.1*(2 - v)"}, "synaptic effect", "v += 0.1*(2 - v)"),
+        (SUMMED, "plasticity", "w *= 1.1"),
+        ({"on_pre": "v += 0.1*(rand() < 0.5); I += 0.1"}, "synaptic effect", "probabilities"),
         ({"on_pre": "v_post = 0"}, "synaptic effect", "v_post = 0"),
         ({"on_pre": "v_post += 0.1*v_pre"}, "synaptic effect", "v_pre"),
         ({"on_pre": "v_pre -= 0.1"}, "synaptic effect", "presynaptic neuron"),
@@ -118,6 +125,22 @@ def test_custom_events_and_linked_variables(group):
     message = refusal(group, reader)
     assert "runs 'v = -1' on 'low'" in message
     assert "reads other from v of 'cells'" in message
+
+
+def test_indirect_ways_to_change_a_neuron(group):
+    synapses = Synapses(group, group, "w : 1", on_pre="v += w", name="plain")
+    synapses.connect(j="i")
+    synapses.run_regularly("I_post = v_pre")
+    modulation = Synapses(group, synapses, on_pre="w_post += 0.1")
+    modulation.connect(j="i")
+    hub = NeuronGroup(1, "ds/dt = -s/ms : 1", name="hub")
+    model = "dv/dt = (s - v)/ms : 1\ns : 1 (linked)"
+    reader = NeuronGroup(5, model, threshold="v > 1", reset="v = 0", name="reader")
+    reader.s = linked_var(hub, "s")
+    reader.resetter["spike"].active = False
+    message = refusal(group, synapses, modulation, hub, reader, PoissonInput(hub, "s", 5, Hz, 1))
+    for part in ("'I_post = v_pre'", "on the synapses 'plain'", "s of 'hub'", "switched off"):
+        assert part in message
 
 
 def test_without_strict_plastic_weights_are_frozen_and_the_prediction_says_so(group):
