@@ -141,7 +141,7 @@ def _eigenvalues(loop: Complexes) -> Complexes:
     # The E-I pair is common, and LAPACK would take most of the time.
     (a, b), (c, d) = loop.transpose(1, 2, 0)
     root = np.sqrt((a - d) ** 2 + 4 * b * c)
-    return np.stack([a + d + root, a + d - root], axis=1).astype(complex) / 2
+    return (np.stack([a + d + root, a + d - root], axis=1) / 2).astype(complex)
 
 
 def _successors(eigenvalues: Complexes) -> Complexes:

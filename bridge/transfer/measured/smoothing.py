@@ -67,8 +67,8 @@ class RateSurface:
         """Return the rate, its gradient and its Hessian at [point, input] rates."""
         unit, scales = self._axes.to_unit(points), np.sqrt(5) * np.exp(-self._logs[1:])
         amplitudes = self._weights * np.exp(2 * self._logs[0])
-        scaled = (np.ascontiguousarray(x * scales) for x in (unit, self._points))
-        z, gradient, hessian = _matern_sum(*scaled, amplitudes)
+        here, centres = (np.ascontiguousarray(x * scales) for x in (unit, self._points))
+        z, gradient, hessian = _matern_sum(here, centres, amplitudes)
         trend = _TREND**2 * self._weights @ (self._points - 0.5)
         z += _TREND**2 * self._weights.sum() + (unit - 0.5) @ trend
 
