@@ -12,7 +12,7 @@ import spiking
 QUICK = "--quick" in sys.argv
 if QUICK:
     circuit = spiking.adex_network(size=500, p=0.2, input_rate=700 * Hz, dt=1 * ms)
-    effort = {"points": 32, "neurons": 24, "duration": 100 * ms, "transient": 100 * ms}
+    effort = {"points": 24, "neurons": 9, "duration": 100 * ms, "transient": 100 * ms}
 else:
     circuit, effort = spiking.adex_network(), {}
 
