@@ -1,7 +1,7 @@
 """Steady states of ``tau dr/dt = -r + phi(r)`` for rates r >= 0."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -69,7 +69,11 @@ class RateEquations:
                 return state
             rates = self._leave(state)
         # The path circles a state, or keeps returning to a saddle: take the nearest that is none.
-        found = [state for state in self.find_all(rates) if state.outcome != "saddle"]
+        states = self.find_all(rates)
+        if len(states) == 1 and np.prod(-states[0].eigenvalues).real > 0 and converged:
+            # With an even number of growing modes and nowhere else to go, the rates circle it.
+            return replace(states[0], outcome="oscillating")
+        found = [state for state in states if state.outcome != "saddle"]
         if not found:
             return failure(start, "unconverged")
         return min(found, key=lambda state: np.abs(state.rates - rates).max())

@@ -102,7 +102,8 @@ class DensityRun:
             shares = self._level_shares[row]
             if found := solve(drive, net.resolution[k], net.levels[k]):
                 mass = found.mass.reshape(-1, net.levels[k])
-                self._fill(row, 1 - found.chain.spacing * np.arange(len(mass), -1, -1), mass)
+                edges = np.linspace(1 - found.chain.spacing * len(mass), 1, len(mass) + 1)
+                self._fill(row, edges, mass)
                 state.mass[row, :, -1] = state.waiting[row] = found.firing * shares
             else:
                 mean = min(free_membrane(drive)[0], 1.0)

@@ -46,7 +46,7 @@ def regularity_factor(drive: Drive, state: Stationary, slow: Floats, felt: Float
     if (total := power @ slow) < 1e-9 * (1 - drive.decay):
         return 1.0
     # The covariance decays at the rate that takes the right variance from the membrane.
-    share = min(max(power @ felt / total, 1e-6), 1 - 1e-6)
+    share = min(max(float(power @ felt / total), 1e-6), 1 - 1e-6)
     memory = drive.decay ** (share / (1 - share))
     levels, start = len(state.restarts), state.restarts @ chain.starts
     remaining = banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))

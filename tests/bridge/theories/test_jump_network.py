@@ -143,6 +143,17 @@ def test_rates_that_only_the_time_step_limits_are_a_runaway():
         bridge.voltage_density(circuit)
 
 
+@pytest.mark.parametrize(
+    ("alpha1", "beta1", "options", "regime"),
+    [
+        (0.02, 0.18, {"input_weight": [0.05, 0.04]}, "oscillating"),
+        (0.03, 0.195, {"rate": 5000, "alpha2": 0.01, "input_weight": [0.05, 0.04, 0.04]}, "hard"),
+    ],
+)
+def test_the_solver_copes_with_the_infinite_slope_of_the_f_f_curve(alpha1, beta1, options, regime):
+    assert bridge.predict(pair(alpha1, beta1, **options), theory="regular").regime == regime
+
+
 def test_the_rate_model_has_the_predicted_state():
     prediction = bridge.predict(pair(), theory="jump")
     model = bridge.rate_model(pair(), theory="jump")
