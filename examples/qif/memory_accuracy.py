@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import bridge
 
 QUICK = "--quick" in sys.argv
-trials = {"phase": 60, "facilitation": 60, "clearance": 60, "frequency": 60, "hebbian": 80}
+trials = {"phase": 60, "facilitation": 60, "clearance": 60, "frequency": 60, "hebbian": 40}
 if QUICK:
     trials = {"phase": 4}
 _, axes = plt.subplots(len(trials), 2, figsize=(14, 13), squeeze=False, layout="constrained")
