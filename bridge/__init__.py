@@ -1,36 +1,152 @@
-"""From a spiking circuit to its rate model, and how far the two agree."""
+"""From a spiking circuit to its rate model, and how far the two agree.
 
-from bridge import (
-    comparison,
-    designing,
-    memory,
-    plotting,
-    reading,
-    response,
-    sweeping,
-    theories,
-    transfer,
-    trust,
+`predict` gives the rates of a circuit or of your own Brian2 network, `compare` and `sweep` set them
+beside simulations, and `design` finds the circuit for a behaviour.
+"""
+
+from bridge.comparison import Comparison, ErrorBudget, Ramp, compare, error_budget, ramp
+from bridge.designing import Design, DesignError, HysteresisMap, design, hysteresis_map
+from bridge.memory import (
+    MemoryAccuracy,
+    MemoryTrial,
+    memory_accuracy,
+    memory_parameters,
+    memory_trial,
 )
-from bridge.comparison import *
-from bridge.designing import *
-from bridge.memory import *
-from bridge.plotting import *
-from bridge.reading import *
-from bridge.response import *
-from bridge.sweeping import *
-from bridge.theories import *
-from bridge.transfer import *
-from bridge.trust import *
+from bridge.plotting import (
+    plot_comparison,
+    plot_error_against_synchrony,
+    plot_error_budget,
+    plot_fluctuations,
+    plot_hysteresis_map,
+    plot_linear_response,
+    plot_memory_accuracy,
+    plot_memory_trial,
+    plot_nyquist,
+    plot_power_spectrum,
+    plot_prediction,
+    plot_qif_comparison,
+    plot_ramp,
+    plot_remainder,
+    plot_sweep,
+    plot_transfer,
+    plot_voltage_density,
+)
+from bridge.reading import read
+from bridge.response import (
+    LinearResponse,
+    PowerSpectrum,
+    Stability,
+    linear_response,
+    power_spectrum,
+    stability,
+)
+from bridge.sweeping import SweepFolderError, load_sweep, sweep
+from bridge.theories import (
+    EffectiveParameters,
+    MasterEquation,
+    Prediction,
+    TimeCourse,
+    VoltageDensity,
+    effective_parameters,
+    jump_rate,
+    master_equation,
+    predict,
+    rate_model,
+    synaptic_weights,
+    time_course,
+    voltage_density,
+    with_effective_matrix,
+)
+from bridge.transfer import (
+    FittedTransfer,
+    MeasuredTransfer,
+    combine_inputs,
+    equivalent_current,
+    ff_curve,
+    ff_derivative,
+    ff_linear,
+    ff_threshold,
+    fi_curve,
+    fit_transfer,
+    measure_transfer,
+    siegert_cv,
+    siegert_derivatives,
+    siegert_rate,
+    siegert_response,
+)
 
-__all__: list[str] = []
-__all__ += comparison.__all__
-__all__ += designing.__all__
-__all__ += memory.__all__
-__all__ += plotting.__all__
-__all__ += reading.__all__
-__all__ += response.__all__
-__all__ += sweeping.__all__
-__all__ += theories.__all__
-__all__ += transfer.__all__
-__all__ += trust.__all__
+__all__ = [
+    "Comparison",
+    "Design",
+    "DesignError",
+    "EffectiveParameters",
+    "ErrorBudget",
+    "FittedTransfer",
+    "HysteresisMap",
+    "LinearResponse",
+    "MasterEquation",
+    "MeasuredTransfer",
+    "MemoryAccuracy",
+    "MemoryTrial",
+    "PowerSpectrum",
+    "Prediction",
+    "Ramp",
+    "Stability",
+    "SweepFolderError",
+    "TimeCourse",
+    "VoltageDensity",
+    "combine_inputs",
+    "compare",
+    "design",
+    "effective_parameters",
+    "equivalent_current",
+    "error_budget",
+    "ff_curve",
+    "ff_derivative",
+    "ff_linear",
+    "ff_threshold",
+    "fi_curve",
+    "fit_transfer",
+    "hysteresis_map",
+    "jump_rate",
+    "linear_response",
+    "load_sweep",
+    "master_equation",
+    "measure_transfer",
+    "memory_accuracy",
+    "memory_parameters",
+    "memory_trial",
+    "plot_comparison",
+    "plot_error_against_synchrony",
+    "plot_error_budget",
+    "plot_fluctuations",
+    "plot_hysteresis_map",
+    "plot_linear_response",
+    "plot_memory_accuracy",
+    "plot_memory_trial",
+    "plot_nyquist",
+    "plot_power_spectrum",
+    "plot_prediction",
+    "plot_qif_comparison",
+    "plot_ramp",
+    "plot_remainder",
+    "plot_sweep",
+    "plot_transfer",
+    "plot_voltage_density",
+    "power_spectrum",
+    "predict",
+    "ramp",
+    "rate_model",
+    "read",
+    "siegert_cv",
+    "siegert_derivatives",
+    "siegert_rate",
+    "siegert_response",
+    "stability",
+    "sweep",
+    "synaptic_weights",
+    "time_course",
+    "voltage_density",
+    "with_effective_matrix",
+]

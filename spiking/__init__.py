@@ -1,13 +1,85 @@
-"""Circuit descriptions, Brian2 builders and spike measures."""
+"""Circuit descriptions, Brian2 builders and spike measures.
 
-from spiking import circuits, measures, networks, plotting
-from spiking.circuits import *
-from spiking.measures import *
-from spiking.networks import *
-from spiking.plotting import *
+Describe a `Circuit`, for example with `wta` or `qif`. Then `build` its Brian2 network, or
+`simulate` it and measure the `Recording`.
+"""
 
-__all__: list[str] = []
-__all__ += circuits.__all__
-__all__ += measures.__all__
-__all__ += networks.__all__
-__all__ += plotting.__all__
+from spiking.circuits import (
+    LIF,
+    QIF,
+    AdEx,
+    Circuit,
+    ConductanceLIF,
+    CustomNeuron,
+    Input,
+    Population,
+    Projection,
+    adex_equations,
+    adex_network,
+    brunel,
+    conductance_equations,
+    conductance_network,
+    lif_equations,
+    lif_network,
+    qif,
+    wta,
+)
+from spiking.measures import (
+    PhaseSynchrony,
+    RateTrace,
+    Recording,
+    SpikeTrains,
+    as_recording,
+    chi,
+    isi_cv,
+    mean_rate,
+    neuron_rates,
+    population_rate,
+    psi,
+    spike_trains,
+    winner_share,
+)
+from spiking.networks import build, qif_activity, reseed, simulate, simulate_many
+from spiking.plotting import plot_psi, plot_raster, plot_rates
+
+__all__ = [
+    "LIF",
+    "QIF",
+    "AdEx",
+    "Circuit",
+    "ConductanceLIF",
+    "CustomNeuron",
+    "Input",
+    "PhaseSynchrony",
+    "Population",
+    "Projection",
+    "RateTrace",
+    "Recording",
+    "SpikeTrains",
+    "adex_equations",
+    "adex_network",
+    "as_recording",
+    "brunel",
+    "build",
+    "chi",
+    "conductance_equations",
+    "conductance_network",
+    "isi_cv",
+    "lif_equations",
+    "lif_network",
+    "mean_rate",
+    "neuron_rates",
+    "plot_psi",
+    "plot_raster",
+    "plot_rates",
+    "population_rate",
+    "psi",
+    "qif",
+    "qif_activity",
+    "reseed",
+    "simulate",
+    "simulate_many",
+    "spike_trains",
+    "winner_share",
+    "wta",
+]

@@ -77,9 +77,13 @@ def plot_ramp(ramp: Ramp, *, ax: "Axes | None" = None) -> "Axes":
         ax.plot([], [], color=f"C{k}", label=name)
         for (theory, direction), curve in rows.groupby(["theory", "direction"], sort=False):
             first, forward = theory == theories[0], direction == "forward"
-            style = {"color": f"C{k}", "linestyle": ("-", *_DASHES)[theories.index(theory) % 5]}
-            width = {"linewidth": 1.2} if forward else {"linewidth": 4, "alpha": 0.3}
-            ax.plot(curve["input_hz"], curve["predicted_hz"], **style, **width)
+            dashes: Any = ("-", *_DASHES)[theories.index(theory) % 5]
+            style: dict[str, Any] = (
+                {"linewidth": 1.2} if forward else {"linewidth": 4, "alpha": 0.3}
+            )
+            ax.plot(
+                curve["input_hz"], curve["predicted_hz"], color=f"C{k}", linestyle=dashes, **style
+            )
             if first and ramp.recordings:
                 ax.errorbar(
                     curve["input_hz"],

@@ -54,8 +54,6 @@ poisson.set(title="3.5: Poisson input, w = 0.05", xlim=(0, 3000), ylim=(0, 140))
 for ax in figure.axes:
     ax.set(xlabel="input rate (Hz)", ylabel="slope (Hz/Hz)" if ax is slope else "output rate (Hz)")
     ax.legend()
-print(
-    f"Regular input of weight 0.05 makes the neuron fire above {bridge.ff_threshold(0.05) / Hz:.1f} Hz"
-)
+print(f"At weight 0.05, firing begins at {bridge.ff_threshold(0.05) / Hz:.1f} Hz")
 Path("figures").mkdir(exist_ok=True)
 figure.savefig("figures/ff_curves.png")

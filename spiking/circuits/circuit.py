@@ -88,7 +88,7 @@ class Circuit(Report, Frozen):
             raise ValueError(
                 f"populations must be one or more with distinct names, got {list(self.names)}."
             )
-        for link in (*self.projections, *self.inputs):
+        for link in self._links:
             self._check_link(link)
 
     @cached_property
@@ -117,8 +117,11 @@ class Circuit(Report, Frozen):
 
     def links_onto(self, name: str) -> list[Link]:
         """Return the projections and inputs that a population receives."""
-        links: list[Link] = [*self.projections, *self.inputs]
-        return [link for link in links if link.target == name]
+        return [link for link in self._links if link.target == name]
+
+    @property
+    def _links(self) -> list[Link]:
+        return [*self.projections, *self.inputs]
 
     def candidates(self, projection: Projection) -> int:
         """Return the number of source neurons that may connect to one target neuron."""

@@ -131,7 +131,9 @@ class CustomNeuron(Neuron):
                 f"tau_syn of {link.label} is {link.tau_syn}, but a CustomNeuron filters its own "
                 "input. Put the synapse into its equations."
             )
-        return self._units[checks.choice(f"variable of {link.label}", link.variable, self._units)]
+        return self._units[
+            str(checks.choice(f"variable of {link.label}", link.variable, self._units))
+        ]
 
     def template(self, links: Sequence[Link]) -> Template:
         """Return the user's code."""

@@ -121,7 +121,9 @@ def test_the_rate_model_settles_on_the_prediction(theory):
     points = ratenet.fixed_points(bridge.rate_model(wta(), theory=theory))
     (point,) = (p for p in points if p.stable and p.state["r"][1] > 0 * Hz)
     assert point.state["r"] / Hz == pytest.approx(hertz(steady))
-    assert np.sort_complex(point.eigenvalues / Hz) == pytest.approx(np.sort_complex(steady.eigenvalues))
+    assert np.sort_complex(point.eigenvalues / Hz) == pytest.approx(
+        np.sort_complex(steady.eigenvalues)
+    )
 
 
 def test_broken_assumptions_are_named():
