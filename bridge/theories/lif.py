@@ -118,14 +118,13 @@ def lif_arrays(circuit: Circuit) -> LIFArrays:
     ]
     links = [_link_row(circuit, link) for link in (*circuit.projections, *circuit.inputs)]
     target, source, *others = np.array(links, dtype=float).reshape(-1, 12).T.copy()
-    return LIFArrays(
-        circuit,
-        float(circuit.dt),
+    columns = [
         *np.array(neurons).T.copy(),
         target.astype(np.int64),
         source.astype(np.int64),
         *others,
-    )
+    ]
+    return LIFArrays(circuit, float(circuit.dt), *columns)
 
 
 def _link_row(circuit: Circuit, link: Any) -> list[float]:

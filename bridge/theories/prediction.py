@@ -117,8 +117,8 @@ class Prediction(Report):
 
     @cached_property
     def eigenvalues(self) -> Any:
-        """The eigenvalues of the rate model in this state, per second; the slowest decay first."""
-        return THEORIES[self.theory].eigenvalues(self.circuit, self._state)
+        """The eigenvalues of the rate model in this state, in hertz; the slowest decay first."""
+        return np.asarray(THEORIES[self.theory].eigenvalues(self.circuit, self._state)) * Hz
 
     @property
     def extras(self) -> dict[str, Any]:

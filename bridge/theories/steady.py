@@ -14,7 +14,6 @@ Transfer = Callable[[Floats], tuple[Floats, Floats]]
 Outcome = Literal["stable", "oscillating", "saddle", "runaway", "unconverged"]
 
 RUNAWAY_HZ = 1e5
-_MAX_STEPS = 400
 _NEWTON_STEPS = 40
 
 
@@ -46,16 +45,22 @@ class RateEquations:
     """``tau dr/dt = -r + transfer(r)``.
 
     `smooth` is another map with the same fixed points, for a transfer function that is too steep
-    for Newton's method. Stability always comes from `transfer`.
+    for Newton's method. Stability always comes from `transfer`. A numerical one may have steps
+    of the relative size `roughness`; a root on such a step counts as found.
     """
 
     transfer: Transfer
     tau: Floats
     smooth: Transfer | None = None
     tolerance: float = 1e-11
+    roughness: float = 0.0
+    max_steps: int = 400
 
-    def reach(self, start: Floats) -> SteadyState:
-        """Return the state that the rates settle in, or circle, from `start`."""
+    def reach(self, start: Floats, *, search: bool = True) -> SteadyState:
+        """Return the state that the rates settle in, or circle, from `start`.
+
+        If they do not settle, all starts are searched; without `search`, only where they ended.
+        """
         # Among equals the first gets a head start, as noise would give one to some group.
         rates = start + 1e-4 * np.linspace(1, 0, len(start))
         for _ in range(len(start) + 2):
@@ -69,8 +74,8 @@ class RateEquations:
                 return state
             rates = self._leave(state)
         # The path circles a state, or keeps returning to a saddle: take the nearest that is none.
-        states = self.find_all(rates)
-        if len(states) == 1 and np.prod(-states[0].eigenvalues).real > 0 and converged:
+        states = self.find_all(rates) if search else self.find_from([], newton=[rates])
+        if len(states) == 1 and np.prod(-states[0].eigenvalues).real > 0 and converged and search:
             # With an even number of growing modes and nowhere else to go, the rates circle it.
             return replace(states[0], outcome="oscillating")
         found = [state for state in states if state.outcome != "saddle"]
@@ -125,7 +130,7 @@ class RateEquations:
         lag = np.diag(1 / pace[:, 0])
         residual, jacobian = self._residual(rates)
         step = 0.5
-        for _ in range(_MAX_STEPS):
+        for _ in range(self.max_steps):
             if self._converged(residual, rates):
                 return _polished(rates, residual), True
             if rates.max() > RUNAWAY_HZ or not np.isfinite(jacobian).all():
@@ -143,6 +148,8 @@ class RateEquations:
             if defect <= 0.7 * size or step < 1e-3:
                 rates, residual, jacobian = trial, new_residual, new_jacobian
                 step = min(step * (4 if defect < 0.2 * size else 1.5), 1e9)
+            elif size <= self.roughness * (1 + rates.max()):
+                return rates, True
             else:
                 step = min(step / 3, 30.0)
         return rates, False

@@ -9,8 +9,9 @@ import numpy as np
 from bridge.theories.steady import RateEquations, SteadyState, same_rates
 from ratenet.checks import Floats
 
-# The grid of a numerical transfer function leaves steps of about 1e-6 in it.
-_TOLERANCE = 1e-5
+# The grid of a numerical transfer function leaves small steps in it.
+_TOLERANCE, _ROUGHNESS = 1e-5, 1e-3
+_MAX_STEPS = 60
 _BROYDEN_STEPS = 8
 # Where the flow is slower than this share of the rates, an error of the estimate could stop it.
 _SLOW = 0.05
@@ -28,7 +29,13 @@ class RefinedEquations:
     @cached_property
     def exact(self) -> RateEquations:
         """The equations themselves, with a Jacobian by differences."""
-        return RateEquations(self._transfer, self.estimate.tau, tolerance=_TOLERANCE)
+        return RateEquations(
+            self._transfer,
+            self.estimate.tau,
+            tolerance=_TOLERANCE,
+            roughness=_ROUGHNESS,
+            max_steps=_MAX_STEPS,
+        )
 
     def reach(self, start: Floats) -> SteadyState:
         """Return the state reached from `start`; the estimate leads unless its path is in doubt."""
@@ -48,7 +55,10 @@ class RefinedEquations:
             state = self._refine(guess)
             if state and state.outcome != "saddle":
                 return state
-        return self.exact.reach(start)
+        state = self.exact.reach(start, search=False)
+        if state.outcome == "unconverged" and guess.outcome != "unconverged":
+            return self._refine(guess) or state
+        return state
 
     def find_all(self) -> list[SteadyState]:
         """Return the estimate's states, refined, and those that a few other starts lead to."""

@@ -85,14 +85,19 @@ def _restarts(drifts: Floats, noise: float, spacing: float, cells: int) -> Float
 
 @kernel
 def _cell_moments(chances: Floats) -> Floats:
-    """Return moments 0 to 2 of the position within each cell, for each lattice offset."""
-    moments = np.zeros((_LATTICE, 3, len(chances) // _LATTICE + 2))
+    """Return moments 0 to 2 of the position within each cell, for each lattice offset.
+
+    Two more rows hold the probability of the first and the last lattice point in each cell.
+    """
+    moments = np.zeros((_LATTICE, 5, len(chances) // _LATTICE + 2))
     for offset in range(_LATTICE):
         for k in range(len(chances)):
             cell, within = (k + offset) // _LATTICE, (k + offset) % _LATTICE / _LATTICE
             moments[offset, 0, cell] += chances[k]
             moments[offset, 1, cell] += chances[k] * within
             moments[offset, 2, cell] += chances[k] * within * within
+            moments[offset, 3, cell] += chances[k] * (within == 0)
+            moments[offset, 4, cell] += chances[k] * (within == 1 - 1 / _LATTICE)
     return moments
 
 
@@ -110,11 +115,15 @@ def _move_cells(
         e = (shift - point) / _LATTICE
         table = moments[point % _LATTICE]
         m0, m1, m2 = table[0], table[1], table[2]
+        # The leak also narrows the cell. At the outermost lattice points it may then fit inside
+        # one target cell, so that the linear formula would spill less than none or more than all.
+        narrowing, last = stride / _LATTICE, e + 1 - 1 / _LATTICE
+        under = max(-e - narrowing * (0.5 - e), 0.0)
+        over = max(last + narrowing * (0.5 - last) - 1, 0.0)
         for k in range(reach):
             beyond = m1[k] + e * m0[k]
-            # The leak also narrows the cell, by the same factor as its distance from rest.
-            narrowing = stride / _LATTICE * (m0[k] / 2 - beyond)
-            spill[k + 1] = beyond + min(max(narrowing, -abs(beyond)), abs(m0[k] - beyond))
+            spill[k + 1] = beyond + narrowing * (m0[k] / 2 - beyond)
+            spill[k + 1] += under * table[3, k] - over * table[4, k]
             bend[k + 1] = (beyond - m2[k] - 2 * e * m1[k] - e * e * m0[k]) / 2
         for k in range(reach):
             flat[k] = m0[k] - spill[k + 1] + spill[k]

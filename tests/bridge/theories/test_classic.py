@@ -60,7 +60,7 @@ def test_linear_theory_solves_its_equations():
     prediction = bridge.predict(wta(), theory="linear")
     assert hertz(prediction) == pytest.approx(expected)
     # Ozaki's Eq. 2.15
-    assert sorted(prediction.eigenvalues.real * 0.02) == pytest.approx([-0.6, -0.6, -0.2])
+    assert sorted((prediction.eigenvalues / Hz).real * 0.02) == pytest.approx([-0.6, -0.6, -0.2])
 
 
 @pytest.mark.parametrize("theory", ["linear", "regular"])
@@ -122,7 +122,7 @@ def test_the_rate_model_settles_on_the_prediction(theory):
     (point,) = (p for p in points if p.stable and p.state["r"][1] > 0 * Hz)
     assert point.state["r"] / Hz == pytest.approx(hertz(steady))
     assert np.sort_complex(point.eigenvalues / Hz) == pytest.approx(
-        np.sort_complex(steady.eigenvalues)
+        np.sort_complex(steady.eigenvalues / Hz)
     )
 
 

@@ -132,6 +132,15 @@ def test_slow_excitation_holds_activity_without_input():
     assert bridge.predict(circuit).regime == "silent"
 
 
+def test_a_slow_approach_ends_in_the_same_state_from_either_side():
+    wiring = {"beta2": 0.08, "indegree": 50, "input_weight": 0.02, "tau_syn": {"alpha1": 20 * ms}}
+    circuit = pair(0.016, 0.005, 2100, **wiring)
+    below, above = (
+        bridge.predict(circuit, theory="jump", start={"e1": r * Hz}) for r in (0, 97.99)
+    )
+    assert hertz(above) == pytest.approx(hertz(below), rel=1e-3, abs=1e-3)
+
+
 def test_rates_that_only_the_time_step_limits_are_a_runaway():
     circuit = pair(0.18, 0.02)
     with pytest.warns(RunawayWarning):
@@ -160,7 +169,7 @@ def test_the_rate_model_has_the_predicted_state():
     point = ratenet.fixed_point(model, {"r": [100, 100] * Hz})
     assert point.state["r"] / Hz == pytest.approx(hertz(prediction), rel=1e-4)
     assert np.sort_complex(point.eigenvalues) == pytest.approx(
-        np.sort_complex(prediction.eigenvalues), rel=5e-3
+        np.sort_complex(prediction.eigenvalues / Hz), rel=5e-3
     )
     weaker = ratenet.fixed_point(model.with_parameters({"input_rate[e1]": 2 * kHz}), point.state)
     expected = hertz(bridge.predict(pair(rate=2000), theory="jump"))
