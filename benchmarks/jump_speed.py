@@ -3,7 +3,7 @@
 The baseline is the network in plain Brian2 with compiled code. It is built and run once, and then
 timed over `restore` and `run`. A prediction
 is timed from the Circuit to `rates`, and again on to `reliable`; nothing is kept between calls. The
-circuits are the six rows of the reference table, and each time is the best of 3 in CPU time.
+circuits are six points of Ozaki's plane, and each time is the best of 3 in CPU time.
 """
 
 import time

@@ -69,6 +69,11 @@ class Behaviour:
         return *rising, Step(middle, "active"), Step(0, "quiet")
 
 
+def drives(circuit: Circuit) -> Floats:
+    """Return rate times weight of each excitatory group's input, in SI units."""
+    return np.array([float(source.rate) * float(source.weight) for source in circuit.inputs])
+
+
 def predicted_rates(circuit: Circuit, steps: Sequence[Step]) -> Iterable[Floats]:
     """Yield the rates in hertz that theory expects at each step."""
     circuits = (with_scaled_input(circuit, step.level) for step in steps)
@@ -77,7 +82,7 @@ def predicted_rates(circuit: Circuit, steps: Sequence[Step]) -> Iterable[Floats]
 
 def fault(circuit: Circuit, steps: Sequence[Step], rates: Iterable[Floats]) -> str | None:
     """Return what a WTA circuit does wrong at its first wrong step, or None."""
-    drives = np.array([float(source.rate) * float(source.weight) for source in circuit.inputs])
+    strengths = drives(circuit)
     for step, found in zip(steps, rates, strict=True):
         excitatory = found[:-1]
         if np.isnan(found).any():
@@ -88,9 +93,9 @@ def fault(circuit: Circuit, steps: Sequence[Step], rates: Iterable[Floats]) -> s
             continue
         if excitatory.max() < (ACTIVE_HZ if step.expect == "active" else 1e-3):
             return "at rest where it should be active"
-        if drives[excitatory.argmax()] < drives.max() * (1 - 1e-9):
+        if strengths[excitatory.argmax()] < strengths.max() * (1 - 1e-9):
             return "a weaker input wins"
-        if len(drives) > 1:
+        if len(strengths) > 1:
             share = np.sort(excitatory)[-2] / excitatory.max()
             if step.expect == "soft" and share < _SOFT_SHARE:
                 return "the losers fall silent"

@@ -1,7 +1,7 @@
 """Design a winner-take-all circuit from the behaviour wanted."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,12 @@ from brian2 import Hz
 
 from bridge.comparison.rows import standard_error
 from bridge.comparison.steps import predict_steps, with_scaled_input
-from bridge.designing.behaviours import ACTIVE_HZ, BEHAVIOURS, Behaviour
+from bridge.designing.behaviours import ACTIVE_HZ, BEHAVIOURS, Behaviour, drives
 from bridge.designing.confirmation import Trial, try_out
-from bridge.designing.limits import ROLES, DesignError, Limits
+from bridge.designing.limits import ROLES, Limits
 from bridge.designing.margin import margin_of
-from bridge.designing.search import SEEDS, Draft, Request, drafts, realize, tune
+from bridge.designing.refusal import refusal
+from bridge.designing.search import SEEDS, Draft, Request, feasible, realize, tune
 from bridge.theories.prediction import Prediction, varies
 from ratenet import checks
 from ratenet.display import Report, progress_bar
@@ -149,7 +150,7 @@ def design(
         checks.choice("an option of design", name, _NEURON_OPTIONS)
     fixed = {"input_rate": input_rate, "input_weight": input_weight, **options}
     unweighted = wta(alpha1=0, beta1=0, beta2=0, **fixed)
-    if varies(unweighted) or not any(s.rate * s.weight > 0 for s in unweighted.inputs):
+    if varies(unweighted) or drives(unweighted).max() <= 0:
         raise ValueError(
             f"design needs constant, excitatory input, got input_rate={checks.shown(input_rate)} "
             f"and input_weight={checks.shown(input_weight)}. Give the input while it is on."
@@ -170,7 +171,7 @@ def design(
         faults.append(trial.fault or f"the winner fired at {trial.winner_hz:.0f} Hz")
         if len(faults) == _MAX_TRIED:
             break
-    raise _refusal(request, faults)
+    raise refusal(request, faults)
 
 
 def _checked_behaviour(name: str, input_range: Any, circuit: Circuit) -> Behaviour:
@@ -180,7 +181,7 @@ def _checked_behaviour(name: str, input_range: Any, circuit: Circuit) -> Behavio
         return Behaviour(name)
     if input_range is None:
         return Behaviour(name, *_DEFAULT_RANGE)
-    strongest = max(circuit.inputs, key=lambda source: float(source.rate * source.weight))
+    strongest = circuit.inputs[drives(circuit).argmax()]
     ends = checks.array("input_range", input_range, Hz, above=0) / float(strongest.rate)
     if ends.shape != (2,) or ends[0] >= ends[1] or ends[0] > 1:
         raise ValueError(
@@ -190,14 +191,6 @@ def _checked_behaviour(name: str, input_range: Any, circuit: Circuit) -> Behavio
     return Behaviour(name, *ends)
 
 
-def _feasible(request: Request) -> Iterator[tuple[Draft, dict[str, Any]] | None]:
-    """Yield for each seed its tuned draft with the arguments for `wta`, or None."""
-    for guess in drafts(request):
-        draft = tune(guess, request.winner_hz)
-        parameters = draft and realize(draft, request.winner_hz)
-        yield (draft, parameters) if draft and parameters else None
-
-
 def _widest_first(
     request: Request, progress: bool | None
 ) -> Iterator[tuple[Draft, dict[str, Any]]]:
@@ -205,7 +198,7 @@ def _widest_first(
     name = request.behaviour.name
     narrow = []
     with progress_bar(
-        _feasible(request), label="Searching", show=progress, total=len(SEEDS[name])
+        feasible(request), label="Searching", show=progress, total=len(SEEDS[name])
     ) as bar:
         for found in filter(None, bar):
             margin = margin_of(found[1], request.behaviour, up_to=_AMPLE_MARGIN[name]).size
@@ -244,7 +237,7 @@ def _trimmed(
 def _design(behaviour: Behaviour, parameters: dict[str, Any], trial: Trial | None) -> Design:
     circuit, steps = wta(**parameters), behaviour.steps
     predicted = list(predict_steps((with_scaled_input(circuit, s.level) for s in steps), "auto"))
-    strongest = max(circuit.inputs, key=lambda source: float(source.rate * source.weight))
+    strongest = circuit.inputs[drives(circuit).argmax()]
     table = pd.DataFrame(
         {
             "input_hz": [step.level * float(strongest.rate) for step in steps],
@@ -260,43 +253,4 @@ def _design(behaviour: Behaviour, parameters: dict[str, Any], trial: Trial | Non
     margin = margin_of(parameters, behaviour, up_to=0.9)
     return Design(
         behaviour.name, parameters, circuit, prediction, *margin, trial is not None, table
-    )
-
-
-def _refusal(request: Request, faults: list[str]) -> DesignError:
-    """Name what stands in the way, by lifting the limits one at a time and then together."""
-    name, limits = request.behaviour.name, request.limits
-    asked = f'no "{name}" circuit with winner_rate={request.winner_hz:g} Hz'
-    if faults:
-        blamed = tuple(limits.given) or ("winner_rate",)
-        return DesignError(
-            f"{asked} held up in Brian2, though theory found some: "
-            f"{'; '.join(dict.fromkeys(faults))}. Ease {' or '.join(blamed)}, or pass "
-            "confirm=False for the design by theory.",
-            blamed,
-        )
-
-    def met_with(eased: Limits) -> bool:
-        return any(_feasible(replace(request, limits=eased)))
-
-    if limits.given and met_with(Limits()):
-        alone = tuple(n for n in limits.given if met_with(replace(limits, **{n: None})))
-        blamed = alone or tuple(limits.given)
-        listed = (" or " if alone else " and ").join(f"{n}={getattr(limits, n):g}" for n in blamed)
-        return DesignError(f"{asked} fits the limits. Raise {listed}.", blamed)
-    remedies = {
-        "soft": "A loser stays active only if winner_rate exceeds the difference between the "
-        "groups' drives (input_rate * input_weight / threshold), and strong drive needs a high "
-        "rate",
-        "hard": "The input must drive the winner above threshold",
-        "hysteresis": "A wide input_range needs a high winner_rate, and a given threshold fixes "
-        "its upper end",
-        "self-sustained": "The input must drive the winner above threshold, and the held rate "
-        "must be well above 1/tau",
-    }
-    blamed = ("winner_rate", "input_range" if name == "hysteresis" else "input_rate")
-    return DesignError(
-        f"{asked} exists for this input, whatever the limits. {remedies[name]}. "
-        f"Change {' or '.join(blamed)}.",
-        blamed,
     )

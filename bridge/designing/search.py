@@ -14,6 +14,7 @@ from bridge.designing.behaviours import (
     ACTIVE_HZ,
     THEORY,
     Behaviour,
+    drives,
     fault,
     predicted_rates,
     winner_rate,
@@ -103,12 +104,21 @@ class Draft:
         return wta(**self.parameters(self.synapses))
 
 
+def feasible(request: Request) -> Iterator[tuple[Draft, dict[str, Any]] | None]:
+    """Yield for each seed its tuned draft with the arguments for `wta`, or None."""
+    for guess in drafts(request):
+        draft = tune(guess, request.winner_hz)
+        parameters = draft and realize(draft, request.winner_hz)
+        yield (draft, parameters) if draft and parameters else None
+
+
 def drafts(request: Request) -> Iterator[Draft]:
     """Yield a first guess for each seed."""
     neuron: Any = request.unweighted.populations[0].neuron
     gap, tau = request.gap, float(neuron.tau)
-    drive = max(float(s.rate) * float(s.weight) for s in request.unweighted.inputs)
+    drive = drives(request.unweighted).max()
     if request.sets_threshold:
+        # Noise ends the rest once the mean input is about three quarters of the gap.
         gap = drive * request.behaviour.high * tau / 0.75
     for alpha1, beta2 in SEEDS[request.behaviour.name]:
         beta1 = 1 / (tau * request.winner_hz) if request.behaviour.remembers else 1.0
@@ -172,7 +182,7 @@ def _held_rate(draft: Draft, level: float, start_hz: float) -> float:
 def _rate_from(circuit: Circuit, level: float, start_hz: float) -> float:
     """Return the winner's rate when the most strongly driven group starts at `start_hz`."""
     start = np.zeros(len(circuit.names))
-    start[np.argmax([float(s.rate) * float(s.weight) for s in circuit.inputs])] = start_hz
+    start[drives(circuit).argmax()] = start_hz
     rates = predict_quietly(with_scaled_input(circuit, level), THEORY, start).rates
     return float(np.max([float(rate) for rate in rates.values()][:-1]))
 
