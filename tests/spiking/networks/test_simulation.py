@@ -62,6 +62,7 @@ def test_reseed_gives_another_trial():
 
 
 def test_brian_is_left_as_it_was():
+    time = brian2.defaultclock.t[:].copy()
     brian2.seed(7)
     expected = np.random.rand()  # noqa: NPY002
     brian2.seed(7)
@@ -79,7 +80,7 @@ def test_brian_is_left_as_it_was():
         brian2.defaultclock.dt = 0.1 * ms
     spiking.build(wta())
     assert np.random.rand() == expected  # noqa: NPY002
-    assert brian2.defaultclock.t == 0 * ms
+    assert brian2.defaultclock.t[:] == time
 
 
 @pytest.mark.parametrize(
