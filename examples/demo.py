@@ -56,6 +56,8 @@ columns = [
 ]
 print(table[columns].to_string(index=False, float_format="{:.3g}".format))
 
+# The table names what "auto" chose at each point; the figure shows its choices as one curve.
+table = table.assign(theory=table["theory"].where(table["theory"] == "regular", "auto"))
 rates = panels["sweep"]
 for theory, rows in table.groupby("theory", sort=False):
     rates.plot(rows["alpha1"], rows["predicted_hz"], label=f'"{theory}"')
