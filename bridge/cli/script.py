@@ -13,6 +13,9 @@ from unittest.mock import patch
 import matplotlib
 from brian2 import MagicNetwork, Network
 
+from spiking.networks.recorder import SpikeRecorder
+from spiking.networks.runaway import RunawayWatch
+
 
 class ScriptError(Exception):
     """A script failed, or ended without running a network."""
@@ -48,11 +51,17 @@ def first_run(script: Path, arguments: Sequence[str] = ()) -> FirstRun:
         level: int = 0,
     ) -> None:
         frame = sys._getframe(level + 1)
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("bridge."):
+            frame = frame.f_back
         scope = {**frame.f_globals, **frame.f_locals}
         if isinstance(network, MagicNetwork):
             network.check_dependencies()
         kept = Network(name=network.name)
-        kept.objects, kept.schedule, kept.t_ = set(network.objects), network.schedule, network.t_
+        # If the first run is that of bridge.compare, its recorders are no part of the model.
+        kept.objects = {
+            o for o in network.objects if not isinstance(o, SpikeRecorder | RunawayWatch)
+        }
+        kept.schedule, kept.t_ = network.schedule, network.t_
         reached.append(FirstRun(kept, duration, scope if namespace is None else namespace, scope))
         if isinstance(network, MagicNetwork):
             network.objects.clear()

@@ -24,6 +24,7 @@ AFTER = "\nopen('after.txt', 'w').close()"
 SCRIPTS = {
     "magic": f"{STAR}{MODEL}show()\nrun(1*second, report='text')",
     "explicit": f"{STAR}{MODEL}net = Network(cells, links)\nnet.store()\nnet.run(duration=second)",
+    "compared": f"{STAR}import bridge{MODEL}bridge.compare(Network(cells, links), 1*second)",
     "namespace": f"{STAR}{MODEL}tau = 1*ms\nrun(1*second, namespace={{'tau': 10*ms}})",
     "function": f"{STAR}def main():{textwrap.indent(MODEL, '    ')}    run(1*second)\n"
     "if __name__ == '__main__':\n    main()",
