@@ -1,7 +1,7 @@
 """What each behaviour means: a sequence of inputs, and the state expected at each."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +67,17 @@ class Behaviour:
         middle = (self.low + self.high) / 2
         rising = Step(middle, "quiet"), Step(2 * self.high, "active")
         return *rising, Step(middle, "active"), Step(0, "quiet")
+
+    def corrected(self, wrong_step: int) -> "Behaviour | None":
+        """Return the range to aim at after one of `steps` went wrong; None if that cannot help."""
+        if self.name != "hysteresis":
+            return None
+        # Theory places the lower fold less well than the upper one.
+        moves = {0: (1, 1.06), 1: (1, 1 / 1.06), 3: (1 / 1.12, 1), 4: (1.12, 1)}
+        if wrong_step not in moves:
+            return None
+        low, high = moves[wrong_step]
+        return replace(self, low=self.low * low, high=self.high * high)
 
 
 def drives(circuit: Circuit) -> Floats:

@@ -22,7 +22,8 @@ class Trial:
 
     rates: Floats
     winner_hz: float
-    fault: str | None
+    fault: str | None = None
+    wrong_step: int = 0
 
 
 def try_out(circuit: Circuit, behaviour: Behaviour, seed: int, progress: bool | None) -> Trial:
@@ -41,6 +42,8 @@ def try_out(circuit: Circuit, behaviour: Behaviour, seed: int, progress: bool | 
             stairs, len(steps) * dwell * second, WIRINGS, seed, progress=progress
         )
     rates = np.array([step_rates(run, len(steps), dwell / 2) for run in runs])
-    faults = (fault(circuit, steps, run) for run in rates)
     winner = float(np.mean([winner_rate(steps, run) for run in rates]))
-    return Trial(rates, winner, next(filter(None, faults), None))
+    for number, step in enumerate(steps):
+        if found := fault(circuit, [step] * WIRINGS, rates[:, number]):
+            return Trial(rates, winner, found, number)
+    return Trial(rates, winner)

@@ -1,7 +1,7 @@
 """Design a winner-take-all circuit from the behaviour wanted."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -104,7 +104,7 @@ def design(
 
     Theory finds the weights, the in-degrees and the decay time of self-excitation, and prefers
     wide margins. Brian2 then checks the circuit on four wirings, and the weights are trimmed if
-    its rate is more than 4% off.
+    its rate is more than 4% off or a hysteresis switches in the wrong place.
 
     Parameters
     ----------
@@ -216,21 +216,25 @@ def _passes(trial: Trial, target: float) -> bool:
 def _trimmed(
     draft: Draft, parameters: dict[str, Any], seed: int, progress: bool | None
 ) -> tuple[dict[str, Any], Trial]:
-    """Simulate a design; while its rate is off, aim the theory off the other way."""
-    request = draft.request
-    aim = request.winner_hz
-    trial = try_out(wta(**parameters), request.behaviour, seed, progress)
+    """Simulate a design; while its rate or a fold is off, aim the theory off the other way."""
+    wanted = draft.request
+    aim = wanted.winner_hz
+    trial = try_out(wta(**parameters), wanted.behaviour, seed, progress)
     for _ in range(_TRIMS):
-        if _passes(trial, request.winner_hz) or not 0.5 < trial.winner_hz / request.winner_hz < 2:
+        ratio = trial.winner_hz / wanted.winner_hz
+        moved = draft.request.behaviour.corrected(trial.wrong_step) if trial.fault else None
+        off_rate = 0.5 < ratio < 2 and abs(ratio - 1) > _CONFIRMED_WITHIN
+        if not (moved or off_rate):
             break
-        if trial.fault and abs(trial.winner_hz / request.winner_hz - 1) <= _CONFIRMED_WITHIN:
-            break
-        aim *= request.winner_hz / trial.winner_hz
+        if moved:
+            draft = replace(draft, request=replace(wanted, behaviour=moved))
+        if off_rate:
+            aim /= ratio
         tuned = tune(draft, aim)
         if not (retuned := tuned and realize(tuned, aim)):
             break
         parameters = retuned
-        trial = try_out(wta(**parameters), request.behaviour, seed, progress)
+        trial = try_out(wta(**parameters), wanted.behaviour, seed, progress)
     return parameters, trial
 
 
