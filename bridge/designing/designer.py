@@ -181,7 +181,7 @@ def _checked_behaviour(name: str, input_range: Any, circuit: Circuit) -> Behavio
         return Behaviour(name)
     if input_range is None:
         return Behaviour(name, *_DEFAULT_RANGE)
-    strongest = circuit.inputs[drives(circuit).argmax()]
+    strongest = circuit.inputs[int(drives(circuit).argmax())]
     ends = checks.array("input_range", input_range, Hz, above=0) / float(strongest.rate)
     if ends.shape != (2,) or ends[0] >= ends[1] or ends[0] > 1:
         raise ValueError(
@@ -241,7 +241,7 @@ def _trimmed(
 def _design(behaviour: Behaviour, parameters: dict[str, Any], trial: Trial | None) -> Design:
     circuit, steps = wta(**parameters), behaviour.steps
     predicted = list(predict_steps((with_scaled_input(circuit, s.level) for s in steps), "auto"))
-    strongest = circuit.inputs[drives(circuit).argmax()]
+    strongest = circuit.inputs[int(drives(circuit).argmax())]
     table = pd.DataFrame(
         {
             "input_hz": [step.level * float(strongest.rate) for step in steps],
