@@ -1,8 +1,12 @@
 import os
+import signal
 
 # Set before numpy loads: parallel test workers must not each start a thread per core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# A background job starts with Ctrl-C ignored. Brian2 keeps the handler that it finds on import.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 import brian2
 import matplotlib.pyplot as plt
