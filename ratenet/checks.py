@@ -12,6 +12,10 @@ from brian2 import DimensionMismatchError, Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions, get_unit
 from numpy.typing import NDArray
 
+from ratenet.errors import SizeLimitError
+
+MAX_VALUES = 250_000_000  # 2 GB of floats
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Option = TypeVar("Option")
@@ -144,6 +148,25 @@ def choice(name: str, value: Option, options: Collection[Option]) -> Option:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(repr(option) for option in options)
     raise ValueError(f"{name} must be one of {listed}, got {shown(value)}.{hint}")
+
+
+def size(values: float, cause: str, remedy: str) -> None:
+    """Refuse a call that would hold more than `MAX_VALUES` numbers, before it allocates them.
+
+    Parameters
+    ----------
+    values
+        How many numbers the call would hold at once, its work arrays included.
+    cause
+        The arguments that decide this, with their values, as in ``"duration=1. Ms at dt=1. ms"``.
+    remedy
+        A sentence that says what to change.
+    """
+    if not values <= MAX_VALUES:
+        raise SizeLimitError(
+            f"{cause} would hold {values:.3g} numbers ({8e-9 * values:.3g} GB), and the limit is "
+            f"{MAX_VALUES:.3g} ({8e-9 * MAX_VALUES:.3g} GB). {remedy}"
+        )
 
 
 def seed(value: Any) -> int:

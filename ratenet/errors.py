@@ -15,7 +15,7 @@ class ConvergenceError(RuntimeError):
 
 
 class SizeLimitError(ValueError):
-    """A job is larger than a stated limit. The message names the option that raises the limit."""
+    """A job is larger than a stated limit. The message names the limit and what to change."""
 
 
 class UnsupportedError(ValueError):
