@@ -4,34 +4,40 @@ from typing import Any
 
 from bridge.reading.reader import Reading
 from spiking.circuits.circuit import Circuit
-from spiking.measures.exchange import (
-    UNNAMED,
-    Spikes,
-    named_spikes,
-    numbered_through,
-    of_neurons,
-    recording_of,
-    stored_transient,
-)
+from spiking.measures.exchange import named_spikes, numbered_through, of_neurons, recording_of
 from spiking.measures.recording import Recording
+from spiking.measures.spikes import UNNAMED, Spikes
 
 
 def recorded_runs(
     spikes: Any, circuit: Circuit, reading: Reading | None, duration: Any, transient: Any
 ) -> list[Recording]:
     """Return a Recording of each trial, with the circuit's populations."""
-    several = isinstance(spikes, list | tuple) and {type(trial) for trial in spikes} == {Recording}
     sizes = {population.name: population.size for population in circuit.populations}
     recordings = []
-    for trial in spikes if several else [spikes]:
+    for trial in _trials(spikes):
         named = named_spikes(trial)
-        start = stored_transient(trial) if transient is None else transient
         by_population = _by_population(named, reading) if reading else named
-        recordings.append(recording_of(by_population, sizes, duration, start))
+        recordings.append(recording_of(by_population, sizes, duration, transient))
+        seconds = {name: round(float(t.duration), 9) for name, t in recordings[-1].spikes.items()}
+        if len(set(seconds.values())) > 1:
+            raise ValueError(
+                f"spikes of the populations last for different seconds: {seconds}. Compare one "
+                "at a time."
+            )
     shapes = {(tuple(run.spikes), round(float(run.duration), 9)) for run in recordings}
     if len(shapes) > 1:
         raise ValueError(f"the trials differ in (populations, seconds): {shapes}. Pass one.")
     return recordings
+
+
+def _trials(spikes: Any) -> list[Any]:
+    """Return several Recordings or Neo Segments as they are, and other spikes as one trial."""
+    parts = list(spikes.segments) if hasattr(spikes, "segments") else spikes
+    several = isinstance(parts, list | tuple) and len(parts) > 0
+    if several and all(isinstance(p, Recording) or hasattr(p, "spiketrains") for p in parts):
+        return list(parts)
+    return [spikes]
 
 
 def _by_population(named: dict[str, Spikes], reading: Reading) -> dict[str, Spikes]:

@@ -1,8 +1,8 @@
-"""Exchange spikes with pandas and Neo."""
+"""Make a Recording of spikes in any form."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,72 +11,14 @@ from brian2 import EventMonitor, second
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning
+from spiking.measures.doubts import open_end
+from spiking.measures.monitors import from_monitor
+from spiking.measures.neo_trains import from_neo
+from spiking.measures.precision import in_seconds
 from spiking.measures.recording import Recording
-from spiking.measures.trains import SpikeTrains, spike_trains
-
-_VERSION = 1
-_NEURON_COLUMNS = ("neuron", "i", "index", "neuron_id", "senders")
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_TIME_COLUMNS = {
-    f"{name}_{unit}": scale
-    for name in ("time", "times", "t")
-    for unit, scale in _TIME_UNITS.items()
-}
-#: The key of spikes that do not say which population they belong to.
-UNNAMED = ""
-
-
-class Spikes(NamedTuple):
-    """Spikes as they were handed over: times in seconds, and size and duration if known."""
-
-    neurons: Any
-    times: Floats
-    size: int | None = None
-    duration: float | None = None
-
-
-def to_dataframe(recording: Recording) -> pd.DataFrame:
-    """Return one row per spike, in the order of time: `population`, `neuron` and `time_s`.
-
-    The frame's ``attrs`` keep the sizes, the duration and the transient for `as_recording`.
-    """
-    spikes = recording.spikes
-    counts = [trains.count.sum() for trains in spikes.values()]
-    frame = pd.DataFrame(
-        {
-            "population": pd.Categorical.from_codes(
-                np.repeat(np.arange(len(spikes)), counts), pd.Index(list(spikes))
-            ),
-            "neuron": np.concatenate([trains._neurons for trains in spikes.values()]),
-            "time_s": np.concatenate([trains._times for trains in spikes.values()]),
-        }
-    ).sort_values("time_s", kind="stable", ignore_index=True)
-    frame.attrs = {
-        "version": _VERSION,
-        "sizes": {name: len(trains) for name, trains in spikes.items()},
-        "duration_s": float(recording.duration),
-        "transient_s": float(recording.transient),
-    }
-    return frame
-
-
-def to_neo(recording: Recording) -> Any:
-    """Return a ``neo.Segment`` with one SpikeTrain per neuron.
-
-    Each train has the annotations `population` and `neuron`. This needs ``ratebridge[neo]``.
-    """
-    try:
-        import neo
-    except ImportError as error:
-        raise ImportError("to_neo needs Neo. Run: pip install 'ratebridge[neo]'") from error
-    stop = float(recording.duration)
-    segment = neo.Segment(version=_VERSION, transient_s=float(recording.transient))
-    segment.spiketrains = [
-        neo.SpikeTrain(times.copy(), stop, "s", name=f"{name}[{k}]", population=name, neuron=k)
-        for name, trains in recording.spikes.items()
-        for k, times in enumerate(np.split(trains._times, trains._offsets[1:-1]))
-    ]
-    return segment
+from spiking.measures.spikes import UNNAMED, Spikes, from_trains
+from spiking.measures.tables import from_frame
+from spiking.measures.trains import SpikeTrains, check_neurons, stated, trains_of
 
 
 def as_recording(
@@ -85,6 +27,7 @@ def as_recording(
     sizes: Mapping[str, int] | None = None,
     duration: Any = None,
     transient: Any = None,
+    start: Any = None,
 ) -> Recording:
     """Return spikes from hardware or another simulator as a Recording.
 
@@ -97,17 +40,23 @@ def as_recording(
         - a DataFrame with the columns `neuron` (or `i`) and `time_s` (or `time_ms`, `time_us`),
           and optionally `population`;
         - Neo spike trains, as a list, a Segment or a Block of one Segment. They may have the
-          annotation `population`. Their `t_start` becomes time 0.
+          annotations `population` and `neuron`. Their `t_start` becomes time 0.
     sizes : mapping, optional
         Neurons per population, which arrays and tables cannot show if some are silent. Spikes
         that name no population are numbered through these populations in order.
     duration : Quantity (second), optional
         Length of the recording, if `spikes` do not hold it; by default up to the last spike.
     transient : Quantity (second), optional
-        As for `Recording`.
+        As for `Recording`; by default the one that an exported Recording had.
+    start : Quantity (second), optional
+        When the recording began, as for `spike_trains`. It becomes time 0.
     """
-    transient = stored_transient(spikes) if transient is None else transient
-    return recording_of(named_spikes(spikes), sizes, duration, transient)
+    named = named_spikes(spikes)
+    for name, part in named.items():
+        # The size that an edited table remembers gives way to the one that the user states.
+        if sizes and name in sizes and any("size" in doubt.asks for doubt in part.doubts):
+            named[name] = stated(part, size=sizes[name])
+    return recording_of(named, sizes, duration, transient, start)
 
 
 def named_spikes(spikes: Any) -> dict[str, Spikes]:
@@ -115,27 +64,35 @@ def named_spikes(spikes: Any) -> dict[str, Spikes]:
     if isinstance(spikes, Recording):
         if spikes.runaway:
             raise ValueError("spikes are from a run that was stopped as runaway. Pass another.")
-        spikes = spikes.spikes
+        transient = float(spikes.transient)
+        return {name: t._spikes._replace(transient=transient) for name, t in spikes.spikes.items()}
     if isinstance(spikes, Mapping):
         return {name: _sole(name, named_spikes(part)) for name, part in spikes.items()}
     if isinstance(spikes, pd.DataFrame):
-        return _from_frame(spikes)
+        return from_frame(spikes)
+    if isinstance(spikes, SpikeTrains):
+        return {UNNAMED: spikes._spikes}
+    if isinstance(spikes, EventMonitor):
+        return {UNNAMED: from_monitor(spikes)}
     if hasattr(spikes, "segments"):
         if len(spikes.segments) != 1:
             raise ValueError(f"spikes has {len(spikes.segments)} segments. Pass one of them.")
         spikes = spikes.segments[0]
-    if isinstance(spikes, SpikeTrains | EventMonitor):
-        trains = spike_trains(spikes)
-        return {UNNAMED: Spikes(trains._neurons, trains._times, len(trains), trains._duration)}
-    spikes = getattr(spikes, "spiketrains", [spikes] if hasattr(spikes, "t_stop") else spikes)
+    segment = spikes if hasattr(spikes, "spiketrains") else None
+    spikes = getattr(spikes, "spiketrains", [spikes] if _is_neo_train(spikes) else spikes)
     if isinstance(spikes, Sequence) or type(spikes).__name__ == "SpikeTrainList":
         parts = list(spikes)
-        if parts and all(hasattr(part, "t_stop") for part in parts):
-            return _from_neo(parts)
-        if len(parts) == 2 and not _is_time(parts[0]) and np.size(parts[0]) == np.size(parts[1]):
-            return {UNNAMED: Spikes(checks.array("indices", parts[0]), _seconds(parts[1]))}
-        if parts and all(_is_time(part) or not np.size(part) for part in parts):
-            return {UNNAMED: _from_trains([_seconds(part) for part in parts])}
+        if parts and all(_is_neo_train(part) for part in parts):
+            return from_neo(parts, segment)
+        if not any(hasattr(part, "t_stop") for part in parts):
+            if (
+                len(parts) == 2
+                and not _is_time(parts[0])
+                and np.size(parts[0]) == np.size(parts[1])
+            ):
+                return {UNNAMED: Spikes(checks.array("indices", parts[0]), _times(parts[1]))}
+            if parts and all(_is_time(part) or not np.size(part) for part in parts):
+                return {UNNAMED: from_trains([_times(part) for part in parts])}
     raise TypeError(
         f"spikes must be (indices, times), a DataFrame or Neo spike trains, got "
         f"{checks.shown(spikes)}. Indices and times have one length, and times have a unit."
@@ -143,22 +100,31 @@ def named_spikes(spikes: Any) -> dict[str, Spikes]:
 
 
 def recording_of(
-    named: Mapping[str, Spikes], sizes: Mapping[str, int] | None, duration: Any, transient: Any
+    named: Mapping[str, Spikes],
+    sizes: Mapping[str, int] | None,
+    duration: Any,
+    transient: Any,
+    start: Any = None,
 ) -> Recording:
     """Return the Recording of `named_spikes`; the arguments are those of `as_recording`."""
     if UNNAMED in named:
         named = numbered_through(named[UNNAMED], sizes) if sizes else {"neurons": named[UNNAMED]}
-    if duration is None:
-        ends = (part.duration or part.times.max(initial=0.0) for part in named.values())
-        if not (duration := max(ends, default=0.0) * second):
-            raise ValueError("spikes is empty, so it shows no duration. Give the duration.")
+    named = {name: stated(part, duration=duration, start=start) for name, part in named.items()}
+    end = max((part.duration or part.times.max(initial=0.0) for part in named.values()), default=0)
+    if not end:
+        raise ValueError("spikes is empty, so it shows no duration. Give the duration.")
     trains = {}
     for name, part in named.items():
         expected = sizes[checks.choice("a population of spikes", name, sizes)] if sizes else None
         if expected and not part.size:
             _warn_of_sample(name, part, expected)
-        arrays = part.neurons, part.times * second
-        trains[name] = spike_trains(arrays, size=part.size or expected, duration=duration)
+        if part.duration is None and not len(part.times):
+            unknown = open_end(end, "spikes do not show how long they were recorded")
+            part = part._replace(duration=end, doubts=(*part.doubts, unknown))
+        trains[name] = trains_of(part._replace(size=part.size or expected))
+    stored = [part.transient for part in named.values() if part.transient is not None]
+    if transient is None and stored:
+        transient = max(stored) * second
     order = [name for name in sizes or trains if name in trains]
     return Recording({name: trains[name] for name in order}, transient=transient)
 
@@ -168,6 +134,7 @@ def numbered_through(spikes: Spikes, sizes: Mapping[str, int]) -> dict[str, Spik
     total, start, named = sum(sizes.values()), 0, {}
     if len(sizes) == 1:
         return {next(iter(sizes)): spikes}
+    check_neurons(total)
     if (spikes.size or total) != total or spikes.neurons.max(initial=0) >= total:
         raise ValueError(
             f"spikes name no population, and are not of the {total} neurons of {dict(sizes)}. "
@@ -184,15 +151,8 @@ def of_neurons(spikes: Spikes, members: Any) -> Spikes:
         raise ValueError(f"indices must be whole numbers, got {checks.shown(spikes.neurons)}.")
     chosen = np.isin(spikes.neurons, members)
     neurons = np.searchsorted(members, spikes.neurons[chosen]).astype(float)
-    return Spikes(neurons, spikes.times[chosen], spikes.size and len(members), spikes.duration)
-
-
-def stored_transient(spikes: Any) -> Any:
-    """Return the transient that a Recording or its export holds; None for other spikes."""
-    if isinstance(spikes, Recording):
-        return spikes.transient
-    extra = getattr(spikes, "attrs" if isinstance(spikes, pd.DataFrame) else "annotations", {})
-    return extra["transient_s"] * second if "transient_s" in extra else None
+    size = spikes.size and len(members)
+    return spikes._replace(neurons=neurons, times=spikes.times[chosen], size=size)
 
 
 def _sole(name: str, named: dict[str, Spikes]) -> Spikes:
@@ -205,52 +165,13 @@ def _is_time(values: Any) -> bool:
     return hasattr(values, "rescale") or checks.dimension_of(values) is second.dim
 
 
-def _seconds(times: Any) -> Floats:
-    if hasattr(times, "rescale"):
-        return np.asarray(times.rescale("s").magnitude, dtype=float)
-    return np.atleast_1d(checks.array("times", times, second))
+def _is_neo_train(value: Any) -> bool:
+    # A Segment and Neo's list of trains have a t_stop too.
+    return isinstance(value, np.ndarray) and hasattr(value, "t_stop")
 
 
-def _from_trains(trains: list[Floats], duration: float | None = None) -> Spikes:
-    neurons = np.repeat(np.arange(len(trains), dtype=float), [len(train) for train in trains])
-    return Spikes(neurons, np.concatenate(trains), len(trains), duration)
-
-
-def _from_neo(trains: list[Any]) -> dict[str, Spikes]:
-    start = min(float(_seconds(train.t_start)) for train in trains)
-    stop = max(float(_seconds(train.t_stop)) for train in trains)
-    by_name: dict[str, list[Floats]] = {}
-    for train in trains:
-        name = train.annotations.get("population", train.annotations.get("source_population"))
-        by_name.setdefault(name or UNNAMED, []).append(_seconds(train.times) - start)
-    if UNNAMED in by_name and len(by_name) > 1:
-        raise ValueError("only some spike trains have the annotation 'population'. Give it to all.")
-    return {name: _from_trains(times, stop - start) for name, times in by_name.items()}
-
-
-def _from_frame(frame: pd.DataFrame) -> dict[str, Spikes]:
-    neuron = next((column for column in _NEURON_COLUMNS if column in frame), None)
-    time = next((column for column in _TIME_COLUMNS if column in frame), None)
-    if neuron is None or time is None:
-        raise ValueError(
-            f"spikes has the columns {list(frame.columns)}. Name the index 'neuron', and the time "
-            "with its unit: 'time_s', 'time_ms' or 'time_us'."
-        )
-    sizes, duration = frame.attrs.get("sizes", {}), frame.attrs.get("duration_s")
-    parts = {UNNAMED: frame}
-    if "population" in frame:
-        if frame["population"].isna().any():
-            raise ValueError("spikes has rows without a population. Fill them in or drop them.")
-        parts = {str(name): rows for name, rows in frame.groupby("population", observed=False)}
-    return {
-        name: Spikes(
-            checks.array(neuron, rows[neuron].to_numpy(dtype=float)),
-            checks.array(time, rows[time].to_numpy(dtype=float)) * _TIME_COLUMNS[time],
-            sizes.get(name),
-            duration,
-        )
-        for name, rows in parts.items()
-    }
+def _times(times: Any) -> Floats:
+    return np.atleast_1d(in_seconds(times))
 
 
 def _warn_of_sample(name: str, spikes: Spikes, size: int) -> None:

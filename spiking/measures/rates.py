@@ -12,6 +12,8 @@ from ratenet import checks
 from ratenet.checks import Floats, Ints
 from spiking.measures.trains import EDGE_SECONDS, SpikeTrains, spike_trains
 
+_ARRAYS_PER_BIN = 5
+
 
 class RateTrace(NamedTuple):
     """A rate over time: the centres of the bins (second) and the rate in each (hertz)."""
@@ -35,15 +37,15 @@ def neuron_rates(spikes: Any, *, start: Any = None, stop: Any = None) -> Any:
     Quantity (hertz)
     """
     trials = _trials(spikes)
-    begin, end = trials[0]._window(start, stop)
-    counts = [np.bincount(t._neurons[t._within(begin, end)], minlength=len(t)) for t in trials]
-    return np.mean(counts, axis=0) / (end - begin) * Hz
+    begin, end = _counted_window(trials, start, stop)
+    counts = sum(np.bincount(t._neurons[t._within(begin, end)], minlength=len(t)) for t in trials)
+    return counts / len(trials) / (end - begin) * Hz
 
 
 def mean_rate(spikes: Any, *, start: Any = None, stop: Any = None) -> Any:
     """Return the mean of `neuron_rates` over the population, silent neurons included."""
     trials = _trials(spikes)
-    begin, end = trials[0]._window(start, stop)
+    begin, end = _counted_window(trials, start, stop)
     total = sum(np.count_nonzero(trial._within(begin, end)) for trial in trials)
     return checks.with_unit(total / (len(trials) * len(trials[0]) * (end - begin)), Hz)
 
@@ -72,7 +74,7 @@ def population_rate(
     if neurons is not None:
         checks.array("neurons", neurons, minimum=0, maximum=len(chosen) - 1)
     chosen[slice(None) if neurons is None else neurons] = True
-    begin, width, bins = time_bins(trials[0], start, stop, bin_width)
+    begin, width, bins = time_bins(trials, start, stop, bin_width)
     counts = np.zeros(bins)
     for trial in trials:
         _add_spikes(trial._offsets, trial._times, chosen, begin, width, counts)
@@ -90,7 +92,9 @@ def isi_cv(spikes: Any, *, start: Any = None, stop: Any = None) -> Floats:
     `start` and `stop`. `spikes` is anything that `spike_trains` takes.
     """
     trains = spike_trains(spikes)
-    within = trains._within(*trains._window(start, stop))
+    begin, end = trains._window(start, stop)
+    trains._warn_of_intervals(begin, end)
+    within = trains._within(begin, end)
     neurons = trains._neurons[within]
     same = neurons[1:] == neurons[:-1]
     owner, intervals = neurons[1:][same], np.diff(trains._times[within])[same]
@@ -122,11 +126,26 @@ def winner_share(rates: Any) -> float:
     return float(hertz.max() / hertz.sum()) if hertz.any() else np.nan
 
 
-def time_bins(trains: SpikeTrains, start: Any, stop: Any, width: Any) -> tuple[float, float, int]:
+def time_bins(
+    trials: list[SpikeTrains], start: Any, stop: Any, width: Any
+) -> tuple[float, float, int]:
     """Check a window and a bin width; return the start, the width and the number of bins."""
-    begin, end = trains._window(start, stop)
+    begin, end = trials[0]._window(start, stop)
     seconds = checks.scalar("bin_width", width, second, above=0, maximum=end - begin + EDGE_SECONDS)
-    return begin, seconds, int((end - begin + EDGE_SECONDS) / seconds)
+    bins = (end - begin + EDGE_SECONDS) / seconds
+    cause = f"bin_width={width} over {end - begin:g} s"
+    checks.size(_ARRAYS_PER_BIN * bins, cause, "Widen the bins, or narrow start and stop.")
+    for trial in trials:
+        trial._warn_of_counts(begin, end)
+    return begin, seconds, int(bins)
+
+
+def _counted_window(trials: list[SpikeTrains], start: Any, stop: Any) -> tuple[float, float]:
+    """Check the window of a mean rate, and return it in seconds."""
+    for trial in trials:
+        begin, end = trial._window(start, stop)
+        trial._warn_of_counts(begin, end, to_the_end=stop is None)
+    return begin, end
 
 
 @numba.njit(cache=True, error_model="numpy")

@@ -1,5 +1,6 @@
 """The spikes of all populations in one run, with their steady rates and synchrony."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -11,8 +12,11 @@ from brian2 import Hz, second
 
 from ratenet import checks
 from ratenet.display import Report
+from spiking.measures.neo_trains import to_segment
 from spiking.measures.rates import isi_cv, mean_rate
+from spiking.measures.silences import silences
 from spiking.measures.synchrony import PhaseSynchrony, chi, psi
+from spiking.measures.tables import to_frame
 from spiking.measures.trains import SpikeTrains, spike_trains
 
 _TRANSIENT_SHARE = 0.2
@@ -26,7 +30,8 @@ class Recording(Report):
     Parameters
     ----------
     spikes : mapping
-        For each population, anything that `spike_trains` takes; kept as `SpikeTrains`.
+        For each population, anything that `spike_trains` takes; kept as `SpikeTrains`. Each is
+        measured over its own duration; one that shows none gets the longest.
     transient : Quantity (second), optional
         The start that `rates`, `psi` and `table` leave out; a fifth of the run by default.
     runaway : tuple of str
@@ -51,16 +56,17 @@ class Recording(Report):
                 'Pass, for example, {"e1": monitor}.'
             )
         trains = {name: spike_trains(spikes) for name, spikes in self.spikes.items()}
-        end = max(found._duration for found in trains.values())
-        trains = {name: replace(found, _duration=end) for name, found in trains.items()}
+        longest = max(trains.values(), key=lambda found: (found._duration, not found._open))
+        trains = {name: _until_end_of(found, longest) for name, found in trains.items()}
         object.__setattr__(self, "spikes", trains)
-        transient = checks.with_unit(checked_transient(self.transient, end), second)
+        shortest = min(found._duration for found in trains.values())
+        transient = checks.with_unit(checked_transient(self.transient, shortest), second)
         object.__setattr__(self, "transient", transient)
 
     @property
     def duration(self) -> Any:
-        """The length of the run."""
-        return next(iter(self.spikes.values())).duration
+        """The length of the run (second), that of the population recorded longest."""
+        return max(trains.duration for trains in self.spikes.values())
 
     @cached_property
     def rates(self) -> dict[str, Any]:
@@ -81,10 +87,9 @@ class Recording(Report):
     @cached_property
     def chi(self) -> dict[str, float]:
         """Each population's Golomb synchrony after the transient, in bins of 2 ms."""
-        steady = float(self.duration) - float(self.transient)
-        known = not self.runaway and steady >= _CHI_BIN_SECONDS
+        least = math.inf if self.runaway else float(self.transient) + _CHI_BIN_SECONDS
         return {
-            name: chi(trains, start=self.transient) if known else np.nan
+            name: chi(trains, start=self.transient) if trains._duration >= least else np.nan
             for name, trains in self.spikes.items()
         }
 
@@ -109,15 +114,17 @@ class Recording(Report):
 
     def to_dataframe(self) -> pd.DataFrame:
         """Return one row per spike, with the columns `population`, `neuron` and `time_s`."""
-        from spiking.measures.exchange import to_dataframe  # that module imports this one
-
-        return to_dataframe(self)
+        return to_frame(self._exported(), float(self.transient))
 
     def to_neo(self) -> Any:
         """Return a ``neo.Segment`` with one SpikeTrain per neuron; it needs ``ratebridge[neo]``."""
-        from spiking.measures.exchange import to_neo
+        return to_segment(self._exported(), float(self.transient))
 
-        return to_neo(self)
+    def _exported(self) -> Mapping[str, SpikeTrains]:
+        # An export states its window as a fact, so this is the last chance to doubt it.
+        for trains in self.spikes.values():
+            trains._warn_of_counts(0.0, trains._duration, to_the_end=True)
+        return self.spikes
 
     def _headline(self) -> str:
         return f"Recording of {self.duration}, the first {self.transient} left out"
@@ -127,6 +134,19 @@ class Recording(Report):
 
     def _notes(self) -> list[str]:
         return [f"runaway activity in {name}: the run was stopped" for name in self.runaway]
+
+
+def _until_end_of(trains: SpikeTrains, longest: SpikeTrains) -> SpikeTrains:
+    """Let spikes that show no end of their own end with the longest, and as surely."""
+    if not trains._open:
+        return trains
+    doubts = [doubt for doubt in trains._doubts if doubt.end < math.inf]
+    for silence in silences(trains._times, longest._duration, latency=0.0):
+        if silence.end == longest._duration:
+            reason = "does not show how long it was recorded"
+            doubts.append(silence.doubt("a population of spikes", reason, ["duration"]))
+    doubts += [doubt for doubt in longest._doubts if doubt.end == math.inf]
+    return replace(trains, _duration=longest._duration, _doubts=tuple(doubts))
 
 
 def checked_transient(transient: Any, duration: float) -> float:

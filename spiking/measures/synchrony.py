@@ -18,6 +18,7 @@ from spiking.measures.trains import EDGE_SECONDS, spike_trains
 # phase. They look synchronous, so times with a smaller share of the neurons are left out.
 _MIN_SHARE = 0.9
 _STRIDE = 8
+_ARRAYS_PER_SAMPLE = 7
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(7, -1, -1))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 
@@ -74,6 +75,10 @@ def psi(
     trains = spike_trains(spikes)
     begin, end = trains._window(start, stop)
     step = checks.scalar("resolution", resolution, second, above=0)
+    cause = f"PSI at resolution={resolution} over {end - begin:g} s"
+    remedy = "Call psi with a coarser resolution, or narrow start and stop."
+    checks.size(_ARRAYS_PER_SAMPLE * (end - begin) / step, cause, remedy)
+    trains._warn_of_intervals(begin, end)
     samples = max(math.ceil((end - begin - EDGE_SECONDS) / step), 1)
     length, number, active = _sum_phases(trains._offsets, trains._times, begin, step, samples)
     used = number >= max(_MIN_SHARE * number.max(), 2)
@@ -100,7 +105,7 @@ def chi(spikes: Any, *, bin_width: Any = 2 * ms, start: Any = None, stop: Any = 
     start, stop : Quantity (second), optional
     """
     trains = spike_trains(spikes)
-    begin, width, bins = time_bins(trains, start, stop, bin_width)
+    begin, width, bins = time_bins([trains], start, stop, bin_width)
     totals, single = _count_variances(trains._offsets, trains._times, begin, width, bins)
     if single <= 1e-12 * len(trains):
         return math.nan

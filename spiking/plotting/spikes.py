@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import ms
+from brian2 import ms, second
 
 from ratenet import checks
 from ratenet.plotting.canvas import axes_or_new
@@ -15,6 +15,9 @@ from spiking.measures.synchrony import psi
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NUMBERS_PER_POINT = 10  # the measure, and matplotlib's copies of it
+_PSI_SECONDS = 1e-3
 
 
 def plot_raster(spikes: Any, *, neurons: int = 100, ax: "Axes | None" = None) -> "Axes":
@@ -27,12 +30,12 @@ def plot_raster(spikes: Any, *, neurons: int = 100, ax: "Axes | None" = None) ->
         The most neurons to show of each population.
     ax : Axes, optional
     """
+    recording, limit = _as_recording(spikes), checks.count("neurons", neurons)
     with warnings.catch_warnings():
         # brian2tools warns about pkg_resources, which users can do nothing about.
         warnings.simplefilter("ignore")
         import brian2tools
 
-    recording, limit = _as_recording(spikes), checks.count("neurons", neurons)
     ax = axes_or_new(ax)
     offset, centres = 0, []
     for k, trains in enumerate(recording.spikes.values()):
@@ -68,6 +71,8 @@ def plot_rates(spikes: Any, *, bin_width: Any = 5 * ms, ax: "Axes | None" = None
     """
     repeated = isinstance(spikes, list | tuple) and all(isinstance(s, Recording) for s in spikes)
     runs = list(spikes) if repeated else [_as_recording(spikes)]
+    width = checks.scalar("bin_width", bin_width, second, above=0)
+    _check_points(runs[0], width, f"plot_rates with bin_width={bin_width}", "Widen the bins.")
     ax = axes_or_new(ax)
     for k, name in enumerate(runs[0].spikes):
         trace = population_rate([run.spikes[name] for run in runs], bin_width=bin_width)
@@ -86,15 +91,21 @@ def plot_psi(spikes: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax : Axes, optional
     """
     recording = _as_recording(spikes)
+    _check_points(recording, _PSI_SECONDS, "plot_psi", "Draw psi(spikes, resolution=...) instead.")
     ax = axes_or_new(ax)
     for k, (name, trains) in enumerate(recording.spikes.items()):
-        synchrony = psi(trains)
+        synchrony = psi(trains, resolution=_PSI_SECONDS * second)
         ax.plot(synchrony.t / ms, synchrony.values, color=f"C{k}", linewidth=1, label=name)
         ax.axhline(synchrony.floor, color=f"C{k}", linestyle=":")
     ax.plot([], [], "k:", label="chance")
     ax.set(xlim=(0, recording.duration / ms), ylim=(0, 1), xlabel="time (ms)", ylabel="PSI")
     ax.legend()
     return ax
+
+
+def _check_points(recording: Recording, step: float, call: str, remedy: str) -> None:
+    points = sum(float(trains.duration) for trains in recording.spikes.values()) / step
+    checks.size(_NUMBERS_PER_POINT * points, f"{call} over {recording.duration}", remedy)
 
 
 def _as_recording(spikes: Any) -> Recording:
