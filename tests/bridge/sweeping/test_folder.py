@@ -14,6 +14,7 @@ import bridge
 import spiking
 from spiking.networks.recorder import SpikeRecorder
 
+# Written by ``run(FORMAT_1)``. tests/release has folders with every kind of circuit.
 FORMAT_1 = Path(__file__).parent / "format_1"
 CALL = {
     "function": spiking.wta,
