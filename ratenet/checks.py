@@ -1,6 +1,7 @@
 """Checks at the border: quantities come in, SI floats go on, and results get their units back."""
 
 import difflib
+import itertools
 import math
 import numbers
 import re
@@ -18,6 +19,7 @@ MAX_VALUES = 250_000_000  # 2 GB of floats
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Option = TypeVar("Option")
 
 
@@ -167,6 +169,19 @@ def size(values: float, cause: str, remedy: str) -> None:
             f"{cause} would hold {values:.3g} numbers ({8e-9 * values:.3g} GB), and the limit is "
             f"{MAX_VALUES:.3g} ({8e-9 * MAX_VALUES:.3g} GB). {remedy}"
         )
+
+
+def broadcast_size(each: float, **arguments: Any) -> None:
+    """Apply `size` to arrays that broadcast, with `each` numbers for every combination."""
+    shapes = {name: np.shape(value) for name, value in arguments.items() if np.ndim(value)}
+    # np.broadcast_shapes itself fails once the count overflows.
+    axes = itertools.zip_longest(*(shape[::-1] for shape in shapes.values()), fillvalue=1)
+    listed = ", ".join(f"{name} of shape {shape}" for name, shape in shapes.items())
+    size(
+        each * math.prod(float(max(lengths)) for lengths in axes),
+        f"All combinations of {listed}",
+        "Pass fewer values at a time.",
+    )
 
 
 def seed(value: Any) -> int:

@@ -57,6 +57,9 @@ def checked_arguments(
     names = (names,) if isinstance(names, str) else tuple(names)
     _check_length("names", len(names), size)
     decays = per_population("tau_syn", tau_syn, second, size, minimum=0).tolist()
+    kinds = len(set(decays))
+    cause = f"J for {size:,} populations with {kinds:,} different tau_syn"
+    checks.size(4 * kinds * size**2, cause, "Use fewer populations, or let them share tau_syn.")
     layers = {
         decay: [
             [

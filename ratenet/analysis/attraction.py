@@ -24,7 +24,8 @@ from ratenet.core import RateModel, State
 from ratenet.errors import ConvergenceError, SizeLimitError
 
 UNDECIDED, RUNAWAY = -1, -2
-_MAX_VALUES = 20_000_000
+#: The numbers that the integrator holds for each variable of each start.
+_WORK = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,15 +94,13 @@ def basins(
     field, names = field_of(model, bounds), None
     if initial is None:
         count = checks.count("resolution", resolution, minimum=2)
-        if count**2 * field.dimension > _MAX_VALUES:
-            raise SizeLimitError(
-                f"resolution**2 times the number of variables must be at most {_MAX_VALUES:,}, got "
-                f"{count**2 * field.dimension:,}. Lower resolution."
-            )
+        cause = f"resolution={count} with {field.dimension} variables"
+        checks.size(_WORK * count**2 * field.dimension, cause, "Lower resolution.")
         plane = plane_of(model, bounds, variables, at)
         starts, names = plane.grid(count), plane.variables
     else:
         starts = model.start(initial)
+        checks.size(_WORK * starts.size, f"initial of shape {starts.shape}", "Pass fewer starts.")
     points = fixed_points(model, bounds=bounds)
     span = 4 / usual_speed(field, spread_points(field, 64))
     decays = [np.abs(np.asarray(p.eigenvalues).real).min() for p in points if "non" not in p.kind]

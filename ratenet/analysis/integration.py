@@ -22,7 +22,8 @@ from ratenet.core.layout import batch_shape
 from ratenet.errors import ConvergenceWarning, RunawayWarning, SizeLimitError
 
 _BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
-_MAX_VALUES = 250_000_000
+#: The stepper's work arrays are as large as this many samples.
+_WORK_SAMPLES = 16
 _LARGEST_DENSE_JACOBIAN = 2000
 _FAILURES = {
     Outcome.RUNAWAY: (RunawayWarning, "Activity ran away", "Add inhibition or saturation."),
@@ -148,8 +149,8 @@ def integrate(
     checks.choice("method", method, ("auto", *steppers.METHODS))
     kernel, starts = ensemble(model, parameters), model.start(initial)
     batch = batch_shape("initial and parameters", [kernel.batch, starts.shape[:-1]])
+    times = _sample_times(duration, dt, start, math.prod(batch), kernel.dimension)
     starts = np.broadcast_to(starts, (*batch, kernel.dimension)).reshape(-1, kernel.dimension)
-    times = _sample_times(duration, dt, start, starts.size)
     rtol = checks.scalar("rtol", rtol, minimum=1e-13, maximum=0.1)
     longest = np.inf if max_step is None else checks.scalar("max_step", max_step, second, above=0)
     small, large = _natural_sizes(model, starts)
@@ -210,15 +211,19 @@ def _solve(
     return vectors, outcomes
 
 
-def _sample_times(duration: Any, dt: Any, start: Any, values_per_sample: int) -> Floats:
+def _sample_times(duration: Any, dt: Any, start: Any, members: int, dimension: int) -> Floats:
     length = checks.scalar("duration", duration, second, above=0)
     step = length / 1000 if dt is None else checks.scalar("dt", dt, second, above=0)
-    count = max(1, math.ceil(length / step - 1e-9))
-    if not 0 < (count + 1) * values_per_sample <= _MAX_VALUES:
+    if not members:
         raise SizeLimitError(
-            f"The result must have 1 to {_MAX_VALUES:,} values, got {count + 1:,} samples of "
-            f"{values_per_sample:,}. Raise dt, or change the size of the ensemble."
+            "initial and parameters must give at least one run, got an empty array. Fill it."
         )
+    count = max(1.0, float(np.ceil(length / step - 1e-9)))
+    checks.size(
+        max(count + 1, _WORK_SAMPLES) * members * dimension,
+        f"duration={length:g} s at dt={step:g} s, for {members:,} runs of {dimension:,} variables,",
+        "Raise dt, or make the ensemble smaller.",
+    )
     return checks.scalar("start", start, second) + np.append(np.arange(count) * step, length)
 
 

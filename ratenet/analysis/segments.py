@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.core.kernel import Kernel
 from ratenet.stimuli.stimulus import EDGE_TOLERANCE
@@ -21,7 +23,7 @@ class Segment(NamedTuple):
     last: float
 
 
-def segments(kernel: Kernel, start: float, stop: float) -> list[Segment]:
+def segments(kernel: Kernel, start: float, stop: float) -> Iterator[Segment]:
     """Split a span of time at the jumps and kinks of the inputs, and at peaks of terms in ``t``."""
     edges = [np.array([start, stop]), *(v.breakpoints(start, stop) for v in kernel.inputs.values())]
     if kernel.system.uses("t"):
@@ -29,8 +31,8 @@ def segments(kernel: Kernel, start: float, stop: float) -> list[Segment]:
     times = np.unique(np.concatenate(edges))
     margin = 2 * EDGE_TOLERANCE + 8 * math.ulp(max(abs(start), abs(stop)))
     inner = times[1:-1][(np.diff(times)[:-1] > 2 * margin) & (times[1:-1] < stop - 2 * margin)]
-    spans = itertools.pairwise([start, *inner.tolist(), stop])
-    return [Segment(a, b, min(a + margin, (a + b) / 2), b - margin) for a, b in spans]
+    spans = itertools.pairwise(itertools.chain([start], map(float, inner), [stop]))
+    return (Segment(a, b, min(a + margin, (a + b) / 2), b - margin) for a, b in spans)
 
 
 def longest_step(kernel: Kernel) -> float:
@@ -42,7 +44,10 @@ def _clock_edges(kernel: Kernel, start: float, stop: float) -> list[Floats]:
     """Find the steps and turning points of what the equations compute from ``t``, by sampling."""
     terms, steps = kernel.system.clock_terms
     members = math.prod(kernel.batch) * kernel.layout.size
-    grid = np.linspace(start, stop, int(np.clip(2e6 / members, 500, 2e5)))
+    count = int(np.clip(2e6 / members, 500, 2e5))
+    cause = f"Sampling the terms in t for {members:,} units in all"
+    checks.size(3 * count * members, cause, "Make the term a stimulus, or the ensemble smaller.")
+    grid = np.linspace(start, stop, count)
 
     def sample(expressions: tuple, times: Floats) -> Floats:
         column = times.reshape(-1, *[1] * len(kernel.batch))

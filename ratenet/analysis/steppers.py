@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
+from ratenet import checks
 from ratenet.analysis.segments import Segment, longest_step, segments
 from ratenet.checks import Floats, Ints
 from ratenet.core.kernel import Kernel
@@ -114,6 +115,8 @@ def _scipy_solver(
     start, stop, first, last = segment
     options: dict[str, Any] = {"max_step": min(accuracy.max_step, longest_step(kernel))}
     if method in ("LSODA", "Radau", "BDF"):
+        cause = f"The dense Jacobian of method={method!r} with {len(x):,} variables"
+        checks.size(2 * len(x) ** 2, cause, 'Pass method="RK45".')
         options["jac"] = lambda t, y: kernel.jacobian(max(min(t, last), first), y)
     return getattr(integrate, method)(
         lambda t, y: kernel.rhs(max(min(t, last), first), y),

@@ -102,7 +102,9 @@ def bifurcation_curves(
         )
     field = free_field(model, spans, bounds)
     count = None if starts is None else checks.count("starts", starts)
-    shares = np.linspace(1.3e-3, 1 - 1.7e-3, checks.count("slices", slices, minimum=2))
+    cuts = checks.count("slices", slices, minimum=2)
+    checks.size(24 * cuts, f"slices={cuts}", "Lower slices.")
+    shares = np.linspace(1.3e-3, 1 - 1.7e-3, cuts)
     traced: list[tuple[Condition, Follower, Path]] = []
     lines = list(itertools.product((0, 1), shares))
     for axis, share in display.progress_bar(lines, label="bifurcation curves", show=progress):

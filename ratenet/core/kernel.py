@@ -1,5 +1,6 @@
 """A model's right-hand side and exact derivatives, on SI floats."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -69,6 +70,10 @@ class Kernel:
         values, weights = dict(self.values), dict(self.weights)
         for address, value in changes.items():
             name, units = self.locate(address)
+            if units:
+                cause = f"{address!r} with {np.size(value):,} values in {self.layout.size:,} units"
+                copies = np.size(value) * self.layout.size ** len(units)
+                checks.size(copies, cause, "Pass fewer values, or set the whole parameter.")
             if len(units) == 2:
                 weights[name] = _with_weight(weights[name], units, value)
             elif units and self.layout.per_unit:
@@ -160,7 +165,10 @@ class Kernel:
             for (name, by), entry in zip(pairs, entries, strict=True):
                 result[states.index(name), states.index(by)] = entry
             return result
-        result = np.zeros((*self._batch(t, x), self.dimension, self.dimension))
+        shape = (*self._batch(t, x), self.dimension, self.dimension)
+        cause = f"Dense Jacobians of shape {shape}"
+        checks.size(math.prod(shape), cause, "Pass fewer states, or reduce the network.")
+        result = np.zeros(shape)
         part = {name: slice(k * size, (k + 1) * size) for k, name in enumerate(states)}
         units = np.arange(size)
         # For each coupling: how its source, and then the coupling itself, depends on each state.

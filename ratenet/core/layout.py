@@ -1,5 +1,6 @@
 """How named, per-unit quantities map onto the flat vectors of SI floats that solvers see."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -96,6 +97,8 @@ class Layout:
             entries = self.entries(f"Each key of {argument}", address)
             parts.append((entries, self.unit_axis(argument, address, state[address])))
         batch = batch_shape(argument, [values.shape[:-1] for _, values in parts])
+        cause = f"{argument} as an ensemble of shape {batch}, with {self.dimension:,} variables,"
+        checks.size(math.prod(batch) * self.dimension, cause, "Pass fewer states at a time.")
         flat = np.empty((*batch, self.dimension))
         flat[...] = default
         for entries, values in parts:

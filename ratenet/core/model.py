@@ -96,6 +96,8 @@ class RateModel(display.Report):
         system = system_of(self._text, tuple(sources.items()), tuple(values), tuple(numerical))
         names = wiring.as_labels(labels)
         count = wiring.common_size(size, names, values, weights)
+        # The start, the box and their copies.
+        checks.size(8 * count * len(system.states), f"size={count}", "Use fewer units.")
         per_unit = (
             count > 1 or bool(weights or names) or any(map(inputs.unit_count, values.values()))
         )
@@ -197,15 +199,15 @@ class RateModel(display.Report):
     def derivative(self, state: Any, t: Any = 0) -> dict[str, Any]:
         """Return each state variable's rate of change, with units, at a state or an ensemble."""
         layout = self.kernel.layout
-        rates = self.kernel.rhs(checks.array("t", t, second), self.start(state, "state"))
+        rates = self.kernel.rhs(*self._times_and_states(t, state))
         return {key: value / second for key, value in layout.unpack(rates).items()}
 
     def evaluate(self, name: str, state: Any, t: Any = 0) -> Any:
         """Return a subexpression, coupling or input, with its unit, at a state or an ensemble."""
         layout = self.kernel.layout
         key, units = layout.split(name)
-        dim, seconds = layout.dim(name), checks.array("t", t, second)
-        values = self.kernel.evaluate(key, seconds, self.start(state, "state"))
+        dim = layout.dim(name)
+        values = self.kernel.evaluate(key, *self._times_and_states(t, state))
         whole = layout.per_unit and not units
         return checks.with_unit(values if whole else values[..., units[0] if units else 0], dim)
 
@@ -296,6 +298,11 @@ class RateModel(display.Report):
     def initial(self) -> State:
         """The default start."""
         return self.kernel.layout.unpack(self._start.copy())
+
+    def _times_and_states(self, t: Any, state: Any) -> tuple[Floats, Floats]:
+        seconds, x = checks.array("t", t, second), self.start(state, "state")
+        checks.broadcast_size(2 * self.kernel.dimension, t=seconds, state=x[..., 0])
+        return seconds, x
 
     def _headline(self) -> str:
         units = f", {self.size} units" if self.size > 1 else ""

@@ -12,13 +12,13 @@ from ratenet.checks import Floats
 from ratenet.core.inputs import StimulusList
 from ratenet.core.layout import typical_size
 from ratenet.core.model import RateModel
-from ratenet.errors import SizeLimitError, UnsupportedError
+from ratenet.errors import UnsupportedError
 from ratenet.forcing.native import NativeField
 from ratenet.forcing.stepper import Direction, Drive, advance_segments
 from ratenet.stimuli import Stimulus
 from ratenet.stimuli.stimulus import Sum
 
-_MIN_CELLS, _CELLS_PER_FEATURE, _MAX_ENTRIES = 4096, 16, 50_000_000
+_MIN_CELLS, _CELLS_PER_FEATURE = 4096, 16
 
 
 class Cycle:
@@ -37,14 +37,15 @@ class Cycle:
     def __init__(self, model: RateModel, period: float, tolerance: float = 1e-9) -> None:
         kernel = model.kernel
         self.model, self.period, self.field = model, period, NativeField(kernel)
-        self.addresses = [f"{name}[{i}]" for name in kernel.inputs for i in range(model.size)]
         feature = min([period / 8, *(varying.max_step for varying in kernel.inputs.values())])
         cells = max(_MIN_CELLS, math.ceil(_CELLS_PER_FEATURE * period / feature))
-        if cells * len(self.addresses) > _MAX_ENTRIES:
-            raise SizeLimitError(
-                f"A cycle of {period:g} s with features of {feature:g} s needs {cells:,} samples "
-                f"of {len(self.addresses)} inputs. Use frequencies with a shorter common period."
-            )
+        columns = len(kernel.inputs) * model.size
+        checks.size(
+            5 * cells * columns,
+            f"A cycle of {period:g} s with features of {feature:g} s in {columns:,} inputs",
+            "Use frequencies with a shorter common period, or fewer units.",
+        )
+        self.addresses = [f"{name}[{i}]" for name in kernel.inputs for i in range(model.size)]
         table = self.inputs_at((np.arange(-2, cells + 2) + 0.5) / cells * period)
         self.mean = table[2:-2].mean(axis=0)
         table -= self.mean

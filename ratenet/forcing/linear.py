@@ -41,6 +41,12 @@ class LinearResponse(Report):
         """Return the state at the time or times `t`."""
         times = checks.array("t", t, second)
         orders = np.arange(1, self._coefficients.shape[-2] + 1)
+        harmonics, dimension = self._coefficients.shape[-2:]
+        checks.size(
+            np.size(self.frequencies) * times.size * (4 * harmonics + 3 * dimension),
+            f"t with {times.size:,} values at {np.size(self.frequencies):,} frequencies",
+            "Pass fewer times at once.",
+        )
         cycles = np.multiply.outer(np.asarray(self.frequencies), times.ravel())
         change = 2 * (np.exp(2j * np.pi * cycles[..., None] * orders) @ self._coefficients).real
         change = change.reshape(*np.shape(self.frequencies), *times.shape, -1)
@@ -105,6 +111,12 @@ def linear_response(
     hertz = np.array(1 / cycle.period)
     if frequencies is not None:
         hertz = checks.array("frequencies", frequencies, Hz, above=0)
+    size = model.kernel.dimension
+    checks.size(
+        4 * count * size * (hertz.size + size),
+        f"harmonics={count} at {hertz.size:,} frequencies with {size:,} variables",
+        "Lower harmonics, or pass fewer frequencies.",
+    )
     kernel, x, orders = cycle.unforced.kernel, point.state.vector, np.arange(1, count + 1)
     # The samples lie in the middle of their cells.
     spectrum = np.fft.rfft(cycle.waves, axis=0, norm="forward")[orders]

@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 from scipy import sparse
 
+from ratenet import checks
 from ratenet.checks import Floats, Ints
 from ratenet.core.kernel import Kernel
 from ratenet.core.parsing import symbol
@@ -52,6 +53,8 @@ class NativeField:
 
     def parameters(self) -> Floats:
         """Return a new parameter vector, in which the inputs are zero."""
+        cause = f"The dense weights of {self.kernel.layout.size:,} forced units"
+        checks.size(2 * self._length, cause, "Reduce the network, or use integrate.")
         vector = np.zeros(self._length)
         for name, value in self.kernel.values.items():
             if isinstance(value, float | np.ndarray):

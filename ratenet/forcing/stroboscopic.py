@@ -45,6 +45,11 @@ def stroboscopic_map(model: RateModel, state: Any, *, period: Any = None) -> Ima
     """
     cycle = cycle_of(model, period)
     x, scale = model.start(state, "state"), cycle.drive.scale
+    checks.size(
+        5 * x.size * (len(scale) + 2),
+        f"The derivatives for state of shape {x.shape}",
+        "Pass fewer states at a time, or reduce the model.",
+    )
     y = np.zeros((x.size // len(scale), len(scale) + 2, len(scale)))
     y[:, 0], y[:, 1:-1] = x.reshape(len(y), -1), np.diag(scale)
     paths = cycle.run(cycle.drive, y.reshape(len(y), -1), np.tile([0.0, 1.0], (len(y), 1)))

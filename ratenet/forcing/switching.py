@@ -17,6 +17,8 @@ from ratenet.forcing.outcomes import OUTCOMES, Bistable, warn_of_divergence
 from ratenet.stimuli import Stimulus
 
 _BISECTIONS = 8
+#: An outcome's name and its copy take the room of this many numbers.
+_PER_OUTCOME = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +104,8 @@ def switching_map(
     cycle, unit = bistable.cycle, bistable.cycle.amplitude_unit
     hertz = _axis("frequencies", frequencies, Hz, 1 / cycle.period, above=0)
     depths = _axis("amplitudes", amplitudes, unit, cycle.swing[0], minimum=0)
+    cause = f"{len(hertz):,} frequencies at {len(depths):,} amplitudes"
+    checks.size(_PER_OUTCOME * len(hertz) * len(depths), cause, "Use a coarser grid.")
     rows = progress_bar(depths, label="Forcing", show=progress)
     outcomes = np.array([bistable.outcomes(hertz, depth) for depth in rows])
     warn_of_divergence(outcomes)
@@ -141,7 +145,9 @@ def switching_bands(
     ends = checks.array("interval", interval, Hz, above=0)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise ValueError(f"interval must be (low, high), got {interval}. Pass [1, 50]*Hz.")
-    hertz = np.geomspace(ends[0], ends[1], checks.count("points", points, minimum=2))
+    count = checks.count("points", points, minimum=2)
+    checks.size(_PER_OUTCOME * count, f"points={count}", "Lower points.")
+    hertz = np.geomspace(ends[0], ends[1], count)
     bistable = Bistable(model, variable, states, duration)
     amplitude = bistable.cycle.swing[0]
     chunks = np.array_split(hertz, min(20, len(hertz)))

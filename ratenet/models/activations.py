@@ -70,6 +70,9 @@ class Activation:
     def inverse(self, rate: Any) -> Any:
         """Return the input at which the function last rises through `rate`."""
         target = self._as_state(checks.array("rate", rate, self.output_dim))
+        cause = f"rate with {target.size:,} values"
+        # Each is compared with every probe, in three arrays of bytes.
+        checks.size(target.size * len(_PROBES) * 3 / 8, cause, "Pass fewer at a time.")
         probes = self._kernel.rhs(0.0, np.outer(_PROBES, np.ones(self._kernel.dimension)))
         rises = (probes[:-1] <= target[..., None, :]) & (target[..., None, :] < probes[1:])
         if not rises.any(axis=-2).all():
@@ -115,7 +118,11 @@ class Activation:
         return self._as_given(self._kernel.rhs(0.0, self._as_state(x)))
 
     def _as_state(self, x: Floats) -> Floats:
-        return x * np.ones(self._kernel.dimension) if self._kernel.layout.per_unit else x[..., None]
+        if not self._kernel.layout.per_unit:
+            return x[..., None]
+        units = np.ones(self._kernel.dimension)
+        checks.broadcast_size(3, x=x, parameters=units)
+        return x * units
 
     def _as_given(self, values: Floats) -> Floats:
         return values if self._kernel.layout.per_unit else values[..., 0]

@@ -37,6 +37,11 @@ def dale_weights(
     count = checks.count("size", size)
     excitatory = round(count * checks.probability("excitatory_fraction", excitatory_fraction))
     chance, dim = checks.scalar("p", p, above=0, maximum=1), checks.dimension_of(gain)
+    checks.size(
+        count * (20 + 4 * chance * count + (0 if sparse else count)),
+        f"size={count} with p={chance:g} and sparse={sparse}",
+        "Lower size, or lower p and pass sparse=True.",
+    )
     scales = np.full(count, checks.scalar("gain", gain, dim, minimum=0) / np.sqrt(chance * count))
     ratio = excitatory / (count - excitatory) if 0 < excitatory < count else 1
     scales[excitatory:] *= -checks.scalar("balance", balance, minimum=0) * ratio
@@ -70,5 +75,7 @@ def population_weights(weights: Any, populations: Any) -> Any:
             f"populations must have one label for each row and column of weights, got {len(codes)} "
             f"for the shape {matrix.shape}. Label every neuron."
         )
+    cause = f"populations with {len(names):,} different labels for {len(codes):,} neurons"
+    checks.size(3 * len(codes) * len(names), cause, "Use fewer populations.")
     members = np.eye(len(names))[codes]
     return checks.with_unit(members.T @ (matrix @ members) / members.sum(axis=0)[:, None], dim)

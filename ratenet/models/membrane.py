@@ -21,7 +21,10 @@ def membrane_response(frequency: Any, tau: Any, resistance: Any = 1) -> Membrane
     The gain has the unit of `resistance`. All arguments broadcast.
     """
     cycles = checks.array("frequency", frequency, Hz, minimum=0)
-    lag = 2 * np.pi * cycles * checks.array("tau", tau, second, above=0)
+    seconds = checks.array("tau", tau, second, above=0)
     dim = checks.dimension_of(resistance)
-    gain = checks.array("resistance", resistance, dim, above=0) / np.hypot(1, lag)
+    ohms = checks.array("resistance", resistance, dim, above=0)
+    checks.broadcast_size(4, frequency=cycles, tau=seconds, resistance=ohms)
+    lag = 2 * np.pi * cycles * seconds
+    gain = ohms / np.hypot(1, lag)
     return MembraneResponse(checks.with_unit(gain, dim), -np.arctan(lag))

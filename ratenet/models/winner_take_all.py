@@ -50,6 +50,8 @@ def wta(
         columns = checks.with_unit(inputs.values.T, inputs.dim)
         inputs = [TimedArray(column, inputs.dt * second) for column in columns]
     many = isinstance(inputs, list | tuple) or (isinstance(inputs, np.ndarray) and inputs.ndim)
+    if many:  # two dense couplings, and the model's copies of them
+        checks.size(4 * len(inputs) ** 2, f"inputs for {len(inputs):,} units", "Use fewer units.")
     drives = list(inputs) if many else [inputs]
     if not drives:
         raise ValueError("inputs must have an entry for each excitatory unit, got none. Add one.")

@@ -11,6 +11,8 @@ from ratenet import checks, display
 from ratenet.checks import Floats
 
 _TAU = 10 * ms
+#: A regime's name and the work arrays take the room of this many numbers.
+_PER_POINT = 10
 
 
 class WtaMemory(NamedTuple):
@@ -62,6 +64,8 @@ def wta_eigenvalues(
     k = count if active is None else checks.count("active", active)
     checks.scalar("active", k, maximum=count)
     own, lateral, loop, leak = _weights(alpha1, beta1, beta2, alpha2, g)
+    cause = f"n={count} with weights of shape {own.shape}"
+    checks.size(6 * (count + 1) * own.size, cause, "Lower n, or pass fewer weights at a time.")
     alpha = own + (k - 1) * lateral
     root = np.sqrt(alpha**2 - 4 * k * loop + 0j)
     modes = [(alpha + root) / 2, (alpha - root) / 2, *[own - lateral] * (k - 1)]
@@ -115,6 +119,7 @@ def wta_memory(alpha1: Any, beta1: Any, beta2: Any, *, T1: Any, T2: Any, g: Any 
     first = checks.array("T1", T1, dim, minimum=0)
     onset = checks.array("T2", T2, dim, minimum=0)
     own, _, _, leak = _weights(alpha1, beta1, beta2, 0, g)
+    checks.broadcast_size(_PER_POINT, weights=own, T1=first, T2=onset)
     stable = wta_stable(alpha1, beta1, beta2, g=g)
     bistable = stable & (own > leak) & (onset > 0)
     with np.errstate(all="ignore"):
@@ -141,6 +146,7 @@ def wta_regime_map(
     (Figure 2.11).
     """
     columns, rows = checks.array("alpha1", alpha1).ravel(), checks.array("beta", beta).ravel()
+    checks.broadcast_size(_PER_POINT, alpha1=columns, beta=rows[:, None])
     beta1 = rows[:, None] / checks.scalar("beta2", beta2, above=0)
     if thresholds is None:
         return RegimeMap(columns, rows, wta_regime(columns, beta1, beta2, alpha2=alpha2, n=n, g=g))
@@ -152,7 +158,9 @@ def _weights(alpha1: Any, beta1: Any, beta2: Any, alpha2: Any, g: Any) -> tuple[
     """Return alpha1, alpha2, beta1*beta2 and g, checked and of one shape."""
     given = {"alpha1": alpha1, "alpha2": alpha2, "beta1": beta1, "beta2": beta2}
     own, lateral, out, back = (checks.array(k, v, minimum=0) for k, v in given.items())
-    return tuple(np.broadcast_arrays(own, lateral, out * back, checks.array("g", g, above=0)))
+    leak = checks.array("g", g, above=0)
+    checks.broadcast_size(_PER_POINT, alpha1=own, alpha2=lateral, beta1=out, beta2=back, g=leak)
+    return tuple(np.broadcast_arrays(own, lateral, out * back, leak))
 
 
 def _plain(names: Any) -> Any:

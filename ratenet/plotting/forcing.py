@@ -38,7 +38,9 @@ def plot_stimulus(stimulus: Stimulus, duration: Any = None, *, ax: "Axes | None"
     end = checks.scalar("duration", duration, second, above=0)
     samples = int(np.clip(8 * end / stimulus.max_step, 2000, 200_000))
     jumps = stimulus.breakpoints(0, end)
-    t = np.unique([*np.linspace(0, end, samples), *jumps, *(jumps - 1e-9)]) * second
+    cause = f"duration={end:g} s with {len(jumps):,} jumps"
+    checks.size(16 * len(jumps), cause, "Shorten it.")
+    t = np.unique(np.concatenate([np.linspace(0, end, samples), jumps, jumps - 1e-9])) * second
     return _curve(axes_or_new(ax), "time", t, "stimulus", stimulus(t))
 
 

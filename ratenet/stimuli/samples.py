@@ -11,11 +11,8 @@ from brian2.units.fundamentalunits import Dimension, get_unit
 
 from ratenet import checks
 from ratenet.checks import Floats
-from ratenet.errors import SizeLimitError
 from ratenet.stimuli.stimulus import EDGE_TOLERANCE, Constant, Stimulus
 from ratenet.stimuli.symbols import Symbols, literal
-
-_MAX_NOISE_SAMPLES = 10**8
 
 
 def sampled(values: Any, dt: Any, *, interpolate: bool = False, repeat: bool = False) -> Stimulus:
@@ -70,15 +67,13 @@ def noise(
     memory = checks.scalar("tau", tau, second, above=0)
     length = checks.scalar("duration", duration, second, above=0)
     step = memory / 10 if dt is None else checks.scalar("dt", dt, second, above=0)
+    checks.size(2 * length / step, f"duration={length:g} s at dt={step:g} s", "Raise dt.")
     size = math.ceil(length / step)
-    if size > _MAX_NOISE_SAMPLES:
-        raise SizeLimitError(
-            f"duration/dt must be at most {_MAX_NOISE_SAMPLES:,} samples, got {size:,}. Raise dt."
-        )
     decay = math.exp(-step / memory)
     kicks = spread * np.random.default_rng(checks.seed(seed)).standard_normal(size)
     kicks[1:] *= math.sqrt(1 - decay**2)
     trace = lfilter([1], [1, -decay], kicks)
+    del kicks  # make room for the copy
     return Sampled(trace.tobytes(), dim, step).window(0 * second, duration)
 
 
@@ -150,6 +145,11 @@ class Sampled(Stimulus):
             start, stop = max(start, 0), min(stop, len(samples) * self.dt)
         if start > stop:
             return np.empty(0)
+        if self.repeat:
+            cause = (
+                f"The jumps in {stop - start:g} s of a stimulus that repeats at dt={self.dt:g} s"
+            )
+            checks.size(6 * (stop - start) / self.dt, cause, "Shorten the duration, or raise dt.")
         index = np.arange(math.floor(start / self.dt), math.ceil(stop / self.dt) + 1)
         before, here, after = (
             samples.take(index + offset, mode="wrap" if self.repeat else "clip")

@@ -26,8 +26,10 @@ def qif_transfer(drive: Any, delta: Any = 2.0, tau: Any = 20 * ms) -> Any:
         Its half-width.
     tau : Quantity (second)
     """
-    state = steady_state(checks.array("drive", drive), checks.array("delta", delta, minimum=0))
-    return checks.with_unit(state.real / (np.pi * checks.array("tau", tau, second, above=0)), Hz)
+    centre, width = checks.array("drive", drive), checks.array("delta", delta, minimum=0)
+    seconds = checks.array("tau", tau, second, above=0)
+    checks.broadcast_size(4, drive=centre, delta=width, tau=seconds)
+    return checks.with_unit(steady_state(centre, width).real / (np.pi * seconds), Hz)
 
 
 def steady_state(drive: Floats, delta: Floats) -> Any:
@@ -48,8 +50,10 @@ def qif_order_parameter(r: Any, v: Any, tau: Any = 20 * ms) -> Any:
     v : float or array
     tau : Quantity (second)
     """
-    width = np.pi * checks.array("tau", tau, second, above=0) * checks.array("r", r, Hz)
-    conjugate = width - 1j * checks.array("v", v)
+    seconds = checks.array("tau", tau, second, above=0)
+    rate, voltage = checks.array("r", r, Hz), checks.array("v", v)
+    checks.broadcast_size(6, r=rate, v=voltage, tau=seconds)
+    conjugate = np.pi * seconds * rate - 1j * voltage
     return (1 - conjugate) / (1 + conjugate)
 
 
