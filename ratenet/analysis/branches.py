@@ -90,7 +90,7 @@ class BifurcationDiagram(display.Report):
     bifurcations
         Ordered by the parameter's value.
     notes
-        Where a branch could not be followed further.
+        Where a branch could not be followed further, or passes through a pole.
     """
 
     model: RateModel

@@ -7,7 +7,7 @@ from brian2 import Hz
 from scipy import linalg
 
 from ratenet import checks
-from ratenet.analysis.stability import NEUTRAL, FixedPoint
+from ratenet.analysis.stability import FixedPoint, is_stable
 
 
 class Contraction(NamedTuple):
@@ -46,5 +46,6 @@ def hermitian_test(jacobian: Any) -> Contraction:
         transform = np.linalg.inv(basis)
         generalised = transform @ matrix @ basis
     rates = np.linalg.eigvalsh((generalised + generalised.conj().T) / 2)[::-1]
-    contracting = bool(rates[0] < -NEUTRAL * np.abs(values).max())
+    # The eigenvalues set the scale: at a centre, the rates are nothing but rounding.
+    contracting = bool(is_stable(np.append(rates, values)))
     return Contraction(contracting, checks.with_unit(rates, dim), transform)

@@ -12,7 +12,7 @@ from ratenet import checks, display
 from ratenet.analysis.field import Field, field_around, require_model
 from ratenet.analysis.newton import newton
 from ratenet.analysis.orbits import orbit_steps
-from ratenet.analysis.stability import spectrum
+from ratenet.analysis.stability import is_stable, multiplier_signs, spectrum
 from ratenet.checks import Floats
 from ratenet.core import RateModel, State
 from ratenet.errors import ConvergenceError, SizeLimitError
@@ -60,11 +60,11 @@ class LimitCycle(display.Report):
     @property
     def stable(self) -> bool:
         """Whether all multipliers but the trivial one lie inside the unit circle."""
-        return bool(abs(self.multipliers[1]) < 1 - 1e-6)
+        return bool(multiplier_signs(self.multipliers[1]) < 0)
 
     def _headline(self) -> str:
         growth = abs(self.multipliers[1])
-        kind = "stable" if self.stable else "unstable" if growth > 1 + 1e-6 else "neutral"
+        kind = {-1: "stable", 1: "unstable"}.get(int(multiplier_signs(growth)), "neutral")
         return f"{kind} cycle with period {self.period}; largest multiplier {growth:.4g}"
 
 
@@ -117,7 +117,7 @@ def settled_cycle(
             continue
         root = _near_root(field, solver.y)
         if root is not None and (
-            solver.t >= 1e200 or (sense * spectrum(field.jacobian(root)).real < 0).all()
+            solver.t >= 1e200 or is_stable(sense * spectrum(field.jacobian(root)))
         ):
             raise ConvergenceError(
                 "The trajectory comes to rest at a fixed point, so it leads to no cycle. Try "
@@ -125,7 +125,7 @@ def settled_cycle(
             )
         guess = _return_time(np.array(times), np.array(points), sense * field.residual(solver.y))
         cycle = guess and _shoot(model, field, solver.y, guess, sense)
-        if cycle and (np.abs(cycle.multipliers[1:]) ** sense < 1 + 1e-6).all():
+        if cycle and (sense * multiplier_signs(cycle.multipliers[1:]) <= 0).all():
             return cycle
         check *= 2
         if check > max_steps:

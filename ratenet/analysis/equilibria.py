@@ -18,10 +18,7 @@ from ratenet.analysis.stability import FixedPoint, classify
 from ratenet.analysis.steppers import Accuracy, solve_one
 from ratenet.checks import Floats
 from ratenet.core import RateModel
-from ratenet.errors import ConvergenceError, SizeLimitError
-
-#: The longest state whose dense Jacobian and spectrum are computed.
-MAX_DIMENSION = 10_000
+from ratenet.errors import ConvergenceError
 
 
 class FixedPoints(display.Report, list[FixedPoint]):
@@ -93,7 +90,6 @@ def fixed_points(
         networks and for numerical functions.
     """
     field = field_of(model, bounds)
-    _check_size(field)
     given = model.start(guesses, "guesses").reshape(-1, field.dimension) / field.scale
     count = None if starts is None else checks.count("starts", starts)
     roots = find_roots(field, count, given)
@@ -106,7 +102,10 @@ def fixed_points(
         found = roots.points if field.kernel.functions else degree.completed(field, roots.points)
         points = describe_roots(field, found)
         if _one_is_missing(field, found, points):
-            notes.append("The points' indices do not sum to 1: one is missing, or the flow jumps.")
+            notes.append(
+                "The points' indices do not sum to 1: one is missing, or the flow jumps or has a "
+                "pole."
+            )
     return FixedPoints(model, points, roots.exhaustive, notes)
 
 
@@ -126,7 +125,6 @@ def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
     if x.ndim > 1:
         raise ValueError("guess must be one state. Pass several as guesses to fixed_points.")
     field = field_around(model, x)
-    _check_size(field)
     span = 1 / usual_speed(field, x[None] / field.scale + [[0], [0.1]])
     accuracy = Accuracy.for_sizes(field.scale, 1e-4, max_steps=20_000)
     for factor in (1, 5, 25, 125, 625, 0):
@@ -170,6 +168,7 @@ def _on_continuum(field: Field, roots: Floats) -> Any:
 
 
 def _continua(field: Field, roots: Floats) -> list[FixedPoint]:
+    roots = roots[:: 1 + len(roots) // 4000]  # the distances take the square of their number
     count, labels = connected_components(cdist(roots, roots, "chebyshev") < 0.2)
     points = []
     for group in (roots[labels == label] for label in range(count)):
@@ -179,11 +178,3 @@ def _continua(field: Field, roots: Floats) -> list[FixedPoint]:
             dataclasses.replace(classify(field, group[len(group) // 2]), continuum=sample)
         )
     return points
-
-
-def _check_size(field: Field) -> None:
-    if field.dimension > MAX_DIMENSION:
-        raise SizeLimitError(
-            f"Fixed points need a dense Jacobian, of at most {MAX_DIMENSION:,} variables, got "
-            f"{field.dimension:,}. Reduce the network with population_weights, or use integrate."
-        )

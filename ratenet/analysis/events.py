@@ -13,7 +13,7 @@ from ratenet.checks import Floats
 
 
 class Event(NamedTuple):
-    """A bifurcation in scaled coordinates."""
+    """A bifurcation in scaled coordinates, or a ``"pole"`` that a branch passes through."""
 
     kind: str
     z: Floats
@@ -27,6 +27,7 @@ def branch_tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
     Unlike a determinant, these also see several eigenvalues that cross together by symmetry.
     """
     eigenvalues = spectrum(jacobian[:, :-1])
+    # Only rounding is removed: the margin of `growth_signs` would blur where a zero lies.
     real = np.where(abs(eigenvalues.real) > 1e-13 * abs(eigenvalues).max(), eigenvalues.real, 0)
     return np.append(real, tangent[-1] if abs(tangent[-1]) > 1e-12 else 0)
 
@@ -37,6 +38,9 @@ def events_on(field: Field, follower: Follower, path: Path) -> list[tuple[Event,
     for index, node, before, after in follower.zeros(path):
         sides = [spectrum(field.state_jacobian(n.z)) for n in (before, after)]
         matrix = field.jacobian(node.z)
+        if _at_pole(field, node, before, after):
+            found.append((Event("pole", node.z, True), before.tangent))
+            continue
         turns = before.tests[-1] * after.tests[-1] < 0
         ends = abs(before.tests[index]) + abs(after.tests[index])
         singular = np.linalg.svd(matrix / _row_sizes(field, before, after), compute_uv=False)[-1]
@@ -109,6 +113,15 @@ def side_seeds(field: Field, follower: Follower, z: Floats, tangent: Floats) -> 
             seeds.append(follower.correct(z + 2e-3 * unit, unit))
     points = np.reshape([seed for seed in seeds if seed is not None], (-1, len(z)))
     return points[field.contains(points)]
+
+
+def _at_pole(field: Field, node: Node, before: Node, after: Node) -> bool:
+    """Return whether a test changes its sign through infinity, as where ``(p - x)/x`` has x = 0."""
+    if node is before:  # the flow is undefined where the test's zero was sought
+        return True
+    with np.errstate(all="ignore"):
+        here, *sides = (np.abs(field.jacobian(n.z)).max() for n in (node, before, after))
+    return not node.corner and here > 30 * min(sides) and here > 2 * max(sides)
 
 
 def _row_sizes(field: Field, *nodes: Node) -> Floats:

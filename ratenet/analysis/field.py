@@ -34,6 +34,12 @@ class Field:
         ranges: Mapping[str, Floats] | None = None,
         scale: Floats | None = None,
     ) -> None:
+        size = kernel.dimension
+        checks.size(
+            2.5 * size**2,
+            f"The dense Jacobian of a model with {size:,} variables",
+            "Reduce the network with population_weights, or use integrate.",
+        )
         self.kernel, self.box, self.free = kernel, box, tuple(ranges or ())
         self.dimension = kernel.dimension
         ends = np.column_stack([box, *(ranges or {}).values()])

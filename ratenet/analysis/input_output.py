@@ -12,8 +12,9 @@ from ratenet.analysis import root_search, tables
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import newton
 from ratenet.analysis.one_parameter import free_field
-from ratenet.analysis.stability import NEUTRAL
+from ratenet.analysis.stability import is_stable, spectrum
 from ratenet.analysis.steppers import Accuracy, solve_one
+from ratenet.analysis.zeros import on_jump
 from ratenet.checks import Floats
 from ratenet.core import RateModel, State
 
@@ -62,7 +63,8 @@ class InputOutputCurve(display.Report):
 
     def _notes(self) -> list[str]:
         missing = np.isnan(self.forward.vector[:, 0]).sum()
-        return [f"No stable fixed point at {missing} of the values."] if missing else []
+        note = f"No stable fixed point at {missing} of the values, or none that the start leads to."
+        return [note] if missing else []
 
 
 def input_output_curve(
@@ -82,6 +84,12 @@ def input_output_curve(
     """
     field = free_field(model, {parameter: span}, bounds)
     count = checks.count("samples", samples, minimum=2)
+    size = field.dimension
+    checks.size(
+        count * (8 * _starts_per_value(field) * (size + 1) + 2 * size**2),
+        f"samples={count} with {size} variables",
+        "Lower samples.",
+    )
     values, up, down = sweep_both_ways(field, model.start(initial), count)
     layout = model.kernel.layout
     inputs = checks.with_unit(values, model.dim(parameter))
@@ -96,9 +104,7 @@ def sweep_both_ways(
     `starts` is per value; states may lie `margin` box widths outside the box.
     """
     values = np.linspace(field.low[-1], field.high[-1], count)
-    stable = _stable_points(
-        field, values, starts or root_search.default_count(field) // 8 + 1, margin
-    )
+    stable = _stable_points(field, values, starts or _starts_per_value(field), margin)
     states = np.full((2, count, field.dimension), np.nan)
     z, siblings = np.append(start / field.scale[:-1], values[0]), None
     for way, order in enumerate((range(count), reversed(range(count)))):
@@ -107,6 +113,10 @@ def sweep_both_ways(
             states[way, k] = (z * field.scale)[:-1] if settled else np.nan
             siblings = stable[k]
     return values * field.scale[-1], states[0], states[1]
+
+
+def _starts_per_value(field: Field) -> int:
+    return root_search.default_count(field) // 8 + 1
 
 
 class _Held(Field):
@@ -136,8 +146,8 @@ def _stable_points(field: Field, values: Floats, per_value: int, margin: float) 
         merged = np.concatenate([roots, found[np.isfinite(found).all(axis=1)]])
         first = np.sort(np.unique(np.floor(merged * 1e6 + 0.381), axis=0, return_index=True)[1])
         new = merged[first[first >= len(roots)]]
-        growth = np.linalg.eigvals(np.nan_to_num(held.jacobian(new)[:, :-1, :-1]))
-        new = new[growth.real.max(axis=1) < -NEUTRAL * np.abs(growth).max(axis=1)]
+        new = new[is_stable(spectrum(held.jacobian(new)[:, :-1, :-1]))]
+        new = new[~on_jump(held, new)]
         roots, starts = np.concatenate([roots, new]), np.concatenate([new + step, new - step])
     slots = np.rint((roots[:, -1] - values[0]) / step[0, -1])
     return [roots[slots == k] for k in range(len(values))]
@@ -157,7 +167,7 @@ def _successor(
         return choice, True
     z = np.append(z[:-1], choice[-1])
     kernel, x = field.split(z)
-    decay = np.abs(np.linalg.eigvals(field.state_jacobian(options)).real).min()
+    decay = np.abs(spectrum(field.state_jacobian(options)).real).min()
     accuracy = Accuracy.for_sizes(field.scale[:-1], 1e-5, max_steps=2000)
     for span in np.array([5, 20, 100, 1000]) / decay:
         x = solve_one(kernel, x, np.array([0, span]), accuracy)[0][-1]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ratenet.analysis.field import Field
+from ratenet.analysis.zeros import confirmed
 from ratenet.checks import Floats
 
 #: The most Jacobian entries held at once.
@@ -13,7 +14,7 @@ _TOLERANCE = 1e-11
 
 
 def newton(field: Field, starts: Floats, *, iterations: int = 120) -> Floats:
-    """Return the root in the box that each start leads to, or NaN.
+    """Return the root in the box that each start leads to, or NaN. Each is tested to be a zero.
 
     Steps are damped by Deuflhard's natural monotonicity test. Where the Jacobian is singular or
     has free parameters, the step is the shortest one, which leads onto a curve of roots.
@@ -50,7 +51,7 @@ def pseudo_inverse(matrices: Floats) -> Any:
 
 
 def _iterate(field: Field, starts: Floats, iterations: int) -> Floats:
-    roots = np.full(starts.shape, np.nan)
+    roots, before = np.full((2, *starts.shape), np.nan)
     z = starts.clip(field.low, field.high)
     f, live, radius = field.residual(z), np.arange(len(z)), np.full(len(z), 0.5)
     for iteration in range(iterations):
@@ -67,6 +68,7 @@ def _iterate(field: Field, starts: Floats, iterations: int) -> Floats:
         found |= ~f.any(axis=1)
         del matrix  # a large network's matrices should not pile up
         roots[live[found]] = (z + step)[found].clip(field.low, field.high)
+        before[live[found]] = z[found]
 
         trial = (z + step * np.minimum(1, radius / length)[:, None]).clip(field.low, field.high)
         moved = _size(trial - z)
@@ -85,6 +87,17 @@ def _iterate(field: Field, starts: Floats, iterations: int) -> Floats:
         # The radius grows back more slowly with time, which ends cycles around a false minimum.
         growth = 2.0 if iteration < 20 else 1.2
         radius = np.where(better, np.minimum(growth * radius, _reach(z)), moved / 4)
+    ended = np.isfinite(before).all(axis=1)
+    roots[ended] = _tested(field, roots[ended], before[ended])
+    return roots
+
+
+def _tested(field: Field, ends: Floats, before: Floats) -> Floats:
+    roots = confirmed(field, ends)
+    if (lost := np.flatnonzero(np.isnan(roots[:, 0]))).size:
+        # The last step overshoots a root on the edge of the domain, as that of sqrt(x).
+        lost = lost[np.isnan(field.residual(ends[lost])).any(axis=1)]
+        roots[lost] = confirmed(field, before[lost])
     return roots
 
 

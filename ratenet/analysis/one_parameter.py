@@ -22,7 +22,8 @@ from ratenet.analysis.field import Field, parameter_range, steady_kernel
 from ratenet.analysis.hopf import lyapunov_coefficient
 from ratenet.analysis.newton import equilibrated, newton
 from ratenet.analysis.paths import Follower, Node, Path
-from ratenet.analysis.stability import NEUTRAL, spectrum
+from ratenet.analysis.stability import is_stable, spectrum
+from ratenet.analysis.zeros import confirmed, on_jump
 from ratenet.checks import Floats
 from ratenet.core import RateModel
 from ratenet.errors import ConvergenceWarning, UnsupportedError
@@ -65,7 +66,7 @@ def continuation(
     Warns
     -----
     ConvergenceWarning
-        If a branch ends inside the box, as it does at a jump in the equations.
+        If a branch ends inside the box, as it does at a jump in the equations, or meets a pole.
     """
     field = free_field(model, {parameter: span}, bounds)
     count = None if starts is None else checks.count("starts", starts)
@@ -81,6 +82,12 @@ def continuation(
                     f"A branch ends inside the box at {parameter} = {value}. "
                     "The equations may jump or be undefined there."
                 )
+    for pole in (event for event in events if event.kind == "pole"):
+        value = checks.with_unit(pole.z[-1] * field.scale[-1], dim)
+        notes.append(
+            f"A branch passes through a pole at {parameter} = {value}, where it has no fixed point."
+        )
+    events = [event for event in events if event.kind != "pole"]
     if notes:
         more = f" See .notes for {len(notes) - 1} more." if len(notes) > 1 else ""
         warnings.warn(notes[0] + more, ConvergenceWarning, stacklevel=2)
@@ -117,8 +124,13 @@ def trace_branches(
         # Only at a corner can a branch run into one that is already known.
         return node.turned and any(follower.covers(path, node.z[None])[0] for path in paths)
 
-    follower = Follower(field, branch_tests, joins, max_step * max(1, np.sqrt(field.dimension) / 3))
-    with display.progress_bar(label="continuation", show=progress, unit=" branches") as bar:
+    def is_zero(z: Floats) -> bool:
+        return bool(np.isfinite(confirmed(field, z[None])).all())
+
+    step = max_step * max(1, np.sqrt(field.dimension) / 3)
+    follower = Follower(field, branch_tests, joins, step, is_solution=is_zero)
+    bar = display.progress_bar(label="continuation", show=progress, unit=" branches")
+    with bar, np.errstate(all="ignore"):
         seeds = _seeds(field, count)
         while len(seeds) and len(paths) < _MAX_BRANCHES:
             path, seeds = follower.follow(seeds[0]), seeds[1:]
@@ -178,13 +190,12 @@ def _new_part(follower: Follower, path: Path, known: list[Path]) -> Path:
 def _branch(field: Field, path: Path, dim: Any) -> Branch:
     points = path.points
     eigenvalues = np.array([spectrum(field.state_jacobian(z)) for z in points])
-    growth = np.array([node.tests[0] for node in path.nodes])
     values = points * field.scale
     return Branch(
         checks.with_unit(values[:, -1], dim),
         field.kernel.layout.unpack(values[:, :-1]),
         Quantity(eigenvalues, dim=Hz.dim),
-        growth < -NEUTRAL * np.abs(eigenvalues).max(axis=1),
+        is_stable(eigenvalues) & ~on_jump(field, points),
         path.ends[0] == "closed",
     )
 

@@ -68,6 +68,8 @@ class Follower:
         Maps a point, its unit tangent and its Jacobian to test values. Exact zeros have no sign.
     stop
         Ends a curve at a node for which it is true.
+    is_solution
+        Tests the point beyond a corner, where the corrector may have settled on a pole.
     """
 
     problem: Problem
@@ -76,6 +78,7 @@ class Follower:
     max_step: float = 0.02
     max_nodes: int = 20_000
     tolerance: float = 1e-11
+    is_solution: Callable[[Floats], bool] = lambda z: True
     _random: Any = field(default_factory=lambda: np.random.default_rng(0))
 
     def follow(self, z: Floats) -> Path | None:
@@ -206,7 +209,7 @@ class Follower:
                 new = self.node(z, heading)
                 if new is None or _angle(new.tangent, -last.tangent) < 1e-4:
                     continue
-                if _angle(new.tangent, heading) < _MAX_TURN:
+                if _angle(new.tangent, heading) < _MAX_TURN and self.is_solution(z):
                     lines = np.column_stack([last.tangent, new.tangent])
                     ahead = np.linalg.lstsq(lines, z - last.z, rcond=1e-3)[0][0]
                     tip = last.z + np.clip(ahead, -3 * _MIN_STEP, 3 * _MIN_STEP) * last.tangent

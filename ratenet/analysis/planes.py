@@ -4,18 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import contourpy
 import numpy as np
 from brian2 import second
 
 from ratenet import checks, display
 from ratenet.analysis.equilibria import fixed_points
 from ratenet.analysis.field import field_of, steady_kernel
+from ratenet.analysis.nullclines import zero_curves
 from ratenet.analysis.orbits import orbit_curve
 from ratenet.analysis.saddles import Manifolds, trace_manifolds
 from ratenet.analysis.stability import FixedPoint
+from ratenet.analysis.zeros import vanishing
 from ratenet.checks import Floats
 from ratenet.core import RateModel, State
+from ratenet.core.kernel import Kernel
+
+#: About how many points a trajectory has.
+_ORBIT_POINTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,26 @@ class Plane:
         axes = np.linspace(self.limits[0], self.limits[1], resolution).T
         return self.states(np.stack(np.meshgrid(*axes), axis=-1))
 
+    def nullclines(self, kernel: Kernel, rates: Floats) -> list[list[Floats]]:
+        """Return the curves on which each variable rests, given both `rates` on a `grid`."""
+        (low, high), last = self.limits, len(rates) - 1
+
+        def place(cells: Floats) -> Floats:
+            return np.minimum(low + cells[..., ::-1] * ((high - low) / last), high)
+
+        def flow(points: Floats) -> Floats:
+            return kernel.rhs(0.0, self.states(points))[..., self.columns]
+
+        def curves(k: int) -> list[Floats]:
+            def is_zero(cells: Floats) -> Any:
+                points = place(cells)
+                return vanishing(flow, points, high - low, bool(kernel.functions))[:, k]
+
+            found = zero_curves(lambda cells: flow(place(cells))[..., k], is_zero, rates[..., k])
+            return [place(curve) for curve in found]
+
+        return [curves(0), curves(1)]
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PhasePlane(display.Report):
@@ -48,7 +73,8 @@ class PhasePlane(display.Report):
     variables
         The addresses on the horizontal and the vertical axis.
     nullclines
-        For each variable, the curves on which it does not change.
+        For each variable, the curves on which it does not change. Each point is tested to be a
+        zero, so poles and jumps have none.
     grid, flow
         A `State` over a grid, and each variable's rate of change there.
     fixed_points, manifolds, trajectories
@@ -97,9 +123,14 @@ def phase_plane(
     kernel, plane = steady_kernel(model), plane_of(model, bounds, variables, at)
     default = 61 if kernel.functions or kernel.dimension > 20 else 301
     count = default if resolution is None else checks.count("resolution", resolution, minimum=2)
+    size = kernel.dimension
+    cause = f"resolution={count} with {size} variables"
+    checks.size(count**2 * (3 * size + 10), cause, "Lower resolution.")
+    starts = np.empty((0, size)) if initial is None else model.start(initial).reshape(-1, size)
+    checks.size(_ORBIT_POINTS * starts.size, f"initial with {len(starts)} starts", "Pass fewer.")
     grid, layout = plane.grid(count), kernel.layout
     rates = kernel.rhs(0.0, grid)[..., plane.columns]
-    lines = nullcline_points(grid[..., plane.columns], rates)
+    lines = plane.nullclines(kernel, rates)
     nullclines, flow = {}, {}
     for k, name in enumerate(plane.variables):
         nullclines[name] = [layout.unpack(plane.states(line)) for line in lines[k]]
@@ -111,7 +142,7 @@ def phase_plane(
         curves = [trace_manifolds(model, field, p, 6) for p in points if p.kind == "saddle"]
     if initial is not None:
         field = field_of(model, bounds)
-        for z in model.start(initial).reshape(-1, kernel.dimension) / field.scale:
+        for z in starts / field.scale:
             runs.append(layout.unpack(orbit_curve(field, z, 1, 12) * field.scale))
     return PhasePlane(
         model, plane.variables, nullclines, layout.unpack(grid), flow, points, curves, runs
@@ -132,13 +163,3 @@ def plane_of(model: RateModel, bounds: Any, variables: Sequence[str] | None, at:
     if np.isnan(limits).any():
         model.box(bounds)  # raises the error that names the missing bound
     return Plane((names[0], names[1]), columns, limits, model.start(at, "at"))
-
-
-def nullcline_points(grid: Floats, rates: Floats) -> list[list[Floats]]:
-    """Return, for each of the two rates on a grid of points, the lines on which it is zero."""
-    found = []
-    for values in np.moveaxis(rates, -1, 0):
-        # Contours count zero as negative, which would hide a nullcline on the edge of the box.
-        masked = np.ma.masked_invalid(values if (values > 0).any() else -values)
-        found.append(contourpy.contour_generator(grid[..., 0], grid[..., 1], masked).lines(0))
-    return found  # type: ignore[return-value]

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ratenet import checks
 from ratenet.analysis.active_sets import active_set_roots
+from ratenet.analysis.brackets import close_in
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import newton
 from ratenet.analysis.steppers import Accuracy, solve_many
@@ -37,7 +39,10 @@ def find_roots(field: Field, count: int | None = None, guesses: Floats | None = 
     spread = spread_points(field, count or default_count(field))
     if field.dimension > 2 and not field.kernel.functions:
         starts.append(_relaxed(field, spread[: max(1, len(spread) // 4)]))
-    roots = distinct(newton(field, np.concatenate([*starts, spread])))
+    starts.append(spread)
+    if field.dimension == 1 and not field.kernel.functions:
+        starts.append(_bracketed(field, spread))
+    roots = distinct(newton(field, np.concatenate(starts)))
     # If most starts gave a root of their own, there is no end to new ones.
     crowded = len(roots) > 8 + len(spread) / 2
     for attempt in range(0 if crowded or field.dimension > 200 else 6):
@@ -62,6 +67,9 @@ def spread_points(field: Field, count: int) -> Floats:
     Half of them crowd towards zero, since low rates hold structure on a small scale.
     """
     size, ratio = len(field.low), 2.0
+    checks.size(
+        8 * count * size, f"starts={count} with {field.dimension} variables", "Lower starts."
+    )
     if size <= 12:
         for _ in range(40):
             ratio = (1 + ratio) ** (1 / (size + 1))
@@ -91,6 +99,15 @@ def usual_speed(field: Field, points: Floats) -> float:
     speeds = np.abs(field.residual(points)).max(axis=1)
     speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
     return float(np.median(speeds)) if speeds.size else 1.0
+
+
+def _bracketed(field: Field, points: Floats) -> Floats:
+    """Return where a flow on a line changes sign; a steep one gives Newton's method no slope."""
+    line = np.sort(np.concatenate([points, [field.low, field.high]]), axis=0)
+    with np.errstate(all="ignore"):
+        rates = field.residual(line)[:, 0]
+        cells = np.flatnonzero(rates[1:] * rates[:-1] < 0)[:, None] + np.arange(2)
+        return close_in(lambda z: field.residual(z)[..., 0], line[cells], rates[cells])[0]
 
 
 def _relaxed(field: Field, points: Floats) -> Floats:

@@ -13,6 +13,7 @@ from ratenet.analysis.field import Field, field_of
 from ratenet.analysis.newton import newton
 from ratenet.analysis.root_search import distinct, spread_points, usual_speed
 from ratenet.analysis.stability import spectrum
+from ratenet.analysis.zeros import jumps_between
 from ratenet.checks import Floats
 from ratenet.core import RateModel, State
 
@@ -39,7 +40,7 @@ def slow_points(
     """Return the local minima of the speed inside a box that are no fixed points, slowest first.
 
     Each variable is measured in the width of its bounds, so the minima depend on the box's shape.
-    The arguments are those of `fixed_points`.
+    The foot of a jump is no minimum. The arguments are those of `fixed_points`.
     """
     field = field_of(model, bounds)
     spread = spread_points(field, checks.count("starts", starts))
@@ -72,5 +73,8 @@ def _descend(field: Field, z: Floats, unit: float) -> Floats:
         best = minimize(objective, z, jac=True, method="L-BFGS-B", bounds=box, options=options).x
         # On a kink the gradient does not vanish, so compare with the neighbours instead.
         shifts = 1e-4 * np.vstack([np.zeros(len(z)), np.eye(len(z)), -np.eye(len(z))])
-        speeds = np.linalg.norm(field.residual(best + shifts), axis=1)
-    return best if speeds[0] < speeds[1:].min() else np.full(len(z), np.nan)
+        flow = field.residual(best + shifts)
+        speeds, changes = (np.linalg.norm(v, axis=1) for v in (flow, flow - flow[0]))
+        steepest = best + shifts[changes.argmax()]
+        lowest = speeds[0] < speeds[1:].min() and not jumps_between(field, best, steepest)
+    return best if lowest else np.full(len(z), np.nan)

@@ -1,4 +1,4 @@
-"""The spectrum and kind of a fixed point."""
+"""The spectrum and kind of a fixed point, and the one rule by which stability is judged."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +10,16 @@ from brian2 import Hz, Quantity
 from ratenet import display
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import equilibrated, pseudo_inverse
+from ratenet.analysis.zeros import on_jump
 from ratenet.checks import Floats
 from ratenet.core import State
 
 #: A real part below this fraction of the largest eigenvalue counts as zero.
-NEUTRAL = 1e-10
+_NEUTRAL = 1e-10
+#: An imaginary part below this fraction of its eigenvalue counts as zero.
+_REAL = 1e-7
+#: A Floquet multiplier this near to the unit circle lies on it; it has an integrator's error.
+_ON_CIRCLE = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,7 +36,8 @@ class FixedPoint(display.Report):
         ``"stable node"``, ``"stable focus"``, ``"unstable node"``, ``"unstable focus"``,
         ``"saddle"`` or ``"saddle-focus"``; a focus has a complex leading eigenvalue. Linearisation
         does not decide at a ``"non-hyperbolic"`` point, which has an eigenvalue with zero real
-        part, or at a ``"non-smooth"`` one, which lies on a kink whose sides disagree.
+        part, or at a ``"non-smooth"`` one, which lies on a jump, or on a kink whose sides
+        disagree.
     jacobian
         In SI units, ordered as the flat state.
     continuum
@@ -68,25 +74,52 @@ class FixedPoint(display.Report):
 
 
 def spectrum(jacobian: Floats) -> Any:
-    """Return the eigenvalues by falling real part; NaN for a Jacobian that is not finite."""
-    if not np.isfinite(jacobian).all():
-        return np.full(len(jacobian), complex(np.nan))
+    """Return the eigenvalues by falling real part; NaN for a Jacobian that is not finite.
+
+    Real ones have an imaginary part of exactly zero. Leading axes are a batch.
+    """
+    finite = np.isfinite(jacobian).all(axis=(-2, -1))
+    if not finite.all():
+        values = np.full(jacobian.shape[:-1], complex(np.nan))
+        values[finite] = spectrum(jacobian[finite])
+        return values
     values = np.linalg.eigvals(jacobian).astype(complex)
     # Rounding splits a repeated real eigenvalue into a pair that seems to oscillate.
-    values.imag[np.abs(values.imag) < 1e-7 * np.abs(values)] = 0
-    return values[np.lexsort((-values.imag, -values.real))]
+    values.imag[np.abs(values.imag) < _REAL * np.abs(values)] = 0
+    return -np.sort(-values)
+
+
+def growth_signs(eigenvalues: Any) -> Floats:
+    """Return 1 for each mode that grows, -1 for each that decays, and 0 for a neutral one.
+
+    The last axis holds a whole spectrum, in any unit. NaN stays NaN.
+    """
+    values = np.asarray(eigenvalues)
+    margin = _NEUTRAL * np.abs(values).max(axis=-1, keepdims=True)
+    return np.sign(values.real) * (np.abs(values.real) > margin)
+
+
+def is_stable(eigenvalues: Any) -> Any:
+    """Return whether all modes decay, for each spectrum along the last axis."""
+    return (growth_signs(eigenvalues) < 0).all(axis=-1)
+
+
+def multiplier_signs(multipliers: Any) -> Floats:
+    """Return `growth_signs` for Floquet multipliers: 1 outside the unit circle, and -1 inside."""
+    excess = np.abs(multipliers) - 1
+    return np.sign(excess) * (np.abs(excess) > _ON_CIRCLE)
 
 
 def kind_of(eigenvalues: Any) -> str:
-    """Name a fixed point from its sorted eigenvalues."""
-    real, turns = eigenvalues.real, eigenvalues[0].imag != 0
-    if np.isnan(real).any():
+    """Name a fixed point from its `spectrum`."""
+    signs, turns = growth_signs(eigenvalues), eigenvalues[0].imag != 0
+    if np.isnan(signs).any():
         return "non-smooth"
-    if (np.abs(real) <= NEUTRAL * np.abs(eigenvalues).max()).any():
+    if not signs.all():
         return "non-hyperbolic"
-    if real[0] > 0 > real[-1]:
+    if signs[0] > 0 > signs[-1]:
         return "saddle-focus" if turns else "saddle"
-    return f"{'stable' if real[0] < 0 else 'unstable'} {'focus' if turns else 'node'}"
+    return f"{'stable' if signs[0] < 0 else 'unstable'} {'focus' if turns else 'node'}"
 
 
 def classify(field: Field, z: Floats) -> FixedPoint:
@@ -94,7 +127,9 @@ def classify(field: Field, z: Floats) -> FixedPoint:
     jacobian = field.jacobian(z)
     eigenvalues = spectrum(jacobian)
     kind = kind_of(eigenvalues)
-    if not kind.startswith("non"):
+    if on_jump(field, z[None])[0]:
+        kind = "non-smooth"
+    elif not kind.startswith("non"):
         kind = _doubt(field, z, jacobian, eigenvalues) or kind
     jacobian *= field.scale[:, None]
     jacobian /= field.scale

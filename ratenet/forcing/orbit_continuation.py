@@ -9,6 +9,7 @@ from brian2 import Hz
 
 from ratenet import checks
 from ratenet.analysis.paths import Follower, Node, Path
+from ratenet.analysis.stability import multiplier_signs
 from ratenet.checks import Floats
 from ratenet.core import RateModel
 from ratenet.display import progress_bar
@@ -150,6 +151,5 @@ def _branch(problem: Shooting, path: Path, value_at: Callable[[Any], Any]) -> Or
         multipliers.append(orbit.multipliers)
     state, rms, low, high = map(problem.cycle.model.kernel.layout.unpack, np.swapaxes(rows, 0, 1))
     values = np.array(multipliers)
-    return OrbitBranch(
-        value_at(path.points[:, -1]), state, rms, low, high, values, abs(values[:, 0]) < 1
-    )
+    stable = multiplier_signs(values[:, 0]) < 0
+    return OrbitBranch(value_at(path.points[:, -1]), state, rms, low, high, values, stable)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ratenet import checks
+from ratenet.analysis.stability import multiplier_signs
 from ratenet.analysis.tables import state_columns
 from ratenet.core import RateModel, State
 from ratenet.display import Report
@@ -42,11 +43,13 @@ class PeriodicOrbit(Report):
     @property
     def stable(self) -> bool:
         """Whether all multipliers lie inside the unit circle."""
-        return bool(abs(self.multipliers[0]) < 1)
+        return bool(multiplier_signs(self.multipliers[0]) < 0)
 
     def _headline(self) -> str:
+        sign = int(multiplier_signs(self.multipliers[0]))
+        kind = {-1: "Stable", 1: "Unstable"}.get(sign, "Neutral")
         return (
-            f"{'Stable' if self.stable else 'Unstable'} orbit of period {self.t[-1]}, "
+            f"{kind} orbit of period {self.t[-1]}, "
             f"largest |multiplier| {abs(self.multipliers[0]):.4g}"
         )
 

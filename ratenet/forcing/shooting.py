@@ -18,6 +18,7 @@ _GROWTH_PER_SEGMENT = 4.0
 _MIN_SEGMENTS, _MAX_UNKNOWNS = 2, 600
 #: States may reach this multiple of their typical size.
 _REACH = 1e3
+_LARGEST_GAP = 1e-3
 
 
 class Axis(NamedTuple):
@@ -131,7 +132,8 @@ class Shooting:
                 return None
             length = float(np.linalg.norm(step))
             z = z - step / max(length / 0.2, 1)
-            if length < 10 * self.drive.tolerance:
+            # Where errors grow enormously, a short step does not mean that the segments join.
+            if length < 10 * self.drive.tolerance and np.abs(residual).max() < _LARGEST_GAP:
                 return z
         return None
 

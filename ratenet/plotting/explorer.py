@@ -10,7 +10,7 @@ from ratenet.analysis.equilibria import describe_roots
 from ratenet.analysis.field import Field, parameter_range, require_model, steady_kernel
 from ratenet.analysis.input_output import sweep_both_ways
 from ratenet.analysis.orbits import orbit_curve
-from ratenet.analysis.planes import Plane, nullcline_points
+from ratenet.analysis.planes import Plane
 from ratenet.analysis.root_search import find_roots
 from ratenet.analysis.stability import FixedPoint
 from ratenet.checks import Floats
@@ -37,7 +37,7 @@ class Explorer:
         self.fixed_points: list[FixedPoint] = []
         self.trajectories: list[State] = []
         # A numerical function may cost a thousand times more than a formula.
-        self._grid, self._samples, self._starts = (41, 31, 16) if model.functions else (161, 81, 48)
+        self._grid, self._samples, self._starts = (41, 31, 16) if model.functions else (121, 81, 48)
         values = {address: present_value(model, address) for address in ranges}
         self._window = Window(model, ranges, values, box, self._moved, self._start, self._refresh)
         self.figure = self._window.figure
@@ -85,11 +85,12 @@ class Explorer:
     def _show_plane(self) -> None:
         kernel, box = self.model.kernel, self._window.box
         field = Field(kernel, box)
-        grid = Plane(("", ""), [0, 1], box, np.zeros(2)).grid(self._grid)
+        plane = Plane(("", ""), [0, 1], box, np.zeros(2))
+        grid = plane.grid(self._grid)
         rates = kernel.rhs(0.0, grid)
         with np.errstate(all="ignore"):
             self.fixed_points = describe_roots(field, find_roots(field, self._starts).points)
-        self._window.show_plane(grid, rates, nullcline_points(grid, rates), self.fixed_points)
+        self._window.show_plane(grid, rates, plane.nullclines(kernel, rates), self.fixed_points)
         self._window.show_trajectories([run.vector for run in self.trajectories])
 
     def _show_curve(self) -> None:

@@ -12,7 +12,13 @@ from ratenet.analysis import FixedPoint
 from ratenet.checks import Floats
 from ratenet.core import RateModel
 from ratenet.plotting.scales import label_axis, readable_unit, unit_text
-from ratenet.plotting.state_space import MARKERS, NULLCLINE_COLOURS, marker_class, unit_arrows
+from ratenet.plotting.state_space import (
+    MARKERS,
+    NULLCLINE_COLOURS,
+    lift_frame,
+    marker_class,
+    unit_arrows,
+)
 
 _ARROWS = 20
 _SLIDER_INCHES = 0.3
@@ -125,6 +131,7 @@ class Window:
             ends = checks.with_unit(self.box[:, k], model.dim(names[k]))
             self._units[k] = label_axis(axis, names[k], ends)
         ax.set(xlim=self.box[:, 0] / self._units[0], ylim=self.box[:, 1] / self._units[1])
+        lift_frame(ax)
         self._flow = self._line(ax, color="0.65", lw=0.8)
         self._nullclines = [
             self._line(ax, color=colour, lw=2, label=f"{name} nullcline")

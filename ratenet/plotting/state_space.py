@@ -42,6 +42,12 @@ def unit_arrows(rates: Floats, widths: Any) -> Floats:
         return np.nan_to_num(rates / np.linalg.norm(rates / widths, axis=-1, keepdims=True) / 28)
 
 
+def lift_frame(ax: "Axes") -> None:
+    """Move the frame outwards, where it hides no nullcline on the edge of the box."""
+    for spine in ax.spines.values():
+        spine.set_position(("outward", 3))
+
+
 def plot_phase_plane(plane: PhasePlane, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the flow's direction, nullclines, manifolds, trajectories and fixed points."""
     view = _View(ax, plane.variables, [plane.grid])
@@ -55,6 +61,7 @@ def plot_phase_plane(plane: PhasePlane, *, ax: "Axes | None" = None) -> "Axes":
     )  # fmt: skip
     for (name, curves), colour in zip(plane.nullclines.items(), NULLCLINE_COLOURS, strict=True):
         view.curves(curves, color=colour, lw=2, label=f"{name} nullcline")
+    lift_frame(view.ax)
     view.manifolds(plane.manifolds)
     view.curves(plane.trajectories, color="black", lw=0.8, label="trajectory")
     view.markers(plane.fixed_points)

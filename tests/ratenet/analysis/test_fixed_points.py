@@ -32,6 +32,8 @@ from ratenet.analysis.field import field_of
         (("y", "x**2"), "non-hyperbolic"),
         (("abs(x)",), "non-smooth"),
         (("-abs(x) - 2*x",), "stable node"),
+        (("-x - int(x > 0)",), "non-smooth"),
+        (("x + sign(x)", "-y"), "non-smooth"),
     ],
 )
 def test_kinds(system, rights, kind):
@@ -61,6 +63,19 @@ def test_all_roots_of_a_polynomial(hundredths):
         ("x**2 + 1e-10", []),
         ("exp(-100*x**2)", []),
         ("1/(x - 0.3)", []),
+        ("1/x - x", [-1, 1]),
+        ("1/x**2 - 1", [-1, 1]),
+        ("tan(3*x)", np.array([-1, 0, 1]) * np.pi / 3),
+        ("log(abs(x - 0.3))", [-0.7, 1.3]),
+        ("sin(x)/x**2", []),
+        ("x/abs(x) - x", [-1, 1]),
+        ("x % 1 - 1", []),
+        ("int(x >= 0) - x - x**3/4 + x**3/4*int(x > 0)", [1]),
+        ("0.001 + sqrt(abs(x - 0.3))", []),
+        ("sqrt(abs(x - 0.3))", [0.3]),
+        ("sqrt(x) - x", [0, 1]),
+        ("-tanh(1e9*(x - 0.3))", [0.3]),
+        ("sign(x - 0.3)*abs(x - 0.3)**(1/3)", [0.3]),
     ],
 )
 def test_hard_roots(system, right, roots):
