@@ -1,13 +1,15 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
+PINS := --constraint constraints.txt
 
-.PHONY: setup demo test validate figures benchmarks docs
+.PHONY: setup demo test test-newest constraints validate figures benchmarks docs
 
-setup: .venv/installed
+setup: $(VENV)/installed
 
-.venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet $(PINS) --editable ".[dev]"
 	touch $@
 
 demo: setup
@@ -20,6 +22,16 @@ test: setup
 	$(BIN)/lint-imports
 	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
+test-newest:
+	rm -rf .venv-newest
+	$(MAKE) test VENV=.venv-newest PINS=
+
+constraints:
+	$(PYTHON) -m venv build/uv
+	build/uv/bin/python -m pip install --quiet --upgrade uv
+	build/uv/bin/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--upgrade --no-header --no-annotate --quiet --output-file constraints.txt
+
 validate: setup
 	$(BIN)/python -m pytest -m slow
 
@@ -27,7 +39,7 @@ figures: setup
 	set -e; for script in examples/*.py examples/*/*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
 benchmarks: setup
-	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
+	$(BIN)/python -m pip install --quiet $(PINS) --editable ".[benchmarks]"
 	set -e; for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
 docs: setup

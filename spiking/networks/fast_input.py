@@ -6,7 +6,8 @@ vector units draw the same counts.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -43,19 +44,26 @@ class FastInput(BrianObject):
         """Look up the arrays once."""
         super().before_run(run_namespace)
         variables = self._group.variables
-        self._step = self.clock.variables["timestep"].get_value()
-        self._calls = []
+        self._calls: list[Callable[[], None]] = []
         for term in self._terms:
             target = variables[term.variable]
             gate = target.conditional_write
-            names = (f"{term.prefix}_{key}" for key in ("rate", "weight", "sources", "stream"))
+            rates, weights, sources, streams = (
+                variables[f"{term.prefix}_{key}"].get_value()
+                for key in ("rate", "weight", "sources", "stream")
+            )
             self._calls.append(
-                (
+                partial(
+                    _deliver,
+                    self.clock.variables["timestep"].get_value(),
                     self.clock.dt_,
                     target.get_value(),
                     np.ones(target.size, bool) if gate is None else gate.get_value(),
                     variables["noise_key"].get_value().view(np.uint64),
-                    *(variables[name].get_value() for name in names),
+                    rates,
+                    weights,
+                    sources,
+                    streams,
                     np.array(term.ranges, dtype=np.uint64),
                     np.full(len(term.ranges), np.nan),
                     np.zeros((len(term.ranges), _TABULATED), np.int64),
@@ -65,8 +73,8 @@ class FastInput(BrianObject):
 
     def run(self) -> None:
         """Add this step's input."""
-        for arguments in self._calls:
-            _deliver(self._step, *arguments)
+        for deliver in self._calls:
+            deliver()
 
 
 @numba.njit(cache=True, error_model="numpy")
