@@ -76,12 +76,18 @@ def brian_cells(equations, size=500, **options):
     return brian2.NeuronGroup(size, equations, name="cells", **code | options)
 
 
+def halves(cells):
+    """Name the subgroups: Brian2's own names depend on what else exists."""
+    return brian2.Subgroup(cells, 0, 400, name="exc"), brian2.Subgroup(cells, 400, 500, name="inh")
+
+
 def brian_brunel():
     cells = brian_cells("dv/dt = -v/(20*ms) : volt (unless refractory)")
+    exc, inh = halves(cells)
     return brian2.Network(
         cells,
-        connected(cells[:400], cells, "v += 0.2*mV", 40, delay=1.5 * ms),
-        connected(cells[400:], cells, "v -= 1*mV", 10, delay=1.5 * ms),
+        connected(exc, cells, "v += 0.2*mV", 40, delay=1.5 * ms),
+        connected(inh, cells, "v -= 1*mV", 10, delay=1.5 * ms),
         brian2.PoissonInput(cells, "v", 500, 12 * Hz, 0.2 * mV),
     )
 
@@ -93,10 +99,11 @@ def brian_cuba():
            dgi/dt = -gi/(10*ms) : volt""",
         method="exact",
     )
+    exc, inh = halves(cells)
     return brian2.Network(
         cells,
-        connected(cells[:400], cells, "ge += 1.62*mV", 64),
-        connected(cells[400:], cells, "gi -= 9*mV", 16),
+        connected(exc, cells, "ge += 1.62*mV", 64),
+        connected(inh, cells, "gi -= 9*mV", 16),
     )
 
 
@@ -276,8 +283,8 @@ def cases():
         for name in CIRCUITS
         for theory in THEORIES
         if theory != "master" or name in MEASURED or name.startswith("qif")
-        # Here the release lists four spurious states, all at the vertical onset of the F-F curve.
-        if (name, theory) != ("brunel_slow", "regular")
+        # Here the release lists spurious states, at the vertical onset of the F-F curve.
+        if theory != "regular" or name not in ("brunel_slow", "brian_cuba")
     ]
 
 

@@ -1,0 +1,93 @@
+"""Each theory gives what it gave in the release, unless `CORRECTIONS` says why it does not."""
+
+import math
+from typing import Any, NamedTuple
+
+import pytest
+
+from . import record, theories
+
+
+class Correction(NamedTuple):
+    circuit: str
+    theory: str
+    values: dict[str, Any]  # by key of stored/theories.json; None drops a key
+    why: str
+
+
+# Leave stored/theories.json as it is. A failing test prints the values to put here.
+CORRECTIONS: list[Correction] = []
+
+RELEASED = record.load("theories")
+# Relative and absolute. The first two theories are sampled, with fixed random numbers.
+TOLERANCES = {"volley": (1e-4, 1e-4), "master": (1e-4, 1e-4)}
+TOLERANCE = (1e-5, 1e-6)
+
+
+# The theories that follow densities take seconds on these.
+COSTLY = {
+    *("pair_delays", "pair_exponential", "pair_hysteresis", "two_hard", "two_rivals", "three_soft"),
+    *("three_sizes", "varying_sine", "varying_table", "unlike_populations", "inhibitory_ring"),
+    "brian_cuba",
+}
+
+
+def marks(name, theory):
+    used = RELEASED[f"{name} {theory}"].get("prediction.theory")
+    if used == "master":
+        return pytest.mark.compiled if name == "conductance_alone" else pytest.mark.slow
+    costly = name in COSTLY or (theory == "volley" and name not in ("pair", "brunel_fast"))
+    return pytest.mark.slow if used in ("jump", "volley") and costly else ()
+
+
+def differences(expected, found, tolerance):
+    """Return today's value for each key at which it differs."""
+    keys = expected | found
+    return {k: found.get(k) for k in keys if not same(expected.get(k), found.get(k), *tolerance)}
+
+
+def same(old, new, relative, absolute):
+    if isinstance(old, dict) and isinstance(new, dict):
+        old, new = list(map(list, old.items())), list(map(list, new.items()))
+    if isinstance(old, list) and isinstance(new, list):
+        pairs = zip(old, new, strict=False)
+        return len(old) == len(new) and all(same(a, b, relative, absolute) for a, b in pairs)
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=relative, abs_tol=absolute)
+    return old == new
+
+
+def check(name, theory, corrections):
+    expected = released = RELEASED[f"{name} {theory}"]
+    tolerance = TOLERANCES.get(released.get("prediction.theory"), TOLERANCE)
+    for correction in (c for c in corrections if (c.circuit, c.theory) == (name, theory)):
+        for key, value in correction.values.items():
+            assert not same(released.get(key), value, *tolerance), f"{key} needs no correction"
+        expected = expected | correction.values
+    changed = differences(expected, theories.answers(name, theory), tolerance)
+    before = {key: expected.get(key) for key in changed}
+    assert not changed, f"{theory} on {name}\nwas {before}\nis  {changed}"
+
+
+@pytest.mark.parametrize(
+    ("name", "theory"),
+    [pytest.param(*case, marks=marks(*case)) for case in map(str.split, RELEASED)],
+)
+def test_a_theory_gives_what_it_gave(name, theory):
+    check(name, theory, CORRECTIONS)
+
+
+def test_every_case_is_stored_and_every_correction_is_explained():
+    assert list(RELEASED) == [f"{name} {theory}" for name, theory in theories.cases()]
+    for correction in CORRECTIONS:
+        assert f"{correction.circuit} {correction.theory}" in RELEASED
+        assert correction.why
+
+
+def test_the_guard_notices_a_small_change_unless_it_is_a_correction(monkeypatch):
+    monkeypatch.setattr(theories, "circuit_of", lambda name: theories.wta(rate=1001))
+    with pytest.raises(AssertionError, match=r"prediction\.rates"):
+        check("pair_weak_input", "regular", [])
+    found = theories.answers("pair_weak_input", "regular")
+    values = {key: found[key] for key in ("prediction.rates", "prediction.states")}
+    check("pair_weak_input", "regular", [Correction("pair_weak_input", "regular", values, "Test")])
