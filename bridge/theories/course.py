@@ -14,6 +14,9 @@ from bridge.theories.table import choose_theory
 from ratenet import checks
 from ratenet.display import Report
 
+# Numbers for each sample of a population: the few traces of a theory, and their working copies.
+_PER_SAMPLE = 6
+
 
 @dataclass(frozen=True, repr=False)
 class TimeCourse(Report):
@@ -67,10 +70,25 @@ def time_course(
         The rates at time 0, as for `predict`. By default the circuit starts as its simulation does.
     resolution : Quantity (second)
         Time between samples.
+
+    Raises
+    ------
+    SizeLimitError
+        If the samples, or the time steps of "jump" and "volley", would take more than 2 GB.
+
+    Warns
+    -----
+    AssumptionWarning
+        If "jump" or "volley" cannot resolve a population's weak noise.
     """
     circuit = as_circuit(circuit)
     seconds = checks.scalar("duration", duration, second, above=0)
     step = checks.scalar("resolution", resolution, second, above=0)
+    checks.size(
+        seconds / step * (2 + _PER_SAMPLE * len(circuit.names)),
+        f"duration={checks.shown(duration)} at resolution={checks.shown(resolution)}",
+        "Shorten the duration, or take samples further apart with resolution.",
+    )
     times = np.linspace(0, seconds, max(round(seconds / step), 1) + 1)
     chosen = choose_theory(theory, circuit)
     found = chosen.time_course(circuit, times, checked_start(circuit, start))

@@ -1,6 +1,7 @@
 """Set up the voltage densities of a circuit, and follow them in time."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import gammainc
@@ -14,13 +15,18 @@ from bridge.transfer.jump.current import synaptic_current
 from bridge.transfer.jump.drive import choose_grid, free_membrane
 from bridge.transfer.jump.estimate import settle
 from bridge.transfer.jump.evolution import Channels, Cohorts, Densities, Moves, evolve
+from bridge.transfer.jump.grid import resolving_spacing, suitable_grids
 from bridge.transfer.jump.stationary import solve
 from bridge.transfer.jump.stepping import HEADROOM
+from ratenet import checks
 from ratenet.checks import Floats
 
 # The grid reaches this many gaps further down than typical input needs. Only occupied cells cost.
 _DEPTH = 20.0
 _MAX_CELLS = 50_000
+# Weak noise gets at most so many cells from reset to threshold: in one density, and in all levels
+# of a population's cohorts.
+_MAX_RESOLUTION, _MAX_WORK = 10_000, 60_000
 # Keeps the wiring's spread defined for sources that are silent at the reference rates.
 _FLOOR_HZ = 1e-3
 
@@ -30,7 +36,8 @@ class DensityRun:
 
     The cohorts and grids are those that suit the typical `rates` and `external` link rates. With
     `rng` the populations have their finite sizes. If the rates stay `steady`, the grids of strongly
-    inhibited cohorts may be coarse.
+    inhibited cohorts may be coarse. The grids also resolve weak noise at each pair of rates and
+    link rates in `passing`; `unresolved` gives a reason where that would take too many cells.
     """
 
     def __init__(
@@ -43,6 +50,7 @@ class DensityRun:
         refinement: float,
         rng: np.random.Generator | None = None,
         steady: bool = False,
+        passing: Sequence[tuple[Floats, Floats]] = (),
     ) -> None:
         self._lif, self._rng, self._steps = lif, rng, 0
         self._net = net = jump_network(lif, lif.dt, cohorts=cohorts, refinement=refinement)
@@ -76,12 +84,19 @@ class DensityRun:
             [choose_grid(cohort_drive(net, k, counts), net.resolution[k]) for k, _, counts in found]
         )
         fixed.spacing[:] = np.clip(spacing, 0.5 / resolution, None if steady else 1 / resolution)
+        sent = [sending, *(self._sending(*pair) * lif.dt for pair in passing)]
+        self.unresolved = self._resolve_weak_noise(sent)
         cells = min(math.ceil(((_DEPTH + spacing * needed) / fixed.spacing).max()), _MAX_CELLS)
         moves = [self._describe(row, counts) for row, (_, _, counts) in enumerate(found)]
         fixed.first[1:] = np.cumsum([len(own) for own in moves])
         kind, channel, *others = np.concatenate(moves).T.copy()
         self._moves = Moves(kind.astype(np.int64), channel.astype(np.int64), *others)
 
+        checks.size(
+            count * depth * (cells + net.dead_steps.max() + 1),
+            f"{count} densities with refractory={lif.refractory.max():g} s at dt={lif.dt:g} s",
+            "Use fewer populations, a shorter refractory period or a longer time step.",
+        )
         self._state = Densities(
             mass=np.zeros((count, depth, cells)),
             low=np.zeros((count, depth), np.int64),
@@ -100,10 +115,9 @@ class DensityRun:
         for row, (k, gain) in enumerate(zip(fixed.population, self._gains, strict=True)):
             drive = cohort_drive(net, k, gain * state.filtered[self._own(k)])
             shares = self._level_shares[row]
-            if found := solve(drive, net.resolution[k], net.levels[k]):
-                mass = found.mass.reshape(-1, net.levels[k])
-                edges = np.linspace(1 - found.chain.spacing * len(mass), 1, len(mass) + 1)
-                self._fill(row, edges, mass)
+            _, grid = suitable_grids(drive, net.resolution[k], net.levels[k])[-1]
+            if found := solve(drive, grid, net.levels[k]):
+                self._fill(row, grid.edges, found.mass.reshape(-1, net.levels[k]))
                 state.mass[row, :, -1] = state.waiting[row] = found.firing * shares
             else:
                 mean = min(free_membrane(drive)[0], 1.0)
@@ -134,6 +148,26 @@ class DensityRun:
 
     def _sending(self, rates: Floats, external: Floats) -> Floats:
         return np.where(self._net.source >= 0, rates[self._net.source], external[self._net.link])
+
+    def _resolve_weak_noise(self, sent: list[Floats]) -> list[str]:
+        """Narrow the cells to suit each row of spikes per channel; name where they cannot be."""
+        fixed, coarse = self._cohorts, set()
+        for row, (k, gain) in enumerate(zip(fixed.population, self._gains, strict=True)):
+            spacing = fixed.spacing[row]
+            for spikes in sent:
+                drive = cohort_drive(self._net, k, gain * spikes[self._own(k)])
+                spacing = resolving_spacing(drive, spacing)
+            work = fixed.levels[fixed.population == k].sum()
+            finest = max(1 / _MAX_RESOLUTION, work / _MAX_WORK)
+            fixed.spacing[row] = max(spacing, min(finest, fixed.spacing[row]))
+            # The spacing was chosen for an error of 0.5%, which grows as its square or cube.
+            if fixed.spacing[row] > 2 * spacing:
+                coarse.add(k)
+        return [
+            f"unresolved: the noise of {self._lif.circuit.names[k]} is too weak for the grid on "
+            "which its voltage is followed in time"
+            for k in sorted(coarse)
+        ]
 
     def _describe(self, row: int, counts: Floats) -> list[tuple[float, ...]]:
         """Describe a cohort's synaptic current, and return its moves."""
@@ -179,7 +213,13 @@ class DensityRun:
 def _channels(lif: LIFArrays, link: np.ndarray, memory: Floats) -> Channels:
     """Return the channels with their delays, rounded to steps as in Brian2."""
     mean, sd = lif.delay / lif.dt, lif.delay_sd / lif.dt
-    steps = np.arange(round((mean + 8 * sd).max(initial=0.0)) + 1)
+    longest = (mean + 8 * sd).max(initial=0.0)
+    checks.size(
+        longest * (2 * len(mean) + len(link) + len(lif.size)),
+        f"a delay of up to {longest * lif.dt:g} s at dt={lif.dt:g} s",
+        "Shorten the delays or lengthen the time step.",
+    )
+    steps = np.arange(round(longest) + 1)
     shares = (steps == np.round(mean)[:, None]).astype(float)
     lags = np.round(mean).astype(np.int64)[:, None] + np.array([0, 1])
     for varied in np.flatnonzero(sd):

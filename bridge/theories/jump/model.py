@@ -21,6 +21,7 @@ def jump_rate_model(lif: LIFArrays, name: str) -> RateModel:
     on all others. So each unit is handed all rates, through one coupling for each.
     """
     size, terms = len(lif.size), lif.input_terms()
+    checks.size(size**3, f"a rate model of {size} populations", 'Use theory="diffusion".')
     parameters: dict[str, Any] = {"tau": checks.with_unit(lif.lag, second)}
     parameters |= {term: rates for term, rates, _ in terms}
     picks = [np.outer(np.ones(size), row) for row in np.eye(size)]

@@ -14,6 +14,8 @@ _COHORTS = 7
 _WEIGHT_VALUES = 5
 # A jump of this many gaps fires a neuron wherever it is, so a larger one does nothing more.
 _LARGEST_JUMP = 20.0
+# Jumps under this many gaps can give so little noise that 0.05% of their mean is 1% of it.
+_TINY_JUMP = 0.005
 
 
 def jump_network(
@@ -74,9 +76,13 @@ def with_affordable_step(lif: LIFArrays) -> LIFArrays:
     """Return the circuit with a step no finer than 0.1 ms or a thousandth of its time constants.
 
     Work that follows the neurons in time grows with the number of steps, and finer ones change
-    little.
+    little. But a jump leaks for one step before it counts, and the weak noise of tiny or evenly
+    spaced jumps does not hide that shift of the mean, so their weights make up for it.
     """
-    return replace(lif, dt=max(lif.dt, min(1e-3 * float(lif.tau.min()), 1e-4)))
+    dt, tau = max(lif.dt, min(1e-3 * float(lif.tau.min()), 1e-4)), lif.tau[lif.target]
+    smooth = (np.abs(lif.weight) < _TINY_JUMP * lif.gap[lif.target]) | (lif.regular > 0)
+    leaked = np.expm1(dt / tau) / np.expm1(lif.dt / tau) * (lif.dt / dt)
+    return replace(lif, dt=dt, weight=lif.weight * np.where(smooth & (lif.tau_syn == 0), leaked, 1))
 
 
 def chain_gaps(lif: LIFArrays) -> Floats:

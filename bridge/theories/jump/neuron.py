@@ -8,6 +8,7 @@ import pandas as pd
 from brian2 import Hz, ms, second
 
 from bridge.reading import as_circuit
+from bridge.theories.jump.convergence import unresolved, warn_of
 from bridge.theories.jump.network import chain_gaps, jump_network, vanishing_step
 from bridge.theories.jump.theory import jump_equations
 from bridge.theories.lif import LIFArrays, lif_arrays
@@ -58,6 +59,11 @@ def jump_rate(
     -------
     Quantity (hertz)
 
+    Warns
+    -----
+    AssumptionWarning
+        If weak noise makes a rate depend on the grid or on the levels of the synaptic current.
+
     Examples
     --------
     >>> jump_rate([4000, 1000]*Hz, [0.05, -0.1])
@@ -87,7 +93,11 @@ def jump_rate(
     step = _checked_step(dt, lif)
     net = jump_network(lif, step, refinement=_checked_refinement(refinement))
     rows = progress_bar(rates.reshape(-1, len(weights)), label="Solving chains")
-    found = [output_rates(net, np.zeros(1), row * step)[0] / step for row in rows]
+    found, doubts = [], list[str]()
+    for row in rows:
+        found.append(output_rates(net, np.zeros(1), row * step)[0] / step)
+        doubts = doubts or unresolved(net, ["the neuron"], step, np.zeros(1), row)
+    warn_of(doubts)
     return checks.with_unit(np.reshape(found, rates.shape[:-1]), Hz)
 
 
@@ -143,6 +153,11 @@ def voltage_density(
     ------
     ConvergenceError
         If the circuit reaches no steady state.
+
+    Warns
+    -----
+    AssumptionWarning
+        If weak noise leaves a rate unresolved, as `predict` would say.
     """
     circuit = held_at(as_circuit(circuit), at)
     theory, first = choose_theory("jump", circuit), checked_start(circuit, start)
@@ -157,6 +172,7 @@ def voltage_density(
             "another start."
         )
     net = jump_network(lif, step, refinement=refinement)
+    warn_of(unresolved(net, circuit.names, step, state.rates, lif.external, state.gain))
     activity = settle(net, state.rates * step, lif.external * step)
     result = VoltageDensity({}, {}, {}, {})
     for k, population in enumerate(circuit.populations):
@@ -178,7 +194,7 @@ def _pooled(cohorts: list[Cohort], spacing: float) -> tuple[Floats, Floats]:
     for cohort in cohorts:
         if state := cohort.state:
             cells = state.mass.reshape(-1, len(state.restarts)).sum(axis=1)
-            edges = 1 - state.chain.spacing * np.arange(len(cells), -1, -1)
+            edges = state.chain.grid.edges
         else:
             # A silent neuron never feels its threshold.
             (mean, sd), z = free_membrane(cohort.drive), np.linspace(-5, 5, 101)
@@ -186,6 +202,11 @@ def _pooled(cohorts: list[Cohort], spacing: float) -> tuple[Floats, Floats]:
             cells /= cells.sum()
         curves.append((edges, cohort.share * np.append(0.0, np.cumsum(cells))))
     bottom = min(edges[np.argmax(below > 1e-6) - 1] for edges, below in curves)
+    checks.size(
+        (1 - bottom) / spacing * (2 * len(curves) + 4),
+        f"a density that reaches {1 - bottom:.3g} times as far under threshold as the reset",
+        "Lower refinement, or weaken the noise and the inhibition.",
+    )
     common = 1 - spacing * np.arange(np.ceil((1 - min(bottom, 0.0)) / spacing) + 1, -1, -1)
     mass = np.diff(np.sum([np.interp(common, *curve) for curve in curves], axis=0))
     # Next to the sharp peak at reset the scheme undershoots a little.

@@ -11,6 +11,7 @@ from bridge.transfer.jump.cohorts import cohort_drive
 from bridge.transfer.jump.estimate import settle
 from bridge.transfer.jump.modulation import cohort_responses, survival_traces
 from bridge.transfer.jump.populations import Cohort, solve_cohorts
+from ratenet import checks
 from ratenet.checks import Floats
 
 # Stability and trust need the response only roughly, which these give at a fraction of the cost.
@@ -24,8 +25,9 @@ class JumpResponse:
 
     def __init__(self, lif: LIFArrays, rates: Floats, *, rough: bool) -> None:
         self._lif, self._rates = lif, rates
-        self._dt = dt = with_affordable_step(lif).dt
-        net = jump_network(lif, dt, refinement=_ROUGH_REFINEMENT if rough else 1.0)
+        stepped = with_affordable_step(lif)
+        self._dt = dt = stepped.dt
+        net = jump_network(stepped, dt, refinement=_ROUGH_REFINEMENT if rough else 1.0)
         if rough:
             net = net._replace(levels=np.minimum(net.levels, _ROUGH_LEVELS))
         self._net = net
@@ -51,8 +53,8 @@ class JumpResponse:
             for share, _, _, state in cohorts:
                 if state:
                     within = np.cumsum(state.mass[::-1])
-                    depth = np.arange(1, len(within) + 1) / len(state.restarts)
-                    total += share * np.interp(kicks / state.chain.spacing, depth, within)
+                    cells = np.arange(1, len(within) + 1) / len(state.restarts)
+                    total += share * np.interp(kicks, state.chain.grid.depth(cells), within)
         return (fired / kicks).max(axis=1) / self._lif.gap
 
     def _links(self, frequencies: Floats) -> Complexes:
@@ -67,6 +69,13 @@ class JumpResponse:
     def _transforms(self, frequencies: Floats) -> tuple[Floats, Complexes]:
         """Return the spectrum [frequency, population] and the response [frequency, channel]."""
         net, angles = self._net, 2 * np.pi * self._dt * np.asarray(frequencies, dtype=float)
+        # A few complex arrays [cohort, channel, frequency] of one population, and the results.
+        widest = max(map(len, self._cohorts)) * (1 + np.diff(net.first).max())
+        checks.size(
+            len(angles) * (8 * widest + 6 * len(net.link) + len(self._rates)),
+            f"the response at {len(angles)} frequencies",
+            "Ask for fewer frequencies at a time.",
+        )
         spectrum = np.zeros((len(angles), len(self._rates)))
         response = np.zeros((len(angles), len(net.link)), complex)
         for k, (traces, firing, shares, spike_shares) in self._traces.items():

@@ -8,6 +8,7 @@ import numpy as np
 from bridge.response.nyquist import Stability, assess
 from bridge.response.working_point import WorkingPoint
 from bridge.theories.jump.compiling import while_compiling
+from bridge.theories.jump.convergence import unresolved, warn_of
 from bridge.theories.jump.course import density_course
 from bridge.theories.jump.model import jump_rate_model
 from bridge.theories.jump.network import jump_network, vanishing_step
@@ -64,14 +65,16 @@ class Jump(Theory):
 
     def working_point(self, circuit: Circuit, rates: Floats) -> WorkingPoint:
         """Return the response of each population to its links at these rates."""
-        return JumpResponse(lif_arrays(circuit), rates, rough=False).working_point
+        lif = lif_arrays(circuit)
+        warn_of(_unresolved(lif, rates, None))
+        return JumpResponse(lif, rates, rough=False).working_point
 
     def stability(self, circuit: Circuit, state: SteadyState) -> Stability:
         """Return the stability of the asynchronous state."""
         return self._examine(circuit, state)[0]
 
     def doubts(self, circuit: Circuit, state: SteadyState) -> list[str]:
-        """Name oscillations and volleys, which make neurons fire together."""
+        """Name oscillations and volleys, which make neurons fire together, and what is coarse."""
         stability, branching, lif = self._examine(circuit, state)
         together = [
             *reasons.oscillation(stability, lif, state.rates),
@@ -80,8 +83,7 @@ class Jump(Theory):
         harmless = "volleys ruled out" in state.memo and not stability.oscillatory
         return [
             *([] if harmless else together),
-            *reasons.regular_input(lif),
-            *reasons.large_synapses(lif),
+            *self._coarseness(lif, state),
         ]
 
     def successor(self, circuit: Circuit, state: SteadyState) -> str | None:
@@ -96,6 +98,15 @@ class Jump(Theory):
     def time_course(self, circuit: Circuit, times: Floats, start: Floats | None) -> dict[str, Any]:
         """Return the rates that the voltage densities give, with delays."""
         return density_course(lif_arrays(circuit), times, start, None)
+
+    def _coarseness(self, lif: LIFArrays, state: SteadyState) -> list[str]:
+        """Name what the chain and the densities in time do not resolve."""
+        return [
+            *reasons.regular_input(lif),
+            *reasons.large_synapses(lif),
+            *_unresolved(lif, state.mean_field, state.gain),
+            *state.memo.get("unresolved densities", []),
+        ]
 
     def _examine(self, circuit: Circuit, state: SteadyState) -> tuple[Stability, Floats, LIFArrays]:
         if "response" not in state.memo:
@@ -120,6 +131,11 @@ def _estimate(lif: LIFArrays, net: Network, dt: float) -> RateEquations:
         return value / dt, gain
 
     return RateEquations(transfer, lif.lag, tolerance=1e-3)
+
+
+def _unresolved(lif: LIFArrays, rates: Floats, gain: Floats | None) -> list[str]:
+    net = jump_network(lif, lif.dt)
+    return unresolved(net, lif.circuit.names, lif.dt, rates, lif.external, gain)
 
 
 def _held_by_time_step(lif: LIFArrays, rates: Floats) -> bool:

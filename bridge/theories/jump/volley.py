@@ -67,8 +67,7 @@ class Volley(Jump):
             *(reasons.oscillation(stability, lif, state.rates) if stability.oscillatory else []),
             *reasons.shifted_by_volleys(lif, state.mean_field, state.rates),
             *reasons.sampling_error(lif, state.rates, np.asarray(state.extras["sampling_error"])),
-            *reasons.regular_input(lif),
-            *reasons.large_synapses(lif),
+            *self._coarseness(lif, state),
         ]
 
     def time_course(self, circuit: Circuit, times: Floats, start: Floats | None) -> dict[str, Any]:
@@ -88,6 +87,7 @@ def _averaged(circuit: Circuit, state: SteadyState) -> SteadyState:
     run = DensityRun(
         lif, poisson, lif.external, cohorts=_COHORTS, refinement=_REFINEMENT, rng=rng, steady=True
     )
+    state.memo["unresolved densities"] = run.unresolved
     run.start_at(poisson, lif.external)
     slowest = max(lif.tau.max(), (lif.tau_syn + lif.delay).max(initial=0.0))
     steps = max(min(round(_BLOCK_LENGTH * slowest / lif.dt), _MAX_WORK // run.work), _MIN_STEPS)

@@ -6,6 +6,7 @@ not, the neuron spikes, loses that step's jumps, and starts again from 0.
 
 A state holds the probability of one grid cell. Moving a cell uses the slope of the density
 across it (Fromm 1968), so the grid adds no variance and a jump may end between grid points.
+Cells of unequal width move as `graded` describes.
 With exponential synapses, each cell has one state for each level of the synaptic current.
 """
 
@@ -17,11 +18,13 @@ import numpy as np
 from bridge.transfer.jump.compiled import kernel
 from bridge.transfer.jump.current import Current, synaptic_current
 from bridge.transfer.jump.drive import Drive
-from bridge.transfer.jump.increments import increment_distribution
+from bridge.transfer.jump.graded import graded_moves
+from bridge.transfer.jump.grid import Grid, cells_within
+from bridge.transfer.jump.increments import LATTICE, step_increments, step_range
+from ratenet import checks
 from ratenet.checks import Floats
 
-# Lattice points of the input distribution per grid cell.
-_LATTICE = 4
+_TOO_FINE = "Lower refinement, or the rates and weights of the input."
 
 
 class Chain(NamedTuple):
@@ -31,28 +34,36 @@ class Chain(NamedTuple):
     lower: int  # states below the diagonal in the band
     firing: Floats  # probability that the next test finds a spike, by state
     starts: Floats  # [level, state] at the first test after a reset; the rest spikes there
-    spacing: float
+    grid: Grid
     current: Current
 
 
-def build_chain(drive: Drive, levels: int, spacing: float, cells: int) -> Chain:
+def build_chain(drive: Drive, levels: int, grid: Grid) -> Chain:
     """Return the transitions of one step on a given grid."""
-    a, current, unit = drive.decay, synaptic_current(drive, levels), spacing / _LATTICE
-    chances, first = increment_distribution(
-        drive.jumps * (a / unit),
-        drive.counts if levels == 1 else drive.counts * (drive.memory == 0),
-        drive.sources,
-        drive.noise * math.sqrt(1 - a * a) / unit,
-    )
-    # The lattice point that the lowest cell reaches with the smallest input, at each level.
-    lowest = current.drifts / unit + (first + (a - 1) * (1 - (cells - 0.5) * spacing) / unit)
-    moves, below, firing = _voltage_moves(chances, lowest, (a - 1) * _LATTICE, cells)
-    starts = _restarts(current.drifts, drive.noise * math.sqrt(3 * (1 - a * a)), spacing, cells)
+    current = synaptic_current(drive, levels)
+    if grid.growth:
+        checks.size(3 * levels * grid.cells**2, "a graded voltage grid this fine", _TOO_FINE)
+        moves, below, firing = graded_moves(drive, current.drifts, grid)
+    else:
+        moves, below, firing = _equal_moves(drive, current.drifts, grid)
+    starts = _restarts(current.drifts, drive.noise * math.sqrt(3 * (1 - drive.decay**2)), grid)
     if levels == 1:
-        return Chain(moves[0], below, firing[0], starts, spacing, current)
+        return Chain(moves[0], below, firing[0], starts, grid, current)
+    # The band, and its factors.
+    checks.size(2 * levels * moves.size, "a voltage grid this fine with a current", _TOO_FINE)
     onward = np.ascontiguousarray(current.switching(1))
     starts = (starts[:, :, None] * onward[:, None]).reshape(levels, -1)
-    return Chain(*_interleave(moves, below, onward), firing.T.ravel(), starts, spacing, current)
+    return Chain(*_interleave(moves, below, onward), firing.T.ravel(), starts, grid, current)
+
+
+def _equal_moves(drive: Drive, drifts: Floats, grid: Grid) -> tuple[Floats, int, Floats]:
+    """Return the moves between equal cells, as `graded_moves` does."""
+    a, (spacing, cells, _), unit = drive.decay, grid, grid.spacing / LATTICE
+    checks.size(8 * step_range(drive) / unit, "the input of one time step", _TOO_FINE)
+    chances, first = step_increments(drive, len(drifts), unit)
+    # The lattice point that the lowest cell reaches with the smallest input, at each level.
+    lowest = drifts / unit + (first + (a - 1) * (1 - (cells - 0.5) * spacing) / unit)
+    return _voltage_moves(chances, lowest, (a - 1) * LATTICE, cells)
 
 
 @kernel
@@ -61,8 +72,8 @@ def _voltage_moves(
 ) -> tuple[Floats, int, Floats]:
     """Return the band [level, cell, move], its reach downward, and the firing [level, cell]."""
     moments = _cell_moments(chances)
-    down = math.floor((lowest[0] + (cells - 1) * stride) / _LATTICE)
-    up = math.floor(lowest[-1] / _LATTICE) + moments.shape[2]
+    down = math.floor((lowest[0] + (cells - 1) * stride) / LATTICE)
+    up = math.floor(lowest[-1] / LATTICE) + moments.shape[2]
     below, above = min(max(2 - down, 1), cells), min(max(up + 2, 1), cells)
     moves = np.zeros((len(lowest), cells, below + above + 1))
     firing = np.zeros((len(lowest), cells))
@@ -72,12 +83,13 @@ def _voltage_moves(
 
 
 @kernel
-def _restarts(drifts: Floats, noise: float, spacing: float, cells: int) -> Floats:
+def _restarts(drifts: Floats, noise: float, grid: Grid) -> Floats:
     """Return [level, cell] one step after reset, with the noise at its three Gauss nodes."""
+    cells = grid.cells
     mass = np.zeros((len(drifts), cells))
     for level in range(len(drifts)):
         for node in range(-1, 2):
-            position = max((drifts[level] + node * noise - 1) / spacing + cells - 0.5, 0.0)
+            position = max(cells - 0.5 - cells_within(grid, 1 - drifts[level] - node * noise), 0.0)
             for cell in range(int(position), min(int(position) + 2, cells)):
                 mass[level, cell] += (1 - abs(position - cell)) * (1 / 6 if node else 2 / 3)
     return mass
@@ -89,15 +101,15 @@ def _cell_moments(chances: Floats) -> Floats:
 
     Two more rows hold the probability of the first and the last lattice point in each cell.
     """
-    moments = np.zeros((_LATTICE, 5, len(chances) // _LATTICE + 2))
-    for offset in range(_LATTICE):
+    moments = np.zeros((LATTICE, 5, len(chances) // LATTICE + 2))
+    for offset in range(LATTICE):
         for k in range(len(chances)):
-            cell, within = (k + offset) // _LATTICE, (k + offset) % _LATTICE / _LATTICE
+            cell, within = (k + offset) // LATTICE, (k + offset) % LATTICE / LATTICE
             moments[offset, 0, cell] += chances[k]
             moments[offset, 1, cell] += chances[k] * within
             moments[offset, 2, cell] += chances[k] * within * within
             moments[offset, 3, cell] += chances[k] * (within == 0)
-            moments[offset, 4, cell] += chances[k] * (within == 1 - 1 / _LATTICE)
+            moments[offset, 4, cell] += chances[k] * (within == 1 - 1 / LATTICE)
     return moments
 
 
@@ -112,12 +124,12 @@ def _move_cells(
     for cell in range(cells):
         shift = start + cell * stride
         point = math.floor(shift)
-        e = (shift - point) / _LATTICE
-        table = moments[point % _LATTICE]
+        e = (shift - point) / LATTICE
+        table = moments[point % LATTICE]
         m0, m1, m2 = table[0], table[1], table[2]
         # The leak also narrows the cell. At the outermost lattice points it may then fit inside
         # one target cell, so that the linear formula would spill less than none or more than all.
-        narrowing, last = stride / _LATTICE, e + 1 - 1 / _LATTICE
+        narrowing, last = stride / LATTICE, e + 1 - 1 / LATTICE
         under = max(-e - narrowing * (0.5 - e), 0.0)
         over = max(last + narrowing * (0.5 - last) - 1, 0.0)
         for k in range(reach):
@@ -130,7 +142,7 @@ def _move_cells(
         flat[reach] = spill[reach]
         for k in range(reach + 1):
             sloped[k] = bend[k] - bend[k + 1]
-        target = cell + point // _LATTICE
+        target = cell + point // LATTICE
         _deposit(moves, firing, below, cell, target, flat, 1.0)
         if cell > 0:
             upper = min(cell + 1, cells - 1)

@@ -74,12 +74,12 @@ def choose_grid(drive: Drive, resolution: float) -> tuple[float, int]:
     span = 1 - min(bottom, 0.0)
     # Without inhibition the density keeps sharp peaks, and a finer grid costs little.
     coarsest = max(1.0, span / 3) if inhibited else 0.5
-    spacing = max(min(coarsest, 15 * _boundary_layer(drive, sd)), span / 6) / resolution
+    spacing = max(min(coarsest, 15 * boundary_layer(drive, sd)), span / 6) / resolution
     return spacing, math.ceil(span / spacing) + 2
 
 
 @kernel
-def _boundary_layer(drive: Drive, sd: float) -> float:
+def boundary_layer(drive: Drive, sd: float) -> float:
     """Return the distance from threshold within which the density changes fastest."""
     a = drive.decay
     power = drive.noise**2 * (1 - a * a)

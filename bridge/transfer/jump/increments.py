@@ -5,10 +5,34 @@ import math
 import numpy as np
 
 from bridge.transfer.jump.compiled import kernel
+from bridge.transfer.jump.drive import Drive
 from ratenet.checks import Floats
 
+#: Lattice points of the input distribution per grid cell.
+LATTICE = 4
 # Probabilities below this fraction of the chance that anything happens in a step are dropped.
 _NEGLIGIBLE = 1e-9
+
+
+def step_increments(drive: Drive, levels: int, unit: float) -> tuple[Floats, int]:
+    """Return the `increment_distribution` of what is not part of the synaptic current."""
+    a = drive.decay
+    return increment_distribution(
+        drive.jumps * (a / unit),
+        drive.counts if levels == 1 else drive.counts * (drive.memory == 0),
+        drive.sources,
+        drive.noise * math.sqrt(1 - a * a) / unit,
+    )
+
+
+@kernel
+def step_range(drive: Drive) -> float:
+    """Return about how far apart the smallest and the largest instantaneous input of a step lie."""
+    width = 12 * drive.noise * math.sqrt(1 - drive.decay**2)
+    for c in range(len(drive.jumps)):
+        if drive.counts[c] > 0 and drive.memory[c] == 0 and drive.sources[c] >= 0:
+            width += abs(drive.jumps[c]) * (14 * math.sqrt(drive.counts[c]) + 2)
+    return width
 
 
 @kernel

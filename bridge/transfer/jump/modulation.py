@@ -15,6 +15,7 @@ from bridge.transfer.jump import banded
 from bridge.transfer.jump.chain import build_chain
 from bridge.transfer.jump.compiled import kernel
 from bridge.transfer.jump.drive import Drive
+from bridge.transfer.jump.grid import cells_within
 from bridge.transfer.jump.stationary import Stationary
 from ratenet.checks import Floats
 
@@ -39,10 +40,12 @@ def survival_traces(
     probes = np.empty((1 + len(changed), len(start)))
     probes[0] = start
     for probe, (moved, spikes) in zip(probes[1:], changed, strict=True):
-        other = build_chain(moved, levels, chain.spacing, len(start) // levels)
+        other = build_chain(moved, levels, chain.grid)
         after = banded.advance(other.transitions, other.lower, state.mass)
         probe[:] = (after + state.firing * (state.restarts @ other.starts) - before) / spikes
-    traces = np.empty((len(probes), min(math.ceil(-_HORIZON / math.log(drive.decay)), _MAX_STEPS)))
+    # On a graded grid, the leak first has to carry the voltage through each e-fold of depth.
+    horizon = _HORIZON + chain.grid.growth * cells_within(chain.grid, 1.0)
+    traces = np.empty((len(probes), min(math.ceil(-horizon / math.log(drive.decay)), _MAX_STEPS)))
     traces = traces[:, : _follow(chain.transitions, chain.lower, probes, traces)].copy()
     totals = probes @ banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
     return traces, totals - traces.sum(axis=1)

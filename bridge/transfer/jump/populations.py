@@ -7,6 +7,7 @@ import numpy as np
 from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
 from bridge.transfer.jump.drive import Drive
 from bridge.transfer.jump.estimate import settle
+from bridge.transfer.jump.grid import suitable_grids
 from bridge.transfer.jump.regularity import missing_power, regularity_factor
 from bridge.transfer.jump.stationary import Stationary, solve
 from ratenet.checks import Floats
@@ -35,7 +36,8 @@ def solve_cohorts(net: Network, activity: Activity, population: int) -> list[Coh
     for share, counts in zip(*cohort_counts(net, activity, population), strict=True):
         drive = cohort_drive(net, population, counts)
         resolution = net.resolution[population] * (0.5 if share < _MINOR else 1.0)
-        found.append(Cohort(share, counts, drive, solve(drive, resolution, levels)))
+        for part, grid in suitable_grids(drive, resolution, levels):
+            found.append(Cohort(share * part, counts, drive, solve(drive, grid, levels)))
     return found
 
 

@@ -13,6 +13,7 @@ from bridge.transfer.jump import banded
 from bridge.transfer.jump.cohorts import Activity, Network, periodic_fano
 from bridge.transfer.jump.compiled import kernel
 from bridge.transfer.jump.drive import Drive
+from bridge.transfer.jump.grid import Grid, cells_within
 from bridge.transfer.jump.stationary import Stationary
 from ratenet.checks import Floats
 
@@ -57,9 +58,9 @@ def regularity_factor(drive: Drive, state: Stationary, slow: Floats, felt: Float
     delay = 0.0
     for c in np.flatnonzero(slow * power):
         # A filtered spike is spread over many steps, so it acts as small pushes.
-        kick = drive.jumps[c] / chain.spacing
+        kick = drive.jumps[c] / chain.grid.spacing
         size = kick if drive.memory[c] == 0 else math.copysign(1.0, kick)
-        moved, later = _kicked(state.mass, remaining, size, levels)
+        moved, later = _kicked(state.mass, remaining, _shifts(chain.grid, size), levels)
         ahead = banded.solve_backward(factors, chain.lower, later)
         again = (start @ ahead) / (1 - start @ firing)
         response = moved @ (ahead + again * firing) - moved.sum() * pause * again
@@ -68,11 +69,24 @@ def regularity_factor(drive: Drive, state: Stationary, slow: Floats, felt: Float
 
 
 @kernel
-def _kicked(mass: Floats, remaining: Floats, cells: float, levels: int) -> tuple[Floats, Floats]:
-    """Return what a jump by `cells` changes: the mass, and each state's steps until it fires."""
+def _shifts(grid: Grid, size: float) -> Floats:
+    """Return by how many cells each one moves, in a jump of `size` times the highest cell."""
+    shifts = np.full(grid.cells, size)
+    if grid.growth > 0:
+        for cell in range(grid.cells):
+            above = grid.cells - 0.5 - cell
+            depth = grid.spacing * (math.expm1(grid.growth * above) / grid.growth - size)
+            shifts[cell] = above - cells_within(grid, depth)
+    return shifts
+
+
+@kernel
+def _kicked(mass: Floats, remaining: Floats, shifts: Floats, levels: int) -> tuple[Floats, Floats]:
+    """Return what a jump by `shifts` changes: the mass, and each state's steps until it fires."""
     moved, later = np.zeros(len(mass)), np.zeros(len(mass))
-    whole = math.floor(cells)
     for state in range(len(mass)):
+        cells = shifts[state // levels]
+        whole = math.floor(cells)
         moved[state] -= mass[state]
         later[state] = -remaining[state]
         for step in range(whole, whole + 2):

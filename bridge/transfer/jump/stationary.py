@@ -6,7 +6,8 @@ import numpy as np
 
 from bridge.transfer.jump import banded
 from bridge.transfer.jump.chain import Chain, build_chain
-from bridge.transfer.jump.drive import Drive, choose_grid, is_silent
+from bridge.transfer.jump.drive import Drive, is_silent
+from bridge.transfer.jump.grid import Grid
 from ratenet.checks import Floats
 
 _ONE_LEVEL = np.ones(1)
@@ -22,14 +23,14 @@ class Stationary(NamedTuple):
     factors: Floats  # of the identity minus the transitions
 
 
-def solve(drive: Drive, resolution: float, levels: int) -> Stationary | None:
+def solve(drive: Drive, grid: Grid, levels: int) -> Stationary | None:
     """Return the stationary state, from the visits to each state between two spikes.
 
     A neuron that practically never fires gives None.
     """
     if is_silent(drive):
         return None
-    chain = build_chain(drive, levels, *choose_grid(drive, resolution))
+    chain = build_chain(drive, levels, grid)
     factors = banded.factorize(chain.transitions, chain.lower)
     if levels == 1:
         restarts, mass = _ONE_LEVEL, banded.solve_forward(factors, chain.lower, chain.starts[0])

@@ -9,12 +9,11 @@ import math
 import numpy as np
 
 from bridge.transfer.jump.compiled import kernel
-from bridge.transfer.jump.increments import increment_distribution, significant
+from bridge.transfer.jump.increments import LATTICE, increment_distribution, significant
 from ratenet.checks import Floats, Ints
 
 #: Cells above threshold; what goes further up stays in the last.
 HEADROOM = 6
-_LATTICE = 4
 # Mass below this is left in the lowest cell that is followed, which keeps the work small.
 _TRACE = 1e-7
 
@@ -28,13 +27,13 @@ def channel_kernel(
     `jump` and `noise` are in cells; the rest is as for `increment_distribution`.
     """
     given = np.zeros((3, 1))
-    given[0, 0], given[1, 0], given[2, 0] = jump * _LATTICE, count, sources
-    chances, first = increment_distribution(given[0], given[1], given[2], noise * _LATTICE)
-    lowest = first // _LATTICE
-    flat = np.zeros((first + len(chances)) // _LATTICE - lowest + 2)
+    given[0, 0], given[1, 0], given[2, 0] = jump * LATTICE, count, sources
+    chances, first = increment_distribution(given[0], given[1], given[2], noise * LATTICE)
+    lowest = first // LATTICE
+    flat = np.zeros((first + len(chances)) // LATTICE - lowest + 2)
     sloped = np.zeros(len(flat))
     for k in range(len(chances)):
-        cell, f = (first + k) // _LATTICE - lowest, (first + k) % _LATTICE / _LATTICE
+        cell, f = (first + k) // LATTICE - lowest, (first + k) % LATTICE / LATTICE
         flat[cell] += chances[k] * (1 - f)
         flat[cell + 1] += chances[k] * f
         sloped[cell] -= chances[k] * f * (1 - f) / 2
@@ -64,6 +63,8 @@ def convolve(mass: Floats, low: int, taps: Floats, shift: int, work: Floats) -> 
     base = np.uint64(low)
     for tap in range(width):
         flat, sloped, offset = taps[tap], taps[width + tap], np.uint64(tap)
+        if flat == 0 and sloped == 0:
+            continue  # a jump over many cells leaves most taps empty
         for k in range(cells):
             work[1, offset + k] += flat * mass[base + k] + sloped * work[0, k]
     return _store(mass, low, low + shift, len(mass) - low + width - 1, work)

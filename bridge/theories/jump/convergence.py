@@ -1,0 +1,93 @@
+"""Whether the rates of the jump theory have converged in all that it discretizes."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
+from bridge.transfer.jump.drive import free_membrane, is_silent
+from bridge.transfer.jump.estimate import settle
+from bridge.transfer.jump.grid import has_weak_noise, suitable_grids
+from bridge.transfer.jump.populations import solve_cohorts
+from bridge.trust.reasons import is_active
+from ratenet.checks import Floats
+from ratenet.errors import AssumptionWarning
+
+# A refinement shows only a part of the error, so this is half of the 5% that counts as large.
+_TOLERATED_CHANGE = 0.025
+# A grid finer than this is checked against a coarser one, which costs much less.
+_FINE = 100
+# Evenly spaced cohorts follow a rate that sets in abruptly, which a Gauss rule does not.
+_EVEN_NODES = np.linspace(-4, 4, 41)
+_EVEN_WEIGHTS = np.exp(-(_EVEN_NODES**2) / 2) / np.exp(-(_EVEN_NODES**2) / 2).sum()
+
+
+def unresolved(
+    net: Network,
+    names: Sequence[str],
+    dt: float,
+    rates: Floats,
+    external: Floats,
+    gain: Floats | None = None,
+) -> list[str]:
+    """Name the populations with weak noise whose rate changes when the theory is refined.
+
+    `rates` and the `external` link rates are in hertz, and `dt` is in seconds. With the loop's
+    `gain`, each change is taken as the network would amplify it.
+    """
+    activity, size = settle(net, rates * dt, external * dt), len(rates)
+    output, changes = rates.copy(), dict[str, Floats]()
+    for k in range(size):
+        if finer := list(_refinements(net, activity, k)):
+            output[k] = _firing(net, activity, k) / dt
+        for what, other in finer:
+            changes.setdefault(what, np.zeros(size))[k] = (
+                _firing(other, activity, k) / dt - output[k]
+            )
+    if not changes:
+        return []
+    loop = np.eye(size) - (gain if gain is not None and np.isfinite(gain).all() else 0.0)
+    errors = np.abs(np.linalg.lstsq(loop, np.transpose(list(changes.values())))[0])
+    total = errors.sum(axis=1)
+    doubtful = is_active(output + total) & (total > _TOLERATED_CHANGE * output)
+    return [
+        f"unresolved: the rate of {names[k]} changes by {total[k]:.2g} of {output[k]:.3g} Hz with "
+        f"{list(changes)[errors[k].argmax()]}, as weak noise makes it sensitive to that"
+        for k in np.flatnonzero(doubtful)
+    ]
+
+
+def warn_of(reasons: Sequence[str]) -> None:
+    """Give the first of `reasons` as a warning, for results that cannot hold it themselves."""
+    if reasons:
+        warnings.warn(f"{reasons[0]}. Compare with a simulation.", AssumptionWarning, stacklevel=3)
+
+
+def _refinements(
+    net: Network, activity: Activity, population: int
+) -> Iterator[tuple[str, Network]]:
+    """Yield each refinement that could matter to a population, with its description."""
+    resolution, levels = net.resolution[population], int(net.levels[population])
+    shares, counts = cohort_counts(net, activity, population)
+    drives = [cohort_drive(net, population, own) for own in counts]
+    firing = shares * [not is_silent(drive) for drive in drives]
+    weak = [
+        has_weak_noise(drive) or suitable_grids(drive, resolution, levels)[-1][1].growth > 0
+        for drive in drives
+    ]
+    if firing @ weak <= _TOLERATED_CHANGE * firing.sum():
+        return
+    factor = 2.0 if resolution <= _FINE else 0.5
+    yield "another voltage grid", net._replace(resolution=factor * net.resolution)
+    if levels > 1:
+        # A slow current's error swings with where the levels lie, so one other set can miss it.
+        for more, what in ((1, "one more level"), (2, "two more levels")):
+            yield f"{what} of the synaptic current", net._replace(levels=net.levels + more)
+    means, sds = np.transpose([free_membrane(drive) for drive in drives])
+    if np.abs(np.diff(means)).max(initial=0.0) > sds.min():
+        yield "more cohorts", net._replace(nodes=_EVEN_NODES, weights=_EVEN_WEIGHTS)
+
+
+def _firing(net: Network, activity: Activity, population: int) -> float:
+    return sum(cohort.share * cohort.firing for cohort in solve_cohorts(net, activity, population))
