@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from brian2 import Hz, TimedArray, ms
+from scipy import integrate, special
 
 import bridge
 import spiking
@@ -28,12 +29,29 @@ def volleys():
     return bridge.error_budget(bridge.compare(circuit, 400 * ms, seed=0, repeats=2, theory="jump"))
 
 
-def test_the_terms_sum_to_the_error(volleys):
+def test_the_error_is_that_of_the_classic_theory(volleys):
     table = volleys.table
-    assert table[TERMS].sum(axis=1).to_numpy() == pytest.approx(table["error"].to_numpy())
     classic = bridge.predict(volleys.circuit, theory="regular").rates["e1"] / Hz
     simulated = np.mean([run.rates["e1"] / Hz for run in volleys.recordings])
     assert table["error"][0] == pytest.approx(classic / simulated - 1)
+
+
+def test_white_noise_alone_splits_as_the_closed_forms_say():
+    """The F-I curve, Siegert's formula, and its threshold raised by Siegmund's (1979) overshoot."""
+    mean, noise, tau, dt = 1.05, 0.3, 0.02, 1e-4
+
+    def siegert(threshold):
+        limits = (-mean / noise, (threshold - mean) / noise)
+        return 1 / (tau * np.sqrt(np.pi) * integrate.quad(lambda y: special.erfcx(-y), *limits)[0])
+
+    circuit = Circuit([Population("a", 500, spiking.LIF(current=mean, noise=noise))])
+    comparison = bridge.compare(circuit, 400 * ms, seed=0, repeats=1)
+    simulated = comparison.recordings[0].rates["a"] / Hz
+    regular, noisy = 1 / (tau * np.log(mean / (mean - 1))), siegert(1)
+    stepped = siegert(1 + 0.5826 * noise * np.sqrt(dt / tau))
+    expected = np.array([regular - noisy, 0, noisy - stepped, 0, 0, stepped - simulated])
+    found = bridge.error_budget(comparison).table[TERMS].to_numpy()[0]
+    assert found == pytest.approx(expected / simulated, abs=0.003)
 
 
 def test_surrogates_restore_the_theory_and_explain_the_remainder(volleys):

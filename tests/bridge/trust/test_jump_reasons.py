@@ -7,17 +7,27 @@ import bridge
 import spiking
 
 
-def names(theory="auto", start=None, **changes):
+def predicted(theory="auto", **changes):
     mild = {"alpha1": 0.05, "beta1": 0.1, "beta2": 0.1, "input_rate": 3000 * Hz}
-    circuit = spiking.wta(**mild | {"input_weight": 0.05} | changes)
-    prediction = bridge.predict(circuit, theory=theory, start=start)
-    assert prediction.reliable == (not prediction.reasons)
-    return {reason.partition(":")[0] for reason in prediction.reasons}
+    return bridge.predict(spiking.wta(**mild | {"input_weight": 0.05} | changes), theory=theory)
+
+
+def names(theory="auto", **changes):
+    return {reason.partition(":")[0] for reason in predicted(theory, **changes).reasons}
 
 
 @pytest.mark.parametrize("theory", ["auto", "jump", "volley", "regular"])
 def test_a_mild_circuit_is_reliable(theory):
     assert not names(theory)
+
+
+@pytest.mark.parametrize(("alpha1", "beta1", "right"), [(0.05, 0.1, True), (0.13, 0.05, False)])
+def test_a_rate_is_reliable_where_the_simulation_agrees(alpha1, beta1, right):
+    found = predicted("jump", alpha1=alpha1, beta1=beta1, input_rate=1500 * Hz)
+    runs = spiking.simulate_many([found.circuit] * 4, 400 * ms, seeds=range(4))
+    simulated = sum(run.rates["e1"] for run in runs) / 4
+    assert (abs(found.rates["e1"] / simulated - 1) < 0.05) == right
+    assert found.reliable == right
 
 
 @pytest.mark.parametrize("theory", ["auto", "jump", "regular"])
