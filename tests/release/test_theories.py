@@ -15,8 +15,89 @@ class Correction(NamedTuple):
     why: str
 
 
+FINER_GRID = "Weak noise: the low state depends on a thin layer under threshold, now resolved."
+CONVERGENCE = "Weak noise: a rate that still changes when the theory is refined now says so."
+
 # Leave stored/theories.json as it is. A failing test prints the values to put here.
-CORRECTIONS: list[Correction] = []
+CORRECTIONS: list[Correction] = [
+    Correction(
+        "pair_hysteresis",
+        "auto",
+        {
+            "prediction.rates": {"e1": 0.00148166784, "inh": 0.0},
+            "prediction.states": [[0.00148166784, 0.0], [257.109085, 32.948656]],
+            "time_course.rates": {
+                "e1": [
+                    2.84137294,
+                    0.148497361,
+                    0.019839286,
+                    0.00590308135,
+                    0.00286352404,
+                    0.00197385882,
+                    0.00172375563,
+                ],
+                "inh": [0.0128913603, 1.17607611e-10, 0.0, 0.0, 0.0, 0.0, 0.0],
+            },
+        },
+        FINER_GRID,
+    ),
+    Correction(
+        "pair_hysteresis",
+        "jump",
+        {
+            "prediction.rates": {"e1": 0.00148166784, "inh": 0.0},
+            "prediction.states": [[0.00148166784, 0.0], [257.109085, 32.948656]],
+            "stability.frequency": 0.0,
+            "stability.static_gain": 0.0022389113,
+            "time_course.rates": {
+                "e1": [
+                    2.84137294,
+                    0.148497361,
+                    0.019839286,
+                    0.00590308135,
+                    0.00286352404,
+                    0.00197385882,
+                    0.00172375563,
+                ],
+                "inh": [0.0128913603, 1.17607611e-10, 0.0, 0.0, 0.0, 0.0, 0.0],
+            },
+            "rate_model.fixed_points": [
+                [0.00148166785, 0.0],
+                [11.9242207, 0.0],
+                [257.108993, 32.9486155],
+            ],
+            "rate_model.slowest_decay": [-52.1220529, 72.2063048, -39.7610459],
+            "response.phase": {
+                "e1": [-0.200901985, -1.02367499, -0.905702738],
+                "inh": [0.0, 0.0, 0.0],
+            },
+        },
+        FINER_GRID,
+    ),
+    Correction(
+        "pair_hysteresis",
+        "volley",
+        {
+            "prediction.rates": {"e1": 0.00416666663, "inh": 0.0},
+            "prediction.regime": "hard",
+            "prediction.states": [[0.00416666663, 0.0], [255.220284, 32.6889583]],
+            "time_course.rates": {
+                "e1": [4.45544554, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+                "inh": [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+            },
+        },
+        FINER_GRID,
+    ),
+    Correction(
+        "brian_cuba", "auto", {"prediction.reasons": ["oscillating", "unresolved"]}, CONVERGENCE
+    ),
+    Correction(
+        "brian_cuba", "jump", {"prediction.reasons": ["oscillating", "unresolved"]}, CONVERGENCE
+    ),
+    Correction(
+        "brian_cuba", "volley", {"prediction.reasons": ["oscillating", "unresolved"]}, CONVERGENCE
+    ),
+]
 
 RELEASED = record.load("theories")
 # Relative and absolute. The first two theories are sampled, with fixed random numbers.
