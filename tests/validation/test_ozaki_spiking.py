@@ -10,6 +10,7 @@ import spiking
 from spiking import LIF, Circuit, Input, Population
 
 # alpha1, beta1, input (Hz); simulated mean and s.d. over 8 wirings (Hz), PSI, "regular" (Hz)
+# The scripts in references/ reproduce them.
 TABLE = [
     (0.05, 0.10, 4750, 157.5, 3.3, 0.09, 157.2),
     (0.05, 0.10, 1000, 31.3, 0.6, 0.15, 43.0),

@@ -1,4 +1,7 @@
-"""Published results on rate networks, and on two classic neuron models."""
+"""Published results on rate networks, and on two classic neuron models.
+
+More digits than the sources print come from references/rate_equations.py.
+"""
 
 import numpy as np
 import pytest

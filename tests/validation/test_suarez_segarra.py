@@ -1,4 +1,4 @@
-"""Suárez Segarra (2022). More digits than the source prints were computed with plain SciPy."""
+"""Suárez Segarra (2022). More digits than it prints come from references/rate_equations.py."""
 
 import numpy as np
 import pytest

@@ -38,7 +38,7 @@ def test_the_plane_has_a_row_per_point_and_population(tmp_path):
     assert excitatory["alpha1"].tolist() == [0, 0, 0.05, 0.05]
     assert excitatory["input_rate_hz"].tolist() == [1000, 4750] * 2
     assert excitatory["alpha1_star"].tolist() == [0, 0, 0.5, 0.5]
-    # A stand-alone loop gave 31.3 +- 0.6 and 157.5 +- 3.3 Hz (s.d. over wirings).
+    # Means and s.d. over wirings, which tests/validation/references/spiking_networks.py repeats.
     known = excitatory.tail(2)
     assert (np.abs(known["simulated_hz"] - [31.3, 157.5]) < 4 * np.array([0.6, 3.3])).all()
     assert known["predicted_hz"].tolist() == pytest.approx([43.0, 157.2], abs=0.06)
