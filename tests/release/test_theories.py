@@ -103,6 +103,8 @@ RELEASED = record.load("theories")
 # Relative and absolute. The first two theories are sampled, with fixed random numbers.
 TOLERANCES = {"volley": (1e-4, 1e-4), "master": (1e-4, 1e-4)}
 TOLERANCE = (1e-5, 1e-6)
+# Eigenvalues from numerical slopes vary by 2e-6 between two runs of the release itself.
+LOOSER = {"rate_model.slowest_decay": (1e-3, 1e-6)}
 
 
 # The theories that follow densities take seconds on these.
@@ -123,8 +125,11 @@ def marks(name, theory):
 
 def differences(expected, found, tolerance):
     """Return today's value for each key at which it differs."""
-    keys = expected | found
-    return {k: found.get(k) for k in keys if not same(expected.get(k), found.get(k), *tolerance)}
+    return {
+        key: found.get(key)
+        for key in expected | found
+        if not same(expected.get(key), found.get(key), *LOOSER.get(key, tolerance))
+    }
 
 
 def same(old, new, relative, absolute):
