@@ -13,6 +13,18 @@ from bridge.memory import (
     memory_parameters,
     memory_trial,
 )
+from bridge.network.master_equation import MasterEquation, master_equation
+from bridge.network.nyquist import Stability
+from bridge.network.prediction import Prediction, predict, rate_model
+from bridge.network.response import (
+    LinearResponse,
+    PowerSpectrum,
+    linear_response,
+    power_spectrum,
+    stability,
+)
+from bridge.network.time_course import TimeCourse, time_course
+from bridge.network.voltage_density import VoltageDensity, voltage_density
 from bridge.plotting import (
     plot_comparison,
     plot_error_against_synchrony,
@@ -33,34 +45,24 @@ from bridge.plotting import (
     plot_voltage_density,
 )
 from bridge.reading import read
-from bridge.response import (
-    LinearResponse,
-    PowerSpectrum,
-    Stability,
-    linear_response,
-    power_spectrum,
-    stability,
-)
 from bridge.sweeping import SweepFolderError, load_sweep, sweep
-from bridge.theories import (
+from bridge.theories.contract import Theory
+from bridge.theories.diffusion.siegert.functions import (
+    siegert_cv,
+    siegert_derivatives,
+    siegert_rate,
+    siegert_response,
+)
+from bridge.theories.jump.neuron import jump_rate
+from bridge.theories.linear.effective import (
     EffectiveParameters,
-    MasterEquation,
-    Prediction,
-    TimeCourse,
-    VoltageDensity,
     effective_parameters,
-    jump_rate,
-    master_equation,
-    predict,
-    rate_model,
     synaptic_weights,
-    time_course,
-    voltage_density,
     with_effective_matrix,
 )
-from bridge.transfer import (
-    FittedTransfer,
-    MeasuredTransfer,
+from bridge.theories.master.measured.function import MeasuredTransfer, measure_transfer
+from bridge.theories.master.measured.template import FittedTransfer, fit_transfer
+from bridge.theories.regular.curves import (
     combine_inputs,
     equivalent_current,
     ff_curve,
@@ -68,13 +70,8 @@ from bridge.transfer import (
     ff_linear,
     ff_threshold,
     fi_curve,
-    fit_transfer,
-    measure_transfer,
-    siegert_cv,
-    siegert_derivatives,
-    siegert_rate,
-    siegert_response,
 )
+from spiking.circuits.reason import Reason
 
 __all__ = [
     "Comparison",
@@ -92,8 +89,10 @@ __all__ = [
     "PowerSpectrum",
     "Prediction",
     "Ramp",
+    "Reason",
     "Stability",
     "SweepFolderError",
+    "Theory",
     "TimeCourse",
     "VoltageDensity",
     "combine_inputs",

@@ -1,7 +1,9 @@
 """How results and progress appear in a terminal and in a notebook."""
 
 import html
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -54,6 +56,30 @@ def progress_bar(
         mininterval=0.3,
         **options,
     )
+
+
+@contextmanager
+def ticking_bar(label: str, show: bool | None, **options: Any) -> Iterator[tqdm]:
+    """Yield a bar from 0 to 1 whose clock keeps running while a compiler holds up the work.
+
+    `options` go to tqdm.
+    """
+    layout = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
+    options = {"total": 1.0, "miniters": 0, "bar_format": layout, **options}
+    done = threading.Event()
+    with progress_bar(label=label, show=show, **options) as bar:
+
+        def tick() -> None:
+            while not done.wait(0.5):
+                bar.update(0)
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield bar
+        finally:
+            done.set()
+            ticker.join()
 
 
 def _number(value: float) -> str:

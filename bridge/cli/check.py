@@ -22,9 +22,10 @@ from brian2 import BrianObjectException, DimensionMismatchError, second
 from bridge.cli.script import FirstRun, ScriptError, first_run
 from bridge.cli.summary import Summary
 from bridge.comparison.compare import compare
+from bridge.network.choice import THEORIES
+from bridge.network.prediction import predict
+from bridge.network.stimuli import varies
 from bridge.reading.reader import read_network
-from bridge.theories.prediction import predict, varies
-from bridge.theories.table import THEORIES
 from ratenet.errors import ConvergenceError, UnsupportedError
 
 _SECONDS = {"s": 1.0, "second": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}

@@ -1,6 +1,5 @@
 """Execute a Brian2 script up to its first ``run``."""
 
-import importlib
 import runpy
 import sys
 import traceback
@@ -13,8 +12,10 @@ from unittest.mock import patch
 import matplotlib
 from brian2 import MagicNetwork, Network
 
+from bridge.reading.constants import outside_library
+from ratenet.brian_internals import device_locked
 from spiking.networks.recorder import SpikeRecorder
-from spiking.networks.runaway import RunawayWatch
+from spiking.networks.runner import Watch
 
 
 class ScriptError(Exception):
@@ -50,17 +51,13 @@ def first_run(script: Path, arguments: Sequence[str] = ()) -> FirstRun:
         profile: Any = None,
         level: int = 0,
     ) -> None:
-        frame = sys._getframe(level + 1)
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith("bridge."):
-            frame = frame.f_back
+        frame = outside_library(sys._getframe(level + 1))[0]
         scope = {**frame.f_globals, **frame.f_locals}
         if isinstance(network, MagicNetwork):
             network.check_dependencies()
         kept = Network(name=network.name)
         # If the first run is that of bridge.compare, its recorders are no part of the model.
-        kept.objects = {
-            o for o in network.objects if not isinstance(o, SpikeRecorder | RunawayWatch)
-        }
+        kept.objects = {o for o in network.objects if not isinstance(o, SpikeRecorder | Watch)}
         kept.schedule, kept.t_ = network.schedule, network.t_
         reached.append(FirstRun(kept, duration, scope if namespace is None else namespace, scope))
         if isinstance(network, MagicNetwork):
@@ -68,11 +65,9 @@ def first_run(script: Path, arguments: Sequence[str] = ()) -> FirstRun:
         raise _Reached
 
     matplotlib.use("Agg")
-    devices = importlib.import_module("brian2.devices.device")
     with ExitStack() as stack:
         stack.enter_context(patch.object(Network, "run", intercept))
-        stack.enter_context(patch.object(devices, "_do_set_device", lambda *_, **__: None))
-        stack.enter_context(patch.object(devices, "previous_devices", []))
+        stack.enter_context(device_locked())
         stack.enter_context(patch.object(sys, "argv", [str(script), *arguments]))
         stack.enter_context(patch.object(sys, "path", [str(script.resolve().parent), *sys.path]))
         try:

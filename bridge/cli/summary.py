@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bridge.comparison.compare import Comparison
+from bridge.lowering import lower
+from bridge.network.prediction import Prediction
 from bridge.plotting.comparison import plot_comparison
 from bridge.plotting.prediction import plot_prediction
 from bridge.reading.reader import Reading
-from bridge.theories.effective import EffectiveParameters, effective_parameters
-from bridge.theories.lif import lif_objections
-from bridge.theories.prediction import Prediction
+from bridge.theories.linear.effective import EffectiveParameters, effective_parameters_of
 from ratenet.stimuli import Stimulus
-from spiking.circuits.neuron import CustomNeuron
+from spiking.circuits.custom import CustomNeuron
 
 _JSON_VERSION = 1
 
@@ -111,8 +111,7 @@ class Summary:
         return plot_prediction(self.prediction).figure
 
     def _effective(self) -> EffectiveParameters | None:
-        circuit = self.reading.circuit
-        return None if lif_objections(circuit) else effective_parameters(circuit)
+        return effective_parameters_of(lower(self.reading.circuit))
 
     def _origin(self, name: str) -> str:
         group, members = self.reading.members[name]

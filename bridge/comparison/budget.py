@@ -10,11 +10,12 @@ import pandas as pd
 import spiking
 from bridge.comparison.rows import simulated_columns, standard_error
 from bridge.comparison.surrogate import surrogate_rates
-from bridge.theories.jump.network import vanishing_step
-from bridge.theories.jump.theory import jump_equations
-from bridge.theories.lif import lif_arrays, lif_objections
-from bridge.theories.prediction import varies
-from bridge.theories.table import THEORIES
+from bridge.lowering import LoweredLIF, lower
+from bridge.network.choice import THEORIES, choose_theory
+from bridge.network.states import reach, solve
+from bridge.network.stimuli import varies
+from bridge.theories.jump.discretization import vanishing_step
+from bridge.theories.jump.theory import Jump, jump_transfer
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report, progress_bar
@@ -110,8 +111,8 @@ class ErrorBudget(Report):
             )
         bar = progress_bar(runs, label="Replaying surrogates", unit="run")
         driven = np.array([surrogate_rates(self.circuit, run) for run in bar])
-        lif, mean = lif_arrays(self.circuit), simulated.mean(axis=0)
-        output, gain = jump_equations(lif, lif.dt).exact.transfer(mean)
+        mean = simulated.mean(axis=0)
+        output, gain = choose_theory("jump", self.circuit).transfer.with_slopes(mean)
         amplified = np.linalg.solve(np.eye(len(mean)) - gain, (driven - simulated).T)
         amplified /= np.where(mean > 0, mean, np.nan)[:, None]
         return pd.DataFrame(
@@ -128,16 +129,17 @@ class ErrorBudget(Report):
 
     def _ladder(self, start: Floats) -> list[Floats]:
         """Return each theory's rates, in the state that it reaches from the simulated one."""
-        lif = lif_arrays(self.circuit)
+        lif = lower(self.circuit)
+        assert isinstance(lif, LoweredLIF)
         simpler = (
-            jump_equations(lif, vanishing_step(lif), cohorts=1, regular_trains=False),
-            jump_equations(lif, lif.dt, cohorts=1, regular_trains=False),
-            jump_equations(lif, lif.dt, regular_trains=False),
+            jump_transfer(lif, vanishing_step(lif), cohorts=1, regular_trains=False),
+            jump_transfer(lif, lif.dt, cohorts=1, regular_trains=False),
+            jump_transfer(lif, lif.dt, regular_trains=False),
         )
         return [
-            *(THEORIES[name].reach(self.circuit, start).rates for name in ("regular", "diffusion")),
-            *(equations.reach(start).rates for equations in simpler),
-            THEORIES["jump"].reach(self.circuit, start).rates,
+            *(reach(THEORIES[name](lif, solve), start).rates for name in ("regular", "diffusion")),
+            *(solve(transfer).reach(start).rates for transfer in simpler),
+            reach(Jump(lif, solve), start).rates,
         ]
 
     def _headline(self) -> str:
@@ -155,7 +157,8 @@ def error_budget(comparison: "Comparison") -> ErrorBudget:
             f"comparison must be a Comparison, got {checks.shown(comparison)}. "
             "Make one with bridge.compare(circuit, duration)."
         )
-    if objections := lif_objections(circuit) or ["its input varies in time"] * varies(circuit):
+    uncovered = [feature.text for feature in circuit.features if feature.name not in Jump.covers]
+    if objections := uncovered or ["its input varies in time"] * varies(circuit):
         raise UnsupportedError(
             f"this circuit has no error budget: {'; '.join(objections)}. "
             "A budget needs LIF neurons and constant input."

@@ -13,15 +13,18 @@ from bridge.comparison.own_network import run_own_network
 from bridge.comparison.recorded import recorded_runs
 from bridge.comparison.rows import comparison_row, simulated_columns
 from bridge.comparison.runs import simulate_wirings
+from bridge.lowering import lower
+from bridge.network.choice import TheoryChoice, applicable
+from bridge.network.prediction import Prediction, predict_quietly
+from bridge.network.stimuli import varies
+from bridge.network.time_course import TimeCourse, time_course
 from bridge.reading import as_circuit
 from bridge.reading.inventory import is_network
 from bridge.reading.reader import Reading, read_network
-from bridge.theories.course import TimeCourse, time_course
-from bridge.theories.effective import wta_layout
-from bridge.theories.prediction import Prediction, predict_quietly, varies
-from bridge.theories.table import choose_theory
+from bridge.theories.linear.effective import wta_layout
 from ratenet.display import Report
 from spiking.circuits.circuit import Circuit
+from spiking.circuits.reason import Reason
 from spiking.measures.recording import Recording
 
 
@@ -106,17 +109,17 @@ class Comparison(Report):
         notes = [f"{p.theory}: {reason}" for p in self.predictions.values() for reason in p.reasons]
         notes += self.circuit.notes if self.courses else ()
         if stopped := sum(bool(recording.runaway) for recording in self.recordings):
-            notes.append(f"runaway: {stopped} of the runs were stopped, so the rates are NaN")
-        elif len(winners := self._winners()) > 1:
             notes.append(
-                f"different winners: {', '.join(winners)} each led in some runs, and the mean "
-                "rates mix them; see .recordings"
+                Reason("runaway", f"{stopped} of the runs were stopped, so the rates are NaN")
             )
+        elif len(winners := self._winners()) > 1:
+            text = f"{', '.join(winners)} each led in some runs, and the mean rates mix them"
+            notes.append(Reason("different winners", f"{text}; see .recordings"))
         return notes
 
     def _winners(self) -> list[str]:
         """Return the groups that have at least twice the rate of all rivals in some run."""
-        layout = wta_layout(self.circuit)
+        layout = wta_layout(lower(self.circuit))
         names = [self.circuit.names[k] for k in layout.excitatory] if layout else []
         names = [name for name in names if name in self.recordings[0].spikes]
         return [
@@ -135,7 +138,7 @@ def compare(
     *,
     spikes: Any = None,
     seed: int | None = None,
-    theory: str | Sequence[str] = "auto",
+    theory: TheoryChoice | Sequence[TheoryChoice] = "auto",
     repeats: int | None = None,
     transient: Any = None,
     progress: bool | None = None,
@@ -194,18 +197,20 @@ def compare(
     return comparison_of(circuit, recordings, theories)
 
 
-def checked_theories(theory: str | Sequence[str], circuit: Circuit) -> list[str]:
+def checked_theories(
+    theory: TheoryChoice | Sequence[TheoryChoice], circuit: Circuit
+) -> list[TheoryChoice]:
     """Return the distinct theories that were asked for, once each is known to apply."""
     names: list[Any] = list(theory) if isinstance(theory, list | tuple) else [theory]
     if not names:
         raise ValueError('theory is empty. Name at least one, or leave it out for "auto".')
     for name in names:
-        choose_theory(name, circuit)
+        applicable(name, circuit)
     return list(dict.fromkeys(names))
 
 
 def comparison_of(
-    circuit: Circuit, recordings: Sequence[Recording], theories: Sequence[str]
+    circuit: Circuit, recordings: Sequence[Recording], theories: Sequence[TheoryChoice]
 ) -> Comparison:
     """Return the comparison of finished runs with checked theories."""
     if varies(circuit):

@@ -12,8 +12,9 @@ from bridge.comparison.compare import checked_theories
 from bridge.comparison.rows import relative_error, standard_error
 from bridge.comparison.runs import simulate_wirings
 from bridge.comparison.steps import predict_steps, staircase, step_rates, with_input_rate
+from bridge.network.choice import TheoryChoice, name_of
+from bridge.network.stimuli import varies
 from bridge.reading import as_circuit
-from bridge.theories.prediction import varies
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
@@ -49,7 +50,7 @@ def ramp(
     circuit: Any,
     input_rates: Any,
     *,
-    theory: str | Sequence[str] = "auto",
+    theory: TheoryChoice | Sequence[TheoryChoice] = "auto",
     dwell: Any = None,
     targets: Sequence[str] | None = None,
     seed: int | None = None,
@@ -114,13 +115,15 @@ def ramp(
     return Ramp(table, tuple(runs))
 
 
-def _predicted(circuits: list[Circuit], steps: Floats, theory: str) -> list[dict[str, Any]]:
+def _predicted(
+    circuits: list[Circuit], steps: Floats, theory: TheoryChoice
+) -> list[dict[str, Any]]:
     return [
         {
             "direction": "forward" if number < len(steps) / 2 else "backward",
             "input_hz": steps[number],
             "population": name,
-            "theory": theory,
+            "theory": name_of(theory),
             "predicted_hz": rate,
             "regime": prediction.regime,
         }

@@ -11,6 +11,8 @@ from spiking.networks.simulation import simulate_many
 
 _MAX_REPEATS = 8
 _NEURON_BUDGET = 20_000
+# The objects that hold the result of one run take as much memory as so many numbers.
+_PER_REPEAT = 250
 
 
 def simulate_wirings(
@@ -26,7 +28,14 @@ def simulate_wirings(
     return simulate_many([circuit] * len(seeds), duration, seeds=seeds, **options)
 
 
+def checked_repeats(repeats: Any) -> int:
+    """Check a number of wirings."""
+    count = checks.count("repeats", repeats)
+    checks.size(_PER_REPEAT * count, f"repeats={count}", "Lower it.")
+    return count
+
+
 def wiring_seeds(seed: int | None, repeats: int) -> list[int]:
     """Return the seed itself, and `repeats` - 1 others that follow from it."""
-    repeats, seed = checks.count("repeats", repeats), checks.seed(seed)
+    repeats, seed = checked_repeats(repeats), checks.seed(seed)
     return [seed, *np.random.default_rng(seed).integers(2**62, size=repeats - 1).tolist()]

@@ -6,14 +6,17 @@ from itertools import pairwise
 import numpy as np
 from brian2 import Hz, TimedArray, second
 
-from bridge.theories.prediction import Prediction, predict_quietly
+from bridge.network.choice import TheoryChoice
+from bridge.network.prediction import Prediction, predict_quietly
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 from spiking.measures.rates import mean_rate
 from spiking.measures.recording import Recording
 
 
-def predict_steps(steps: Iterable[Circuit], theory: str) -> Iterator[tuple[Prediction, Floats]]:
+def predict_steps(
+    steps: Iterable[Circuit], theory: TheoryChoice
+) -> Iterator[tuple[Prediction, Floats]]:
     """Yield each step's prediction and its rates in hertz, starting where the last one ended."""
     start = None
     for circuit in steps:

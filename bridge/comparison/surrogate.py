@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
-from brian2 import Network, SpikeGeneratorGroup, SpikeMonitor, Synapses, second
+from brian2 import SpikeGeneratorGroup, Synapses, second
 
-import spiking
 from ratenet.checks import Floats, Ints
 from spiking.circuits.circuit import Circuit
-from spiking.circuits.neuron import unit_text
+from spiking.circuits.code import unit_text
+from spiking.measures.rates import mean_rate
 from spiking.measures.recording import Recording
-from spiking.networks.running import private_runtime
+from spiking.networks.builder import assemble
+from spiking.networks.isolation import private_runtime
+from spiking.networks.runner import run
 
 
 def surrogate_rates(circuit: Circuit, recording: Recording) -> Floats:
@@ -20,39 +22,25 @@ def surrogate_rates(circuit: Circuit, recording: Recording) -> Floats:
     rates and the intervals, and leaves the trains independent of each other and of their targets.
     """
     assert recording.seed is not None
-    rng, settling = np.random.default_rng(recording.seed), recording.transient
-    with private_runtime(recording.seed % 2**32):
-        network = spiking.build(
-            circuit, seed=recording.seed, max_neurons=np.inf, max_synapses=np.inf
-        )
-        populations = [network[name] for name in circuit.names]
-        groups = {group.source.name: group.source for group in populations}
-        monitors = {
-            name: SpikeMonitor(group, record=False, name=f"{name}_counter")
-            for name, group in groups.items()
-        }
-        network.add(*monitors.values())
-        for name, group in groups.items():
+    rng = np.random.default_rng(recording.seed)
+    with private_runtime(recording.seed):
+        assembly = assemble([circuit], [recording.seed])
+        (places,) = assembly.places
+        for name, group in {place.group.name: place.group for place in places.values()}.items():
             trains = [
-                _shifted(recording, own.name, own.start, float(circuit.dt), rng)
-                for own in populations
-                if own.source.name == name
+                _shifted(recording, population, place.start, float(circuit.dt), rng)
+                for population, place in places.items()
+                if place.group.name == name
             ]
             neurons, steps = np.concatenate(trains, axis=1)
             replay = SpikeGeneratorGroup(
                 len(group), neurons, steps * circuit.dt, clock=group.clock, name=f"{name}_replay"
             )
-            network.add(replay, *_rewired(network, name, replay))
-
-        def counts() -> Floats:
-            return np.array(
-                [np.mean(monitors[p.source.name].count[p.start : p.stop]) for p in populations]
-            )
-
-        network.run(settling, namespace={})
-        before = counts()
-        network.run(recording.duration - settling, namespace={})
-        return (counts() - before) / float(recording.duration - settling)
+            assembly.objects.extend([replay, *_rewired(assembly.objects, name, replay)])
+        (driven,) = run(assembly, float(recording.duration), max_rate=np.inf)
+    return np.array(
+        [float(mean_rate(t, start=recording.transient)) for t in driven.spikes.values()]
+    )
 
 
 def _shifted(
@@ -69,10 +57,10 @@ def _shifted(
     return copies[:, copies[1] < last]
 
 
-def _rewired(network: Network, source: str, replay: Any) -> list[Synapses]:
+def _rewired(objects: list[Any], source: str, replay: Any) -> list[Synapses]:
     """Switch off the synapses from a group, and return their twins from `replay`."""
     twins = []
-    for original in sorted(network.objects, key=lambda item: item.name):
+    for original in objects:
         if isinstance(original, Synapses) and original.source.name == source:
             twin = Synapses(
                 replay,

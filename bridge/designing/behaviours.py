@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.comparison.steps import predict_steps, with_scaled_input
-from bridge.theories.regime import regime_of
+from bridge.lowering import lower
+from bridge.network.regime import regime_of
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
 
@@ -19,8 +20,8 @@ THEORY = "jump"
 QUIET_HZ, ACTIVE_HZ = 5.0, 10.0
 #: A hysteresis has switched once the input is this far outside its range.
 SWITCHED = 0.25
-# The runner-up's rate over the winner's. The gap keeps designs clear of the border between them.
-_HARD_SHARE, _SOFT_SHARE = 0.01, 0.05
+# `regime_of` says what is hard. A design keeps its losers below this share, clear of that border.
+_CLEAR_SHARE = 0.01
 
 
 class Step(NamedTuple):
@@ -93,7 +94,7 @@ def predicted_rates(circuit: Circuit, steps: Sequence[Step]) -> Iterable[Floats]
 
 def fault(circuit: Circuit, steps: Sequence[Step], rates: Iterable[Floats]) -> str | None:
     """Return what a WTA circuit does wrong at its first wrong step, or None."""
-    strengths = drives(circuit)
+    strengths, lowered = drives(circuit), lower(circuit)
     for step, found in zip(steps, rates, strict=True):
         excitatory = found[:-1]
         if np.isnan(found).any():
@@ -106,15 +107,19 @@ def fault(circuit: Circuit, steps: Sequence[Step], rates: Iterable[Floats]) -> s
             return "at rest where it should be active"
         if strengths[excitatory.argmax()] < strengths.max() * (1 - 1e-9):
             return "a weaker input wins"
-        if len(strengths) > 1:
-            share = np.sort(excitatory)[-2] / excitatory.max()
-            if step.expect == "soft" and share < _SOFT_SHARE:
-                return "the losers fall silent"
-            if step.expect != "soft" and share > _HARD_SHARE:
-                return "a loser stays active"
-        elif step.expect != "active" and (regime := regime_of(circuit, found)) != step.expect:
+        # A single group has no rivals to silence.
+        if step.expect == "active" and len(strengths) == 1:
+            continue
+        wanted, regime = "soft" if step.expect == "soft" else "hard", regime_of(lowered, found)
+        if len(strengths) == 1 and regime != wanted:
             return regime
+        if regime != wanted or (wanted == "hard" and not _is_clear(excitatory)):
+            return "the losers fall silent" if wanted == "soft" else "a loser stays active"
     return None
+
+
+def _is_clear(excitatory: Floats) -> bool:
+    return bool((np.sort(excitatory)[:-1] <= _CLEAR_SHARE * excitatory.max()).all())
 
 
 def winner_rate(steps: Sequence[Step], rates: Iterable[Floats]) -> float:

@@ -1,6 +1,7 @@
 """Where in a plane of parameters a circuit has hysteresis or sustains itself."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from brian2 import second
 
 from bridge.comparison.steps import predict_steps, staircase, step_rates, with_scaled_input
 from bridge.designing.behaviours import ACTIVE_HZ, QUIET_HZ
-from bridge.theories.prediction import varies
+from bridge.network.stimuli import varies
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report, progress_bar
@@ -22,6 +23,9 @@ from spiking.networks.simulation import simulate_many
 
 #: From the least memory to the most.
 MEMORY_KINDS = ("none", "hysteresis", "self-sustained", "runaway")
+
+# A circuit takes as much memory as so many numbers.
+_PER_CIRCUIT = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,7 +91,9 @@ def hysteresis_map(
     """
     if len(grid) != 2:
         raise ValueError(f"grid has the keys {list(grid)}. Give exactly two parameters.")
-    rising = np.linspace(0, 1, checks.count("steps", steps) + 1)
+    steps, count = checks.count("steps", steps), math.prod(map(len, grid.values()))
+    checks.size(_PER_CIRCUIT * 2 * steps * count, f"steps={steps} at {count} points", "Lower them.")
+    rising = np.linspace(0, 1, steps + 1)
     levels = np.concatenate([rising, rising[-2::-1]])
     seconds = None if dwell is None else checks.scalar("dwell", dwell, second, above=0)
     first_seed = checks.seed(seed)

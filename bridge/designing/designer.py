@@ -16,7 +16,8 @@ from bridge.designing.limits import ROLES, Limits
 from bridge.designing.margin import margin_of
 from bridge.designing.refusal import refusal
 from bridge.designing.search import SEEDS, Draft, Request, feasible, realize, tune
-from bridge.theories.prediction import Prediction, varies
+from bridge.network.prediction import Prediction
+from bridge.network.stimuli import varies
 from ratenet import checks
 from ratenet.display import Report, progress_bar
 from spiking.circuits.circuit import Circuit

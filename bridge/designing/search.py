@@ -20,7 +20,7 @@ from bridge.designing.behaviours import (
     winner_rate,
 )
 from bridge.designing.limits import ROLES, Limits, Synapse
-from bridge.theories.prediction import predict_quietly
+from bridge.network.prediction import predict_quietly
 from ratenet import checks
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.wta import wta

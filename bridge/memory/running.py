@@ -13,7 +13,7 @@ from ratenet.errors import ConvergenceError
 from ratenet.forcing.cycle import Cycle
 from spiking import qif
 from spiking.networks.builder import MAX_NEURONS, check_size
-from spiking.networks.qif.running import run_activity
+from spiking.networks.qif.activity import run_activity
 
 BIN_SECONDS = 1e-3
 

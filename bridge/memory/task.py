@@ -11,8 +11,10 @@ from bridge.memory.protocols import MODELS, POPULATIONS, Trial
 from bridge.memory.results import MemoryAccuracy, MemoryTrial, judged
 from bridge.memory.running import run_mean_field, run_networks
 from ratenet import checks
-from spiking.networks.running import ticking_bar
+from ratenet.display import ticking_bar
 
+# The stimuli of one trial take as much memory as so many numbers.
+_PER_TRIAL = 2000
 _LATEST_CUE = 100.0
 
 
@@ -88,6 +90,7 @@ def memory_accuracy(
     """
     values = _checked_parameters(model, parameters)
     count = checks.count("trials", trials)
+    checks.size(_PER_TRIAL * count, f"trials={count}", "Lower it.")
     ends = np.array(MODELS[model].cues)
     if cues is not None:
         ends = checks.array("cues", cues, second, **_cue_limits(model))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bridge.theories.jump.neuron import VoltageDensity
+from bridge.network.voltage_density import VoltageDensity
 from ratenet import checks
 from ratenet.plotting.canvas import axes_or_new
 

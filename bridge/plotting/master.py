@@ -6,8 +6,8 @@ import numpy as np
 from brian2 import Hz
 from scipy.stats import norm
 
-from bridge.theories.master.equation import MasterEquation
-from bridge.transfer.measured.function import MeasuredTransfer, TransferFunction
+from bridge.network.master_equation import MasterEquation
+from bridge.theories.master.measured.function import MeasuredTransfer, TransferFunction
 from ratenet import checks
 from ratenet.plotting.canvas import axes_or_new
 from spiking.measures import Recording

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from bridge.theories.prediction import Prediction
+from bridge.network.prediction import Prediction
 from ratenet.plotting.canvas import axes_or_new
 
 if TYPE_CHECKING:

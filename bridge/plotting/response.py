@@ -6,7 +6,8 @@ import numpy as np
 from brian2 import ms
 from scipy.signal import welch
 
-from bridge.response import LinearResponse, PowerSpectrum, Stability
+from bridge.network.nyquist import Stability
+from bridge.network.response import LinearResponse, PowerSpectrum
 from ratenet.plotting.canvas import axes_or_new
 from spiking.measures import Recording, population_rate
 

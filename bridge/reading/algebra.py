@@ -69,10 +69,14 @@ class Polynomial:
         return {atom for monomial in self.terms for atom in monomial}
 
     @property
+    def all_atoms(self) -> set[Atom]:
+        """The atoms in all terms, and those inside their functions."""
+        return self.atoms.union(*(inner.all_atoms for a in self.atoms for inner in a.arguments))
+
+    @property
     def states(self) -> set[str]:
         """The state variables that this depends on, also inside functions."""
-        direct = {atom.text for atom in self.atoms if atom.kind == "state"}
-        return direct.union(*(inner.states for atom in self.atoms for inner in atom.arguments))
+        return {atom.text for atom in self.all_atoms if atom.kind == "state"}
 
     @property
     def sole_atom(self) -> Atom | None:

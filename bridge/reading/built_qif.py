@@ -10,6 +10,7 @@ from bridge.reading.findings import Findings
 from bridge.reading.inventory import Inventory
 from bridge.reading.quadratic import fit_lorentzian
 from bridge.reading.reduction import Members
+from ratenet.brian_internals import synapse_ends
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.links import Projection
 from spiking.circuits.qif import QIF
@@ -24,10 +25,10 @@ def read_built_qif(inventory: Inventory, findings: Findings) -> tuple[Circuit, M
     for item in (*inventory.groups.values(), *inventory.synapses, *inventory.runners):
         if not item.name.startswith("circuit_"):
             findings.refuse("added object", item, "was added to a QIF network from spiking.build")
-    stimuli = {(feed.variable, feed.where.start): feed for feed in inventory.feeds}
+    stimuli = {(feed.variable, feed.where.start): feed for _, feed in inventory.feeds}
     synapses = {item.name: item for item in inventory.synapses}
     subgroups = {
-        int(_values(synapses[f"{s.source.name}_counter"], "_synaptic_post")[s.start]): s
+        int(synapse_ends(synapses[f"{s.source.name}_counter"])[1][s.start]): s
         for s in inventory.listed
     }
     populations, members = [], {}
@@ -41,7 +42,7 @@ def read_built_qif(inventory: Inventory, findings: Findings) -> tuple[Circuit, M
         members[subgroup.name] = group, np.arange(subgroup.start, subgroup.stop)
     projections = []
     if (links := synapses.get("circuit_synapses")) is not None:
-        columns = (_values(links, n) for n in ("_synaptic_pre", "_synaptic_post", "J", "decay"))
+        columns = (*synapse_ends(links), _values(links, "J"), _values(links, "decay"))
         for k, (pre, post, coupling, decay) in enumerate(zip(*columns, strict=True)):
             feed, size = stimuli.get(("J", k)), len(subgroups[pre])
             weight = feed.stimulus * (feed.gain / size) if feed else coupling / size

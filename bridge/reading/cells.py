@@ -1,5 +1,6 @@
 """What the reader needs to know about the neurons of a group, whatever their kind."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,6 +11,7 @@ from brian2 import second
 
 from bridge.reading.algebra import collapsed, select, state, times
 from bridge.reading.dynamics import Dynamics
+from bridge.reading.integration import is_faithful
 from bridge.reading.membrane import Membrane
 from ratenet.checks import Ints
 from spiking.circuits.links import Input
@@ -28,28 +30,31 @@ def tidy(value: float) -> float:
     return float(f"{value:.12g}") + 0.0
 
 
-class Cells:
+class Cells(ABC):
     """The neurons of one group. `members` are always the indices of one population."""
 
     dynamics: Dynamics
 
+    @abstractmethod
     def parameters(self) -> dict[str, Any]:
         """Return what must be the same for all neurons of a population."""
-        raise NotImplementedError
 
+    @abstractmethod
     def channels(self, jumps: Mapping[str, Any], targets: Any) -> list[Channel]:
         """Return the links made by spikes that add `jumps` to the variables of `targets`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def reception(
         self, channel: Channel, members: Ints, culprit: Any
     ) -> tuple[Any, dict[str, Any]]:
         """Return the unit of a link's weight, and its `tau_syn` or `variable`."""
-        raise NotImplementedError
 
-    def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
-        """Return a population's neuron, and any input that is part of its equations."""
-        raise NotImplementedError
+    @abstractmethod
+    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
+        """Return a population's neuron, and any input that is part of its equations.
+
+        An `exact` neuron has each member's parameters, and not their mean.
+        """
 
 
 @dataclass
@@ -70,6 +75,24 @@ class CurrentBasedCells(Cells):
                 text = f"holds the current {name} (unless refractory), which is read as running on"
                 self.findings.approximate("refractory synapse", self.dynamics.group, text)
 
+    def check_steps(self, tau: Any) -> None:
+        """Note time steps that are too long for the group's method, given the membrane's `tau`."""
+        dynamics, group = self.dynamics, self.dynamics.group
+        currents = self.membrane.gains.keys() - {self.membrane.name}
+        rates = [-np.min(dynamics.drift[name].coefficient(state(name))) for name in currents]
+        steps, fastest = group.clock.dt_ / np.min(tau), group.clock.dt_ * max(rates, default=0.0)
+        # A current that is much faster than the membrane acts through its charge alone.
+        overshoots = fastest > 1 and not is_faithful(dynamics.method, fastest)
+        if overshoots or not is_faithful(dynamics.method, steps):
+            text = (
+                f"takes steps of {fastest if overshoots else steps:.0%} of a time constant by "
+                f"{dynamics.method or 'a method of its own'}, which are read as exact"
+            )
+            self.findings.approximate("time step", group, text)
+        if dynamics.held_for_a_step and not is_faithful("euler", max(steps, fastest)):
+            text = f"holds {', '.join(dynamics.held_for_a_step)} for each step, read as moving on"
+            self.findings.approximate("time step", group, text)
+
     def parameters(self) -> dict[str, Any]:
         """Return the parameters that leaky and quadratic neurons have in common."""
         membrane, drift = self.membrane, self.dynamics.drift
@@ -86,7 +109,7 @@ class CurrentBasedCells(Cells):
         gains = self.membrane.gains
         jumps = {name: jump for name, jump in jumps.items() if name in gains}
         charges = {
-            name: times(jump, select(collapsed(gains[name] / self.scale), targets))
+            name: times(jump, select(collapsed(self.membrane.charge(name) / self.scale), targets))
             for name, jump in jumps.items()
         }
         means = {name: float(np.mean(jump)) or 1.0 for name, jump in jumps.items()}

@@ -3,6 +3,7 @@
 import inspect
 import numbers
 import sys
+from collections import ChainMap
 from collections.abc import Mapping
 from types import FrameType
 from typing import Any
@@ -14,27 +15,35 @@ from brian2.core.variables import Constant
 
 from bridge.reading.findings import Findings, label
 from ratenet import checks
+from ratenet.brian_internals import has_declared_units
+from spiking.circuits.code import is_builtin
 
 _OWN_PACKAGES = ("bridge", "spiking", "ratenet")
 
 
-def calling_frame() -> tuple[FrameType, int]:
-    """Return the user's frame that called into this library, and how far up it is."""
-    frame, depth = sys._getframe(1), 1
+def outside_library(frame: FrameType) -> tuple[FrameType, int]:
+    """Return the first frame from this one up that is the user's, and how far up it is."""
+    depth = 0
     while frame.f_back and str(frame.f_globals.get("__name__")).split(".")[0] in _OWN_PACKAGES:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 
 
-def calling_scope() -> dict[str, Any]:
-    """Return the names that a call of ``run`` in the user's frame would see."""
+def calling_frame() -> tuple[FrameType, int]:
+    """Return the user's frame that called into this library, and its `stacklevel` from here."""
+    frame, depth = outside_library(sys._getframe(1))
+    return frame, depth + 1
+
+
+def calling_scope() -> ChainMap[str, Any]:
+    """Return the names that a call of ``run`` in the user's frame would see: locals, globals."""
     frame, _ = calling_frame()
-    names = dict(frame.f_locals)
+    levels = [dict(frame.f_locals)]
     # Before Python 3.12 a comprehension has a frame of its own.
     while frame.f_back and frame.f_code.co_name.endswith(("comp>", "<genexpr>")):
         frame = frame.f_back
-        names = {**frame.f_locals, **names}
-    return {**frame.f_globals, **names}
+        levels.append(dict(frame.f_locals))
+    return ChainMap(*levels, dict(frame.f_globals))
 
 
 def outer_scope() -> dict[str, Any]:
@@ -47,11 +56,6 @@ def outer_scope() -> dict[str, Any]:
         if frame.f_code.co_filename == file:
             names = {**frame.f_locals, **names}
     return names
-
-
-def is_builtin(name: str) -> bool:
-    """Return whether Brian2 itself defines a name."""
-    return name in DEFAULT_CONSTANTS or name in DEFAULT_UNITS or name in DEFAULT_FUNCTIONS
 
 
 class Constants:
@@ -122,4 +126,4 @@ class Constants:
 def _usable(value: Any) -> bool:
     if isinstance(value, numbers.Number | np.ndarray | np.number | Function | Constant):
         return True
-    return inspect.isfunction(value) and hasattr(value, "_arg_units")
+    return inspect.isfunction(value) and has_declared_units(value)

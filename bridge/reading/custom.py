@@ -1,25 +1,34 @@
 """Describe any other point neuron by the user's own equations."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from brian2 import Equations, TimedArray, second
 from brian2.utils.stringtools import word_substitute
 
-from bridge.reading.algebra import Polynomial, collapsed, mean_of
-from bridge.reading.cells import Cells, Channel
-from bridge.reading.constants import is_builtin
+from bridge.reading.algebra import Polynomial, collapsed, mean_of, select
+from bridge.reading.cells import Cells, Channel, tidy
 from bridge.reading.dynamics import Dynamics
-from bridge.reading.findings import quoted
-from bridge.reading.scope import statements
 from ratenet import checks
+from ratenet.brian_internals import refractory_of
 from ratenet.checks import Ints
+from spiking.circuits.code import (
+    KEYWORDS,
+    assignments,
+    equation_text,
+    is_builtin,
+    quoted,
+    unit_text,
+)
 from spiking.circuits.conductance import AdEx, ConductanceLIF
+from spiking.circuits.custom import CustomNeuron
 from spiking.circuits.links import Input
-from spiking.circuits.neuron import CustomNeuron, Neuron, equation_text, unit_text
+from spiking.circuits.neuron import Neuron
 
+_DEFAULT_METHODS = ("exact", "euler", "heun")
 #: Stand-ins for names whose meaning would change in a group of another size.
 _RENAMED = {"N": "group_size", "i": "neuron_index"}
 
@@ -43,9 +52,9 @@ class CustomCells(Cells):
             lines.append(f"{_RENAMED['i']} : 1")
             self._stored[_RENAMED["i"]] = np.arange(len(group), dtype=float)
         resets = (
-            line for name, _, line in statements(dynamics.reset_code) if name in dynamics.used
+            line for name, _, line in assignments(dynamics.reset_code) if name in dynamics.used
         )
-        refractory = group._refractory
+        refractory = refractory_of(group)
         code = {
             "equations": "\n".join(lines),
             "threshold": group.events["spike"],
@@ -56,8 +65,8 @@ class CustomCells(Cells):
             key: word_substitute(text, _RENAMED) if isinstance(text, str) else text
             for key, text in code.items()
         }
-        temporary = {name for name, *_ in statements(dynamics.reset_code)}
-        for name in sorted(dynamics.used - set(group.variables) - temporary - {"True", "False"}):
+        temporary = {name for name, *_ in assignments(dynamics.reset_code)}
+        for name in sorted(dynamics.used - set(group.variables) - temporary - KEYWORDS):
             if not is_builtin(name):
                 self._constants[name] = dynamics.context.constants.find(name, group)
         self._name_the_rest()
@@ -82,6 +91,9 @@ class CustomCells(Cells):
         if "shared" in equation.flags:
             self._constants[name] = checks.with_unit(values, equation.dim)
             return ""
+        for where in (where for summed, where in dynamics.summed if summed == name):
+            values = np.array(np.broadcast_to(values, len(dynamics.group)))
+            values[where] = 0  # Brian2 replaces what is there; a circuit's synapses add to it.
         self._stored[name] = values
         return f"{name} : {unit}" if "linked" in equation.flags else equation_text(equation)
 
@@ -115,6 +127,9 @@ class CustomCells(Cells):
         for name, _, runner in dynamics.kicks:
             text = f"changes {name} by {quoted(runner.abstract_code)}; write it into the equations"
             findings.refuse("regular update", runner, text)
+        if options := dynamics.group.state_updater.method_options:
+            text = f"has the method_options {options}, and is read without them"
+            findings.approximate("time step", dynamics.group, text)
         tables = [name for name, value in self._constants.items() if isinstance(value, TimedArray)]
         in_time = (
             equation_text(equation)
@@ -129,57 +144,86 @@ class CustomCells(Cells):
     def _is_state(self, name: str) -> bool:
         return self.dynamics.group.variables.get(name) in self.dynamics.context.changing
 
+    def _forgets_start(self, name: str) -> bool:
+        """Return whether a variable moves on its own or is overwritten, not only added to."""
+        writers = self.dynamics.context.program.writers.get(
+            self.dynamics.group.variables.get(name), []
+        )
+        return self._is_state(name) and (
+            name in self.dynamics.filters
+            or any(
+                w.role in ("equation", "summed") or re.match(r"\w+\s*=", w.text) for w in writers
+            )
+        )
+
     def parameters(self) -> dict[str, Any]:
         """Return the parameters that the equations declare."""
-        return {name: values for name, values in self._stored.items() if not self._is_state(name)}
+        return {key: values for key, values in self._stored.items() if not self._forgets_start(key)}
 
     def channels(self, jumps: Mapping[str, Any], targets: Any) -> list[Channel]:
-        """Return one link for each variable."""
-        return [Channel(jump, {name: 1.0}) for name, jump in jumps.items()]
+        """Return one link if the variables jump in proportion, or else one for each."""
+        acting = {name: jump for name, jump in jumps.items() if np.any(jump)}
+        if len(acting) > 1:
+            first, *_ = acting.values()
+            k = np.argmax(np.abs(first)) if np.ndim(first) else 0
+            ratios = {n: tidy(select(jump, k) / select(first, k)) for n, jump in acting.items()}
+            if all(np.allclose(first * ratios[n], j, rtol=1e-9, atol=0) for n, j in acting.items()):
+                return [Channel(first, ratios)]
+        return [Channel(jump, {name: 1.0}) for name, jump in acting.items()]
 
     def reception(
         self, channel: Channel, members: Ints, culprit: Any
     ) -> tuple[Any, dict[str, Any]]:
-        """Return the variable and its unit."""
-        (name,) = channel.jumps
-        return self._units[name], {"variable": name}
+        """Return the unit of the first variable, and the factor for each."""
+        unit = self._units[next(iter(channel.jumps))]
+        factors = {n: checks.with_unit(x, self._units[n] / unit) for n, x in channel.jumps.items()}
+        return unit, {"receptors": factors}
 
-    def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
+    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
         """Return the equations, with the present mean and spread of each variable as its start."""
-        if template := self._template(members):
+        if template := self._template(members, exact):
             return template, []
-        group, initial = self.dynamics.group, {}
+        initial = {}
         for key, values in self._stored.items():
-            start: Any = mean_of(values, members)
-            if self._is_state(key) and np.ndim(values) and np.ptp(values[members]):
+            start = _own_values(values, members, exact)
+            if not np.ndim(start) and self._is_state(key) and np.ptp(select(values, members)):
                 own = values[members]
                 reach = min(np.sqrt(3) * own.std(), start - own.min(), own.max() - start)
                 start = [start - reach, start + reach]
             if np.any(start):
                 initial[key] = checks.with_unit(start, self._units.get(key, 1))
-        method = group.method_choice if isinstance(group.method_choice, str) else None
+        method = self.dynamics.group.method_choice
         return CustomNeuron(
-            **self._code, method=method, parameters=self._constants, initial=initial
+            **self._code,
+            method=None if method == _DEFAULT_METHODS else method,
+            parameters=self._constants,
+            initial=initial,
         ), []
 
-    def _template(self, members: Ints) -> Neuron | None:
+    def _template(self, members: Ints, exact: bool) -> Neuron | None:
         """Return the description from which `spiking.build` made this group, if it did."""
         group = self.dynamics.group
         values = {
             "refractory" if key == "t_ref" else key: checks.with_unit(
-                mean_of(stored, members), self._units.get(key, 1)
+                _own_values(stored, members, exact), self._units.get(key, 1)
             )
             for key, stored in self.parameters().items()
         }
         for kind in (ConductanceLIF, AdEx):
-            if values.keys() == {field.name for field in fields(kind)}:
+            if values.keys() == set(kind.per_neuron):
                 template = kind().template([])
                 code = (template.threshold, template.reset, template.refractory, template.method)
-                own = (group.events["spike"], self.dynamics.reset_code, group._refractory)
+                own = (group.events["spike"], self.dynamics.reset_code, refractory_of(group))
                 same = _lines(template.equations) == _lines(self._code["equations"])
                 if same and code == (*own, group.method_choice):
                     return kind(**values)
         return None
+
+
+def _own_values(values: Any, members: Ints, exact: bool) -> Any:
+    """Return the members' values, or their mean. Two values would be taken for a range."""
+    each = collapsed(select(values, members))
+    return each if exact and len(members) > 2 else mean_of(each)
 
 
 def _lines(equations: str) -> set[str]:

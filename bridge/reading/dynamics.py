@@ -11,10 +11,12 @@ from brian2.parsing.expressions import parse_expression_dimensions
 from brian2.utils.stringtools import get_identifiers
 
 from bridge.reading.algebra import Polynomial, number, state, symbol
-from bridge.reading.findings import label, quoted
-from bridge.reading.inventory import check_slot
-from bridge.reading.scope import Context, Scope, statements
-from spiking.circuits.neuron import equation_text
+from bridge.reading.findings import label
+from bridge.reading.integration import method_of
+from bridge.reading.program import names_in
+from bridge.reading.scope import Context, Scope
+from ratenet.brian_internals import refractory_of
+from spiking.circuits.code import KEYWORDS, assignments, equation_text, quoted
 
 
 class Conductance(NamedTuple):
@@ -38,6 +40,10 @@ class Dynamics:
         Parameters that synapses set to such a sum times a driving force.
     kicks
         What ``run_regularly`` adds to a variable other than spikes, with the runner.
+    held_for_a_step
+        Parameters that are set from state variables once a step.
+    read_by_synapses, summed
+        The variables that synapses with code of their own use, and the entries that they sum into.
     """
 
     group: Any
@@ -45,13 +51,12 @@ class Dynamics:
     filters: dict[str, float] = field(default_factory=dict)
     conductances: dict[str, Conductance] = field(default_factory=dict)
     kicks: list[tuple[str, Polynomial, Any]] = field(default_factory=list)
+    held_for_a_step: list[str] = field(default_factory=list)
+    read_by_synapses: set[str] = field(default_factory=set)
+    summed: list[tuple[str, slice]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        group = self.group
-        self.scope = Scope(group, self.context)
-        written = {name for code in group.event_codes.values() for name, *_ in statements(code)}
-        written |= {*group.equations.diff_eq_names, "lastspike", "not_refractory"}
-        self.context.changing |= {group.variables[n] for n in written if n in group.variables}
+        self.scope = Scope(self.group, self.context)
 
     @property
     def reset_code(self) -> str:
@@ -63,11 +68,12 @@ class Dynamics:
         """The names on which the time of a spike may depend."""
         group = self.group
         needs = {name: set(eq.identifiers) for name, eq in group.user_equations.items()}
-        for name, _, line in statements(self.reset_code):
+        for name, _, line in assignments(self.reset_code):
             needs.setdefault(name, set()).update(get_identifiers(line))
-        refractory = group._refractory if isinstance(group._refractory, str) else ""
+        refractory = period if isinstance(period := refractory_of(group), str) else ""
         found: set[str] = set()
         pending = get_identifiers(f"{group.events.get('spike', '')} {refractory}")
+        pending |= self.read_by_synapses
         while pending:
             found |= pending
             pending = set().union(*(needs.get(name, ()) for name in pending)) - found
@@ -100,25 +106,30 @@ class Dynamics:
         scope = Scope(self.group, self.context)
         changes = scope.execute(self.reset_code)
         self.scope.varying |= scope.varying
-        return {name: change for name, (change, _) in changes.items() if change.terms}
+        return {name: change for name, change in changes.items() if change.terms}
 
     @cached_property
     def refractory(self) -> Any:
         """The refractory period in seconds, or None if it is a condition or is not fixed."""
-        period = self.group._refractory
+        period = refractory_of(self.group)
         if not isinstance(period, str):
             return float(np.asarray(period))
         value = self.scope.evaluate(period)
         is_time = parse_expression_dimensions(period, resolved(self.scope, period)) is second.dim
         return value.constant if is_time and value.is_constant else None
 
+    @cached_property
+    def method(self) -> str | None:
+        """The integration method that Brian2 takes; None for a user's own."""
+        return method_of(self.scope)
+
     def is_held(self, name: str) -> bool:
         """Return whether a variable stands still during the refractory period."""
         return "unless refractory" in self.group.user_equations[name].flags
 
     def check(self) -> None:
-        """Raise what Brian2 would raise about units, and name custom events that matter."""
-        group, findings = self.group, self.context.findings
+        """Raise what Brian2 would raise about units."""
+        group = self.group
         names = group.user_equations.identifiers - set(group.variables)
         group.equations.check_units(group, _namespace(self.scope, names))
         threshold = group.events["spike"]
@@ -126,27 +137,34 @@ class Dynamics:
             raise TypeError(f"threshold of {label(group)} is {threshold}. Write it as a string.")
         parse_expression_dimensions(threshold, resolved(self.scope, threshold))
         check_statements(self.scope, self.reset_code)
-        for part in (group.state_updater, group.thresholder["spike"], *group.resetter.values()):
-            if not part.active:
-                findings.refuse("inactive part", part, "is switched off", "it is read as running")
-        check_slot(group.thresholder["spike"], "thresholds", findings)
-        if "spike" in group.resetter and group.resetter["spike"].when != "after_resets":
-            check_slot(group.resetter["spike"], "resets", findings)
-        for event, code in group.event_codes.items():
-            if event != "spike" and any(name in self.used for name, *_ in statements(code)):
-                findings.refuse("custom event", group, f"runs {quoted(code)} on {event!r}")
+
+    def account(self) -> None:
+        """Mark the group's own statements that a neuron description holds, or cannot hold."""
+        group, program = self.group, self.context.program
+        for statement in program.of(group, "threshold", "refractory", "equation", "event"):
+            event = getattr(statement.runner, "event", "spike")
+            if event != "spike":
+                text = f"runs {quoted(group.event_codes[event])} on {event!r}"
+                self.context.findings.refuse("custom event", group, text)
+                program.refuse([statement])
+            elif statement.role in ("threshold", "refractory") or (
+                statement.name in self.used & group.user_equations.names
+                and statement.writes.owner.name == group.name
+                and not statement.writes.scalar
+            ):
+                program.represent([statement])
 
 
 def resolved(scope: Scope, code: str) -> dict[str, Any]:
     """Return Brian2's variable for each name that some code reads."""
-    names = get_identifiers(code) - {"True", "False", "and", "or", "not"}
+    names = names_in(scope.group, code) - KEYWORDS
     namespace = _namespace(scope, names - set(scope.group.variables))
     return dict(scope.group.resolve_all(names, namespace, user_identifiers=set()))
 
 
 def check_statements(scope: Scope, code: str) -> None:
     """Raise what Brian2 would raise about the units of some statements."""
-    parsed = statements(code)
+    parsed = assignments(code)
     temporary = {name for name, *_ in parsed} - set(scope.group.variables)
     lines = "\n".join(line for *_, line in parsed)
     check_units_statements(lines, resolved(scope, " ".join(get_identifiers(lines) - temporary)))

@@ -5,39 +5,37 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ratenet.errors import AssumptionWarning, UnsupportedError
+from spiking.circuits.reason import Reason
 
 
 @dataclass
 class Findings:
-    """Collects all findings, so that one message can name them all.
+    """Collects all findings, so that one message can name them all."""
 
-    Each reads ``topic: object text``, like the reasons of a prediction.
-    """
-
-    refusals: dict[str, str] = field(default_factory=dict)
-    approximations: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    refusals: dict[Reason, str] = field(default_factory=dict)
+    approximations: list[Reason] = field(default_factory=list)
+    remarks: list[Reason] = field(default_factory=list)
 
     def refuse(self, topic: str, culprit: Any, text: str, fallback: str = "it is left out") -> None:
         """Name what a Circuit cannot hold, and what becomes of it with ``strict=False``."""
-        self.refusals[f"{topic}: {label(culprit)} {text}"] = fallback
+        self.refusals[Reason(topic, f"{label(culprit)} {text}")] = fallback
 
     def approximate(self, topic: str, culprit: Any, text: str) -> None:
         """Name what a Circuit holds only approximately."""
-        self.approximations.append(f"{topic}: {label(culprit)} {text}")
+        self.approximations.append(Reason(topic, f"{label(culprit)} {text}"))
 
     def remark(self, topic: str, culprit: Any, text: str) -> None:
         """Name what the user should know, although it does not put the prediction in doubt."""
-        self.remarks.append(f"{topic}: {label(culprit)} {text}")
+        self.remarks.append(Reason(topic, f"{label(culprit)} {text}"))
 
     def error(self, remedy: str) -> UnsupportedError:
         """Return the error that lists the refusals."""
         listed = "".join(f"\n- {refusal}" for refusal in self.refusals)
         return UnsupportedError(f"the network cannot be reduced to populations:{listed}\n{remedy}")
 
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Reason, ...]:
         """Return the ways in which the circuit differs from the network."""
-        forced = (f"{refusal}; {fallback}" for refusal, fallback in self.refusals.items())
+        forced = (Reason(r.name, f"{r.text}; {fallback}") for r, fallback in self.refusals.items())
         return tuple(dict.fromkeys([*forced, *self.approximations]))
 
     def warn(self, stacklevel: int) -> None:
@@ -49,9 +47,3 @@ class Findings:
 def label(culprit: Any) -> str:
     """Return how messages name a Brian2 object."""
     return f"{culprit.__class__.__name__} {culprit.name!r}"
-
-
-def quoted(code: Any) -> str:
-    """Return Brian2 code on one line, in quotes."""
-    lines = (" ".join(line.split("#")[0].split()) for line in str(code).splitlines())
-    return repr("; ".join(line for line in lines if line))

@@ -27,6 +27,7 @@ from brian2.groups.neurongroup import SubexpressionUpdater
 
 from bridge.reading.findings import Findings, label
 from ratenet import checks
+from ratenet.brian_internals import is_collected, pathways_of
 from spiking.networks.driver import Feed, StimulusDriver
 
 MONITORS = (EventMonitor, StateMonitor, PopulationRateMonitor)
@@ -40,7 +41,8 @@ class Inventory:
     groups: dict[str, Any] = field(default_factory=dict)
     synapses: list[Any] = field(default_factory=list)
     runners: list[Any] = field(default_factory=list)
-    feeds: list[Feed] = field(default_factory=list)
+    monitors: list[Any] = field(default_factory=list)
+    feeds: list[tuple[StimulusDriver, Feed]] = field(default_factory=list)
     #: Subgroups that are in the network itself, and those that its objects refer to.
     listed: list[Any] = field(default_factory=list)
     connected: list[Any] = field(default_factory=list)
@@ -62,13 +64,9 @@ def objects_of(network: Any, scope: Mapping[str, Any]) -> list[Any]:
             f"{checks.shown(network)}. For a script's own objects pass brian2.collect()."
         )
     if isinstance(network, MagicNetwork):
-        pending = [
-            value
-            for value in scope.values()
-            if isinstance(value, BrianObject)
-            and value.add_to_magic_network
-            and value._scope_key == BrianObject._scope_current_key
-        ]
+        # A local name hides a global one from the code, but not its object from the run.
+        levels = getattr(scope, "maps", [scope])
+        pending = [value for level in levels for value in level.values() if is_collected(value)]
     else:
         pending = [network] if isinstance(network, BrianObject) else list(network)
     found = {}
@@ -85,32 +83,34 @@ def objects_of(network: Any, scope: Mapping[str, Any]) -> list[Any]:
 def take_inventory(network: Any, objects: list[Any], findings: Findings) -> Inventory:
     """Sort the objects, and name those that have no place in a Circuit."""
     inventory = Inventory()
-    contained = {part.id for item in objects for part in item.contained_objects}
+    parts = {part.id for item in objects for part in _own_parts(item)}
     for item in _runnable(network, objects, findings):
         if isinstance(item, SpatialNeuron):
             findings.refuse("compartments", item, f"has {len(item)} compartments")
         elif isinstance(item, NeuronGroup | PoissonGroup | SpikeGeneratorGroup):
             inventory.groups[item.name] = item
+            for part in (part for part in _own_parts(item) if not part.active):
+                findings.refuse("inactive part", part, "is switched off", "it is read as running")
         elif isinstance(item, Synapses):
             inventory.synapses.append(item)
             inventory.connected += [item.source, item.target]
         elif isinstance(item, Subgroup):
             inventory.listed.append(item)
         elif isinstance(item, MONITORS):
+            inventory.monitors.append(item)
             inventory.monitored.append(item.source)
         elif isinstance(item, PoissonInput | SubexpressionUpdater) or type(item) is CodeRunner:
             inventory.runners.append(item)
             inventory.connected.append(item.group)
         elif isinstance(item, StimulusDriver):
-            inventory.feeds += item.feeds
+            inventory.feeds += [(item, feed) for feed in item.feeds]
         elif isinstance(item, NetworkOperation):
             name = getattr(item.function, "__name__", "function")
             findings.refuse("network operation", item, f"runs the Python function {name!r}")
-        elif item.id not in contained and type(item).run is not BrianObject.run:
+        elif item.id not in parts and _has_code(item):
             findings.refuse("unknown object", item, "runs code of its own")
     for kind in ("connected", "monitored"):
-        parts = (part for part in getattr(inventory, kind) if isinstance(part, Subgroup))
-        setattr(inventory, kind, list(parts))
+        setattr(inventory, kind, [s for s in getattr(inventory, kind) if isinstance(s, Subgroup)])
     schedule = getattr(network, "schedule", _SLOTS)
     if (order := [slot for slot in schedule if slot in _SLOTS]) != _SLOTS:
         findings.approximate("schedule", network, f"runs {order}, and is read as running {_SLOTS}")
@@ -122,12 +122,21 @@ def parent_of(group: Any) -> Any:
     return group.source if isinstance(group, Subgroup) else group
 
 
-def check_slot(runner: Any, slot: str, findings: Findings) -> None:
-    """Note an object that was moved within the time step, which changes what a reset discards."""
-    near = {"synapses": ("before_synapses", "after_synapses", "after_thresholds", "before_resets")}
-    if runner.when not in (slot, *near.get(slot, ())):
-        text = f"has when={runner.when!r}, and is read as having when={slot!r}"
-        findings.approximate("schedule", runner, text)
+def _own_parts(item: Any) -> list[Any]:
+    """Return the objects through which Brian2 runs the model of a group or of synapses."""
+    if isinstance(item, SpatialNeuron):
+        return list(item.contained_objects)
+    if isinstance(item, Synapses):
+        parts = [item.state_updater, *pathways_of(item), *item.summed_updaters.values()]
+    elif isinstance(item, NeuronGroup):
+        parts = [item.state_updater, *item.thresholder.values(), *item.resetter.values()]
+    else:
+        parts = list(item.thresholder.values()) if isinstance(item, PoissonGroup) else []
+    return [part for part in parts if part is not None]
+
+
+def _has_code(item: Any) -> bool:
+    return isinstance(item, CodeRunner) or type(item).run is not BrianObject.run
 
 
 def _runnable(network: Any, objects: list[Any], findings: Findings) -> Iterable[Any]:

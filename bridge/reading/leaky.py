@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second, volt
 
-from bridge.reading.algebra import Polynomial, mean_of, number
+from bridge.reading.algebra import Polynomial, collapsed, mean_of, number, select, state
 from bridge.reading.cells import CurrentBasedCells, tidy
-from bridge.reading.signals import as_quantity_or_stimulus, lowest_value
+from bridge.reading.integration import is_faithful
+from bridge.reading.membrane import Membrane
+from bridge.reading.signals import as_quantity_or_stimulus, extremes
 from ratenet import checks
 from ratenet.checks import Ints
 from spiking.circuits.lif import LIF
@@ -16,7 +18,20 @@ from spiking.circuits.neuron import Neuron
 
 #: A current that varies in time becomes evenly spaced spikes of this share of the way to threshold.
 _DRIP = 1e-4
-_MAX_EULER_STEP = 0.03
+
+
+def is_exactly_leaky(membrane: Membrane, reached: list[set[str]]) -> bool:
+    """Return whether a LIF neuron loses nothing. `reached` has the variables of each link."""
+    dynamics, drift = membrane.dynamics, membrane.dynamics.drift
+    currents = membrane.gains.keys() - {membrane.name}
+    return (
+        all(len(variables) == 1 for variables in reached)
+        and all(drift[name].states == {name} and not dynamics.is_held(name) for name in currents)
+        and not any(np.ndim(drift[name].coefficient(state(name))) for name in currents)
+        and not any(np.ndim(gain) for gain in membrane.gains.values())
+        and not dynamics.held_for_a_step
+        and is_faithful(dynamics.method, -np.min(membrane.linear) * dynamics.group.clock.dt_)
+    )
 
 
 class LeakyCells(CurrentBasedCells):
@@ -28,44 +43,49 @@ class LeakyCells(CurrentBasedCells):
         self.unit = volt if group.variables[membrane.name].dim is volt.dim else 1
         self.tau = -1 / membrane.linear
         self.level = membrane.drive.constant * self.tau
-        share = group.clock.dt_ / np.min(self.tau)
-        if share > _MAX_EULER_STEP and (group.method_choice == "euler" or np.any(self._white)):
-            text = f"takes Euler steps of {share:.0%} of its time constant, read as exact steps"
-            self.findings.approximate("time step", group, text)
-        for atom in self.dynamics.drift[membrane.name].atoms:
-            if atom.kind == "normal" and atom.detail > 1.5 * group.clock.dt_:
-                text = f"holds {atom.text} for {atom.detail * second}, read as white noise"
-                self.findings.approximate("coloured noise", group, text)
-
-    @property
-    def _white(self) -> bool:
-        return any(a.kind == "white" for a in self.dynamics.drift[self.membrane.name].atoms)
+        self.check_steps(self.tau)
 
     def parameters(self) -> dict[str, Any]:
         """Add the time constant, and the level at which the membrane would settle."""
         return super().parameters() | {"time constant": self.tau, "constant input": self.level}
 
-    def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
+    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
         """Return a LIF neuron. Rest and constant current are one number, given as `rest`."""
+
+        def own(values: Any) -> Any:
+            each = collapsed(select(values, members))
+            return each if exact and np.ndim(each) else tidy(mean_of(each))
+
         membrane = self.membrane
         values = {"threshold": membrane.threshold, "reset": membrane.reset, "rest": self.level}
         values["noise"] = np.sqrt(membrane.diffusion * self.tau)
-        values |= self._rest_and_current()
-        means = {key: tidy(mean_of(value, members)) for key, value in values.items()}
+        found = {key: own(value) for key, value in (values | self._rest_and_current()).items()}
         inputs = []
         varying = membrane.drive.without(()).map(lambda value: mean_of(value, members))
         if varying.terms:
-            weight, floor = _DRIP * (means["threshold"] - means["reset"]), lowest_value(varying)
+            weight, (low, high) = (
+                _DRIP * mean_of(found["threshold"] - found["reset"]),
+                extremes(varying),
+            )
+            floor = low - 0.01 * (high - low)  # The search can miss the bottom of a trough.
             rate = as_quantity_or_stimulus((varying - number(floor)) * number(1 / weight), Hz)
             inputs.append(Input(name, rate, checks.with_unit(weight, self.unit), kind="regular"))
-            means["rest"] += floor * mean_of(self.tau, members)
+            found["rest"] = found["rest"] + floor * own(self.tau)
         pause = "refractory" if self.dynamics.is_held(membrane.name) else "dead_time"
         neuron = LIF(
-            tau=tidy(mean_of(self.tau, members)) * second,
-            **{pause: tidy(mean_of(self.dynamics.refractory, members)) * second},
-            **{key: checks.with_unit(value, self.unit) for key, value in means.items()},
+            tau=own(self.tau) * second,
+            **{pause: own(self.dynamics.refractory) * second},
+            **{key: checks.with_unit(value, self.unit) for key, value in found.items()},
         )
         return neuron, inputs
+
+    def beats_as_one(self, members: Ints) -> bool:
+        """Return whether these neurons would fire in the same steps, if they got no spikes."""
+        membrane = self.membrane
+        start = self.dynamics.scope.values_of(membrane.name)
+        alike = (np.ptp(select(x, members)) == 0 for x in (start, *self.parameters().values()))
+        fires = np.any(self.level > membrane.threshold) or not membrane.drive.is_constant
+        return len(members) > 1 and fires and all(alike) and not np.any(membrane.diffusion)
 
     def _rest_and_current(self) -> dict[str, Any]:
         """Return the two apart if they have the names that `lif_equations` gives them."""

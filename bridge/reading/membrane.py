@@ -9,6 +9,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from bridge.reading.algebra import Polynomial, collapsed, mean_of, number, state
 from bridge.reading.dynamics import Dynamics
+from bridge.reading.integration import received_area
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,14 @@ class Membrane:
     reset: Any
     gains: dict[str, Any]
     sign: float
+
+    def charge(self, name: str) -> Any:
+        """Return the change of v that a jump of 1 in a variable causes, with the group's steps."""
+        if name == self.name:
+            return self.gains[name]
+        dynamics = self.dynamics
+        steps = -dynamics.drift[name].coefficient(state(name)) * dynamics.group.clock.dt_
+        return self.gains[name] * received_area(dynamics.method, steps)
 
     def synaptic_time(self, jumps: Mapping[str, float], members: Any) -> tuple[float, bool]:
         """Return the decay time of the current that a spike causes, and whether that is exact.
@@ -86,7 +95,7 @@ def membrane_of(dynamics: Dynamics) -> Membrane | None:
     if name not in dynamics.drift or change.terms.keys() - {()} != {(v,)}:
         return None
     gains = _gains(dynamics, name)
-    if not gains or gains.keys() & dynamics.reset != {name}:
+    if not gains or gains.keys() & dynamics.reset != {name} or dynamics.read_by_synapses:
         return None
 
     drift = dynamics.drift[name]

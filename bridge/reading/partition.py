@@ -10,7 +10,7 @@ import numpy as np
 
 from bridge.reading.algebra import select
 from bridge.reading.bundles import Bundle
-from bridge.reading.drives import Drive
+from bridge.reading.external import ExternalSpikes
 from bridge.reading.steps import find_steps
 from bridge.reading.structure import depends, quantile_bins
 from ratenet.checks import Floats, Ints
@@ -45,12 +45,12 @@ class Traits:
         if len(present) < len(degree) and (many or present.min() >= max(present.max() - 1, 3)):
             self.exact.append(degree > 0)
 
-    def add_drive(self, drive: Drive) -> None:
+    def add_input(self, spikes: ExternalSpikes) -> None:
         """Add the rate and the weight of an input."""
-        for values in (*drive.rate.terms.values(), drive.weight):
-            self.add(values, exact=drive.exact)
-        if np.ndim(drive.sources) and not drive.exact:
-            self.add_degree(drive.sources)
+        for values in (*spikes.rate.terms.values(), spikes.weight):
+            self.add(values, exact=spikes.exact)
+        if np.ndim(spikes.sources) and not spikes.exact:
+            self.add_degree(spikes.sources)
 
     def add_synapses(self, bundle: Bundle, incoming: bool) -> None:
         """Add the number, weight, delay and partners of each neuron's synapses."""
@@ -93,6 +93,14 @@ class Partition:
         for number, members in enumerate(self.parts):
             labels[members] = number
         return labels
+
+    @cached_property
+    def ranks(self) -> Any:
+        """The index of each neuron within its population."""
+        ranks = np.empty(len(self.group), dtype=np.int32)
+        for members in self.parts:
+            ranks[members] = np.arange(len(members))
+        return ranks
 
     def names(self, subgroups: Sequence[Any]) -> list[str]:
         """Return each population's name: that of its group or subgroup, if it has one."""

@@ -10,11 +10,13 @@ from scipy.special import ndtri
 
 from bridge.reading.algebra import Atom, Polynomial, collapsed, number, state, times
 from bridge.reading.dynamics import Dynamics, check_statements
-from bridge.reading.findings import label, quoted
-from bridge.reading.inventory import Inventory, check_slot, parent_of
-from bridge.reading.relays import Relay, Relays, symbolic_scope
-from bridge.reading.scope import Context, names_in, statements
-from spiking.circuits.neuron import equation_text
+from bridge.reading.findings import label
+from bridge.reading.inventory import Inventory, parent_of
+from bridge.reading.outside_filters import OutsideFilter, OutsideFilters
+from bridge.reading.program import Statement, code_of
+from bridge.reading.scope import Context, Scope
+from ratenet.brian_internals import PRE_INDEX, pathways_of, synapse_ends
+from spiking.circuits.code import quoted
 
 
 @dataclass(frozen=True)
@@ -36,115 +38,94 @@ class Contact:
     release: float
 
 
-class PathwayReader:
-    """Finds first the variables that synapses write, then the contacts."""
-
-    def __init__(
-        self, inventory: Inventory, neurons: Mapping[str, Dynamics], context: Context
-    ) -> None:
-        self._inventory, self._neurons, self._context = inventory, neurons, context
-        self._findings = context.findings
-        self._relays = Relays(inventory, neurons, context)
-        self._synapses = [synapses for synapses in inventory.synapses if self._acts(synapses)]
-        for synapses in self._synapses:
-            for pathway in synapses._pathways:
-                for name, *_ in statements(pathway.code):
-                    if name in synapses.variables and not _is_synaptic(synapses, name):
-                        context.changing.add(synapses.variables[name])
-
-    def _acts(self, synapses: Any) -> bool:
+def acting_synapses(inventory: Inventory, context: Context) -> list[Any]:
+    """Return the Synapses objects that join two groups."""
+    found = []
+    for synapses in inventory.synapses:
+        ends = (parent_of(end).name for end in (synapses.source, synapses.target))
         if not len(synapses):
-            self._findings.remark("left out", synapses, "has no synapses")
+            context.findings.remark("left out", synapses, "has no synapses")
+        elif all(end in inventory.groups for end in ends):
+            found.append(synapses)
         if isinstance(synapses.target, Synapses):
             text = f"acts on the synapses {synapses.target.name!r}"
-            self._findings.refuse("plasticity", synapses, text)
-        ends = (parent_of(end).name for end in (synapses.source, synapses.target))
-        return len(synapses) > 0 and all(end in self._inventory.groups for end in ends)
+            context.findings.refuse("plasticity", synapses, text)
+            context.program.refuse(context.program.of(synapses))
+    return found
 
-    def find_relays(self) -> None:
-        """Find the summed and linked variables, which must precede any expansion of equations."""
-        self._relays.find(self._synapses)
+
+class PathwayReader:
+    """Reads synapses as static ones, and names whatever else they do."""
+
+    def __init__(
+        self, all_synapses: list[Any], neurons: Mapping[str, Dynamics], context: Context
+    ) -> None:
+        self._synapses, self._neurons, self._context = all_synapses, neurons, context
+        self._findings, self._program = context.findings, context.program
+        self._filters = OutsideFilters(all_synapses, neurons, context).of
 
     def contacts(self) -> list[Contact]:
-        """Return the contacts, and name whatever else the synapses do."""
+        """Return the contacts of all pathways."""
         found = []
         for synapses in self._synapses:
-            needed = self._needed(synapses)
-            self._name_plasticity(synapses, needed)
-            own = [
-                c for p in synapses._pathways if p.active for c in self._read(synapses, p, needed)
-            ]
-            if len({contact.target for contact in own}) < len(own):
-                text = "has several pathways on the same synapses, read as wired independently"
-                self._findings.approximate("pathways", synapses, text)
-            found += own
+            self._refuse_own_changes(synapses)
+            found += [c for pathway in pathways_of(synapses) for c in self._read(synapses, pathway)]
         return found
 
-    def _needed(self, synapses: Any) -> set[str]:
-        """Return the names on which the effect of a spike depends."""
-        lines = [found for pathway in synapses._pathways for found in statements(pathway.code)]
-        variables = synapses.variables
-        needed = {n for n, *_ in lines if n in variables and self._relays.matters(variables[n])}
-        if any(variable in self._relays.of for variable in variables.values()):
-            sums = (updater.expression.code for updater in synapses.summed_updaters.values())
-            needed = needed.union(*(names_in(synapses, code) for code in sums))
-        while True:
-            used = [names_in(synapses, line) for name, _, line in lines if name in needed]
-            if (wider := needed.union(*used)) == needed:
-                return needed
-            needed = wider
-
-    def _name_plasticity(self, synapses: Any, needed: set[str]) -> None:
-        plastic = {
-            name
-            for name in needed
-            if _is_synaptic(synapses, name) and synapses.variables[name] not in self._relays.of
-        }
-        codes = [pathway.code for pathway in synapses._pathways if pathway.active]
-        for runner in self._inventory.runners:
-            if runner.group.name == synapses.name:
-                codes.append(runner.abstract_code)
-                for name, _, line in statements(runner.abstract_code):
-                    if name in synapses.variables and self._relays.matters(
-                        synapses.variables[name]
-                    ):
-                        self._findings.refuse("regular update", runner, f"runs {quoted(line)}")
-        terms = [line for code in codes for name, _, line in statements(code) if name in plastic]
-        for equations in (synapses.equations, synapses.event_driven):
-            names = sorted(plastic & equations.diff_eq_names) if equations else []
-            terms += [equation_text(equations[name]) for name in names]
-        if terms:
-            text = f"changes its own weights by {quoted('; '.join(terms))}"
+    def _refuse_own_changes(self, synapses: Any) -> None:
+        """Refuse what changes the variables that a weight depends on, and regular updates."""
+        plastic, read = [], set[Any]()
+        for statement in self._program.of(synapses):
+            if (
+                statement.role == "pathway" and self._destinations(statement.writes)
+            ) or statement in self._program.represented:
+                read |= statement.reads
+        for statement in self._program.of(synapses, "pathway", "regular", "equation"):
+            if statement.role == "regular" and (
+                not _is_synaptic(statement) or statement.writes in self._filters
+            ):
+                text = f"runs {quoted(statement.text)}"
+                self._findings.refuse("regular update", statement.runner, text)
+                self._program.refuse([statement])
+            elif _is_synaptic(statement) and statement.writes not in self._filters:
+                plastic.append(statement)
+        if any(statement.writes in read for statement in plastic):
+            terms = sorted(plastic, key=lambda statement: statement.role == "equation")
+            text = f"changes its own weights by {quoted('; '.join(s.text for s in terms))}"
             self._findings.refuse("plasticity", synapses, text, "its present weights are used")
+            self._program.refuse(plastic)
 
-    def _read(self, synapses: Any, pathway: Any, needed: set[str]) -> list[Contact]:
-        relayed = {n for n in needed if synapses.variables.get(n) in self._relays.of}
-        scope = symbolic_scope(
-            synapses, self._context, {n for n in relayed if _is_synaptic(synapses, n)}
-        )
+    def _read(self, synapses: Any, pathway: Any) -> list[Contact]:
+        block, scope = self._program.of(pathway), Scope(synapses, self._context)
+        for statement in block:
+            if _is_synaptic(statement) and statement.writes in self._filters:
+                scope.assume_state(statement.name)
         check_statements(scope, pathway.code)
-        code = "\n".join(line for name, _, line in statements(pathway.code) if name in needed)
         jumps: dict[tuple[str, bool], dict[str, Any]] = {}
         releases = set()
-        for name, (change, line) in scope.execute(code).items():
+        for name, change in scope.execute(code_of(block)).items():
             variable = synapses.variables[name]
-            if not self._relays.matters(variable):
+            statements = [statement for statement in block if statement.writes is variable]
+            if not (filters := self._destinations(variable)):
                 continue
             effect = self._effect(synapses, pathway, name, change)
             if isinstance(effect, str):
-                self._findings.refuse("synaptic effect", synapses, f"runs {quoted(line)}, {effect}")
+                text = f"runs {quoted(statements[-1].text)}, {effect}"
+                self._findings.refuse("synaptic effect", synapses, text)
+                self._program.refuse(statements)
                 continue
-            own = Relay(variable.owner.name, variable.name, 1.0, linked=False)
-            for relay in self._relays.of.get(variable, [own]):
-                into = jumps.setdefault((relay.target, relay.linked), {})
-                into[relay.variable] = times(effect[0], relay.gain)
+            self._program.represent(statements)
+            for found in filters:
+                into = jumps.setdefault((found.target, found.linked), {})
+                jump = times(effect[0], found.gain)
+                into[found.variable] = (
+                    into[found.variable] + jump if found.variable in into else jump
+                )
             releases.add(effect[1])
         if len(releases) > 1:
-            text = f"releases with several probabilities in {quoted(code)}"
+            text = f"releases with several probabilities in {quoted(code_of(block))}"
             self._findings.refuse("synaptic effect", synapses, text, "the lowest is used")
-        if jumps:
-            check_slot(pathway, "synapses", self._findings)
-        pre, post = (synapses.variables[f"_synaptic_{end}"].get_value() for end in ("pre", "post"))
+        pre, post = synapse_ends(synapses)
         delay = collapsed(pathway.variables["delay"].get_value())
         source = parent_of(synapses.source).name
         return [
@@ -154,15 +135,22 @@ class PathwayReader:
             for (target, linked), into in jumps.items()
         ]
 
+    def _destinations(self, variable: Any) -> list[OutsideFilter]:
+        """Return the variables of neurons that a jump of this variable reaches."""
+        owner = self._neurons.get(variable.owner.name)
+        if owner is not None and variable.name in owner.used:
+            return [OutsideFilter(variable.owner.name, variable.name, 1.0, linked=False)]
+        return self._filters.get(variable, [])
+
     def _effect(self, synapses: Any, pathway: Any, name: str, change: Polynomial) -> Any:
         """Return the jump and the probability of release, or why there are none."""
-        variable = synapses.variables[name]
+        variable, target = synapses.variables[name], parent_of(synapses.target)
         if pathway.prepost != "pre" or pathway.event != "spike":
             return f"which follows the {pathway.prepost}synaptic event {pathway.event!r}"
-        if synapses.variables.indices[name] == "_presynaptic_idx":
+        if synapses.variables.indices[name] == PRE_INDEX:
             return "which changes the presynaptic neuron"
-        if variable not in self._relays.of and variable.owner.name not in self._neurons:
-            return "which changes an input"
+        if variable.owner.name not in (target.name, synapses.name):
+            return f"which changes {variable.owner.name!r} through a linked variable"
         gate, release = state("not_refractory"), 1.0
         if change.terms.keys() == {(gate,)} and variable.conditional_write is not None:
             change = number(change.coefficient(gate))
@@ -184,9 +172,8 @@ class PathwayReader:
         return change.constant, release
 
 
-def _is_synaptic(synapses: Any, name: str) -> bool:
-    owner = getattr(synapses.variables.get(name), "owner", None)
-    return owner is not None and owner.name == synapses.name
+def _is_synaptic(statement: Statement) -> bool:
+    return bool(statement.writes.owner.name == statement.group.name)
 
 
 def _is_release(atom: Atom) -> bool:

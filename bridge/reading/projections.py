@@ -80,6 +80,37 @@ def projections_of(bundle: Bundle, source: Side, target: Side, cells: Cells) -> 
     return found
 
 
+def listed_projections(
+    bundle: Bundle, source: Side, target: Side, cells: Cells
+) -> list[Projection]:
+    """Return one projection for each pair of populations, with its actual synapses."""
+    if bundle.contact.post is None:
+        return list(_through_hub(bundle, source, target, cells))
+    found = []
+    for pre, post, chosen, wiring in listed_blocks(bundle.pre, bundle.post, source, target):
+        members = target.partition.parts[post]
+        unit, options = cells.reception(bundle.channel, members, bundle.contact.culprit)
+        weight, delay = (collapsed(select(x, chosen)) for x in (bundle.weight, bundle.delay))
+        names = source.names[pre], target.names[post]
+        weight, delay = checks.with_unit(weight, unit), checks.with_unit(delay, second)
+        found.append(Projection(*names, weight, delay=delay, wiring=wiring, **options))
+    return found
+
+
+def listed_blocks(
+    pre: Ints, post: Ints, source: Side, target: Side
+) -> Iterator[tuple[int, int, Ints, tuple[Ints, Ints]]]:
+    """Yield two populations, the synapses between them, and their ends within the populations.
+
+    These are copies, as Brian2 may change or move the arrays of a network that goes on running.
+    """
+    pairs = source.partition.labels[pre] * len(target.names) + target.partition.labels[post]
+    for pair in np.flatnonzero(np.bincount(pairs)):
+        chosen = np.flatnonzero(pairs == pair)
+        ends = source.partition.ranks[pre[chosen]], target.partition.ranks[post[chosen]]
+        yield *divmod(int(pair), len(target.names)), chosen, ends
+
+
 def _blocks(bundle: Bundle, source: Side, target: Side) -> Iterator[tuple[int, int, _Block]]:
     sample, labels = bundle.sample, source.partition.labels
     sample_pre, sample_post = labels[sample.pre], target.partition.labels[sample.post]

@@ -42,9 +42,10 @@ class QuadraticCells(CurrentBasedCells):
         eta = self.drive.constant
         return found | ({"excitability": eta} if 4 * len(np.unique(eta)) < np.size(eta) else {})
 
-    def describe(self, name: str, members: Ints) -> tuple[Neuron, list[Input]]:
+    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
         """Return a QIF neuron with the Lorentzian that fits the excitabilities."""
         membrane, group = self.membrane, self.dynamics.group
+        self.check_steps(self.tau)
         eta = np.sort(np.broadcast_to(select(self.drive.constant, members), len(members)))
         centre, width, excitability = fit_lorentzian(eta)
         if not is_lorentzian(eta, centre, width):

@@ -11,9 +11,11 @@ from bridge.reading.constants import Constants, calling_frame, calling_scope, ou
 from bridge.reading.findings import Findings, label
 from bridge.reading.inventory import is_network, objects_of, take_inventory
 from bridge.reading.partition import has_own_name
+from bridge.reading.program import Program
 from bridge.reading.reduction import Members, reduce_network
 from bridge.reading.scope import Context
 from ratenet import checks
+from ratenet.brian_internals import device_of
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
 
@@ -36,6 +38,7 @@ def read(
     namespace: Mapping[str, Any] | None = None,
     strict: bool = True,
     bins: int = 1,
+    exact: bool = False,
 ) -> Circuit:
     """Return the Circuit of a Brian2 network, which is left unchanged.
 
@@ -54,6 +57,10 @@ def read(
     bins : int
         Read a population in which a parameter varies continuously as this many, one for each
         quantile. By default it has the parameter's mean.
+    exact : bool
+        Keep each neuron's parameters, the actual wiring, and the code of synapses that are not
+        static, in place of their statistics. Such a circuit can be built, simulated and swept, but
+        a theory approximates or refuses these parts.
 
     Returns
     -------
@@ -76,7 +83,7 @@ def read(
     >>> circuit = bridge.read(brian2.Network(neurons, synapses, drive))
     >>> bridge.predict(circuit).rates[neurons.name]
     """
-    return read_network(network, namespace=namespace, strict=strict, bins=bins).circuit
+    return read_network(network, namespace=namespace, strict=strict, bins=bins, exact=exact).circuit
 
 
 def read_network(
@@ -85,6 +92,7 @@ def read_network(
     namespace: Mapping[str, Any] | None = None,
     strict: bool = True,
     bins: int = 1,
+    exact: bool = False,
     variables: Mapping[str, Any] | None = None,
 ) -> Reading:
     """Read a network as `read` does. Unnamed groups take the names that `variables` gives them."""
@@ -99,7 +107,7 @@ def read_network(
     constants = Constants(names, outer, objects, findings)
     inventory = take_inventory(network, objects, findings)
     circuit, members = read_built_qif(inventory, findings) or reduce_network(
-        inventory, Context(constants, findings), scope, bins
+        inventory, Context(constants, findings, Program(inventory)), scope, bins, bool(exact)
     )
     if strict and findings.refusals:
         raise findings.error(_FORCE)
@@ -146,9 +154,7 @@ def as_circuit(subject: Any) -> Circuit:
 
 def _check_readable(objects: list[Any]) -> None:
     for item in objects:
-        device = getattr(getattr(item, "variables", {}).get("_synaptic_pre"), "device", None)
-        device = device or item.clock.variables["t"].device
-        if not getattr(device, "has_been_run", True):
+        if not getattr(device_of(item), "has_been_run", True):
             raise UnsupportedError(
                 f"{label(item)} lives on a standalone device, so its values do not exist until it "
                 "has run. Read it after the run, leave out set_device, or use `ratebridge check`."

@@ -1,20 +1,22 @@
 """Reduce the objects of a network to populations, projections and inputs."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import NeuronGroup, Subgroup, second
+from brian2 import Subgroup, second
 
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.bundles import Bundle, bundles_of
 from bridge.reading.cells import Cells
+from bridge.reading.coincidence import joined
 from bridge.reading.custom import CustomCells
-from bridge.reading.drives import Drive, injected_drives, synaptic_drives
 from bridge.reading.dynamics import Dynamics
+from bridge.reading.external import ExternalSpikes, injected_spikes, synaptic_spikes
+from bridge.reading.interpretation import Interpretation, interpret
 from bridge.reading.inventory import Inventory, parent_of
 from bridge.reading.leaky import LeakyCells
-from bridge.reading.membrane import membrane_of
 from bridge.reading.partition import (
     Partition,
     Traits,
@@ -24,49 +26,32 @@ from bridge.reading.partition import (
     relative_spread,
     wiring_tags,
 )
-from bridge.reading.pathways import Contact, PathwayReader
-from bridge.reading.projections import Side, projections_of
-from bridge.reading.quadratic import QuadraticCells
+from bridge.reading.pathways import Contact
+from bridge.reading.projections import Side, listed_projections, projections_of
 from bridge.reading.scope import Context
-from bridge.reading.sources import Source, source_of
-from bridge.reading.updates import Injection, read_updates
+from ratenet.brian_internals import linked_names
 from ratenet.checks import Ints
 from spiking.circuits.circuit import Circuit, Population
+from spiking.circuits.links import Projection
 
 #: For each population, its NeuronGroup and the indices of its neurons.
 Members = dict[str, tuple[Any, Ints]]
 
 
 def reduce_network(
-    inventory: Inventory, context: Context, scope: Mapping[str, Any], bins: int
+    inventory: Inventory, context: Context, scope: Mapping[str, Any], bins: int, exact: bool
 ) -> tuple[Circuit, Members]:
     """Return the circuit without its notes, and where its populations lie."""
-    neurons, sources, contacts, injections = _read_code(inventory, context)
-    if not neurons:
-        remedy = "It has no NeuronGroup of point neurons with a threshold."
-        raise context.findings.error(remedy)
-    cells = _recognize(neurons, bool(injections) or any(c.source in sources for c in contacts))
-    drives = [
-        d for i in injections if i.target in cells for d in injected_drives(i, cells[i.target])
-    ]
-    bundles = []
-    for contact in contacts:
-        own = bundles_of(contact, cells[contact.target], len(inventory.groups[contact.source]))
-        if len(own) > 1 and sum(len(bundle.pre) for bundle in own) > len(contact.pre):
-            text = f"drives {' and '.join(contact.jumps)} together, read as by independent spikes"
-            context.findings.approximate("pathways", contact.culprit, text)
-        for bundle in own:
-            if contact.source in sources:
-                drives += synaptic_drives(bundle, sources[contact.source], context.findings)
-            elif contact.source in cells:
-                bundles.append(bundle)
-
+    code = interpret(inventory, context, exact)
+    cells = code.cells
+    external, bundles = _spikes(code, inventory, context, exact)
     sides, aliases = {}, {}
     for name, own_cells in cells.items():
         group = own_cells.dynamics.group
         known = _subgroups(group, [*inventory.listed, *scope.values()], inventory)
         positions = _positions(own_cells.dynamics)
-        partition = _partition(own_cells, inventory, bundles, drives, positions, bins)
+        partition = _partition(own_cells, inventory, bundles, external, positions, bins)
+        _name_heterogeneity(own_cells, partition, bins, exact)
         sides[name] = Side(partition, partition.names(known), positions)
         for whole in (group, *known):
             aliases[whole.name] = tuple(sides[name].names[k] for k in partition.covering(whole))
@@ -74,64 +59,80 @@ def reduce_network(
     populations, inputs, members = [], [], {}
     for group_name, side in sides.items():
         for name, part in zip(side.names, side.partition.parts, strict=True):
-            neuron, own_inputs = cells[group_name].describe(name, part)
+            neuron, own_inputs = cells[group_name].describe(name, part, exact)
             populations.append(Population(name, len(part), neuron))
             members[name] = side.partition.group, part
-            onto = (drive for drive in drives if drive.target == group_name)
-            inputs += [i for drive in onto for i in drive.inputs(name, part, cells[group_name])]
+            onto = (spikes for spikes in external if spikes.target == group_name)
+            inputs += [i for spikes in onto for i in spikes.inputs(name, part, cells[group_name])]
             inputs += own_inputs
+    describe = listed_projections if exact else projections_of
     projections = [
         projection
         for b in bundles
-        for projection in projections_of(
+        for projection in describe(
             b, sides[b.contact.source], sides[b.contact.target], cells[b.contact.target]
         )
     ]
+    projections += [projection for own in code.carried for projection in own.projections(sides)]
     groups = {alias: names for alias, names in aliases.items() if names and alias not in members}
-    dt = _time_step([dynamics.group for dynamics in neurons.values()], context)
-    return Circuit(populations, projections, inputs, dt=dt, groups=groups), members
+    circuit = Circuit(populations, projections, inputs, dt=code.dt * second, groups=groups)
+    _name_lockstep(circuit, members, cells)
+    return circuit, members
 
 
-def _read_code(
-    inventory: Inventory, context: Context
-) -> tuple[dict[str, Dynamics], dict[str, Source], list[Contact], list[Injection]]:
-    """Expand all code. Whether a name is a constant depends on what else writes to it."""
-    groups = inventory.groups
-    every = {n: Dynamics(g, context) for n, g in groups.items() if isinstance(g, NeuronGroup)}
-    neurons = {name: dynamics for name, dynamics in every.items() if "spike" in groups[name].events}
-    for dynamics in neurons.values():
-        dynamics.check()
-    pathways = PathwayReader(inventory, neurons, context)
-    injections = read_updates(inventory, neurons, context)
-    pathways.find_relays()
-    firing = (name for name, group in groups.items() if "spike" in group.events)
-    sources = {n: source for n in firing if (source := source_of(groups[n], context)) is not None}
-    contacts = pathways.contacts()
-    read_by_others = {
-        d.group.variables[link].owner.name
-        for d in neurons.values()
-        for link in d.group._linked_variables
-    }
-    for name in every.keys() - neurons.keys() - read_by_others:
-        context.findings.remark("left out", groups[name], "has no threshold, so it has no rate")
-    neurons = {name: dynamics for name, dynamics in neurons.items() if name not in sources}
-    return neurons, sources, [c for c in contacts if c.target in neurons], injections
+def _spikes(
+    code: Interpretation, inventory: Inventory, context: Context, exact: bool
+) -> tuple[list[ExternalSpikes], list[Bundle]]:
+    """Return the spikes that come from outside, and the static synapses between neurons."""
+    external, bundles, findings = [], [], context.findings
+    sizes = {name: len(group) for name, group in inventory.groups.items()}
+    # Synapses that are listed one by one deliver their spikes together as they are.
+    listed = [c for c in code.contacts if exact and c.source in code.cells]
+    counted = [c for c in code.contacts if not (exact and c.source in code.cells)]
+
+    def note_apart(culprit: Any, jumps: Mapping[str, Any]) -> None:
+        text = f"drives {' and '.join(jumps)} together, read as by independent spikes"
+        findings.approximate("pathways", culprit, text)
+
+    for injection in code.injections:
+        external += (found := injected_spikes(injection, code.cells[injection.target]))
+        if np.any(sum(spikes.weight != 0 for spikes in found) > 1):
+            note_apart(injection.culprit, injection.jumps)
+    for contact in listed:
+        bundles += bundles_of(contact, code.cells[contact.target], sizes[contact.source])
+    counted = joined(counted, sizes, code.sources, findings)
+    _name_pathways(counted, context)
+    for contact in counted:
+        own = bundles_of(contact, code.cells[contact.target], sizes[contact.source])
+        if len(own) > 1 and sum(len(bundle.pre) for bundle in own) > len(contact.pre):
+            note_apart(contact.culprit, contact.jumps)
+        if source := code.sources.get(contact.source):
+            external += [
+                found for bundle in own for found in synaptic_spikes(bundle, source, findings)
+            ]
+        else:
+            bundles += own
+    return external, bundles
 
 
-def _recognize(neurons: Mapping[str, Dynamics], has_spike_input: bool) -> dict[str, Cells]:
-    """Return the most specific description that one theory can use for all groups."""
-    membranes = {name: membrane_of(dynamics) for name, dynamics in neurons.items()}
-    found = [membrane for membrane in membranes.values() if membrane is not None]
-    if len(found) == len(neurons) and all(np.any(membrane.quadratic) for membrane in found):
-        quadratic = {m.dynamics.group.name: QuadraticCells(m) for m in found}
-        # Identical neurons under spike input are driven by fluctuations, which "qif" leaves out.
-        diverse = all(np.ndim(cells.drive.constant) for cells in quadratic.values())
-        if (diverse or not has_spike_input) and all(c.has_spiking_form for c in quadratic.values()):
-            return dict(quadratic)
-    return {
-        name: LeakyCells(m) if m and not np.any(m.quadratic) else CustomCells(neurons[name])
-        for name, m in membranes.items()
-    }
+def _name_pathways(contacts: list[Contact], context: Context) -> None:
+    counts = Counter((contact.culprit.name, contact.target) for contact in contacts)
+    for contact in (c for c in contacts if counts[c.culprit.name, c.target] > 1):
+        text = "has several pathways on the same synapses, read as wired independently"
+        context.findings.approximate("pathways", contact.culprit, text)
+
+
+def _name_lockstep(circuit: Circuit, members: Members, cells: Mapping[str, Cells]) -> None:
+    """Note neurons that nothing tells apart, as a circuit's start from different voltages."""
+    for name, (group, part) in members.items():
+        own, links = cells[group.name], circuit.links_onto(name)
+        heard = any(p.source == name and circuit.indegree(p) > 1 for p in circuit.projections)
+        undisturbed = not any(
+            isinstance(link, Projection) or link.kind == "poisson" for link in links
+        )
+        if heard and undisturbed and isinstance(own, LeakyCells) and own.beats_as_one(part):
+            text = f"starts all of {name} alike and without noise, read as out of step"
+            own.findings.approximate("lockstep", group, text)
 
 
 def _subgroups(group: Any, preferred: list[Any], inventory: Inventory) -> list[Any]:
@@ -150,7 +151,7 @@ def _is_part(subgroup: Any, group: Any) -> bool:
 def _positions(dynamics: Dynamics) -> dict[str, Any]:
     """Return the parameters that vary but act on no spike, such as coordinates and labels."""
     group = dynamics.group
-    unused = group.user_equations.parameter_names - dynamics.used - group._linked_variables
+    unused = group.user_equations.parameter_names - dynamics.used - linked_names(group)
     fixed = (n for n in sorted(unused) if group.variables[n] not in dynamics.context.changing)
     values = {name: collapsed(group.variables[name].get_value()) for name in fixed}
     return {name: found for name, found in values.items() if np.ndim(found)}
@@ -160,16 +161,16 @@ def _partition(
     cells: Cells,
     inventory: Inventory,
     bundles: list[Bundle],
-    drives: list[Drive],
+    external: list[ExternalSpikes],
     positions: Mapping[str, Any],
     bins: int,
 ) -> Partition:
     group, parameters, traits = cells.dynamics.group, cells.parameters(), Traits()
     for values in parameters.values():
         traits.add(values, exact=True)
-    for drive in drives:
-        if drive.target == group.name and np.size(drive.weight) in (1, len(group)):
-            traits.add_drive(drive)
+    for spikes in external:
+        if spikes.target == group.name and np.size(spikes.weight) in (1, len(group)):
+            traits.add_input(spikes)
     for bundle in bundles:
         if bundle.contact.source == group.name:
             traits.add_synapses(bundle, incoming=False)
@@ -180,16 +181,17 @@ def _partition(
     cuts = [s for s in (*inventory.listed, *inventory.connected, *named) if _is_part(s, group)]
     given = [s for s in inventory.listed if _is_part(s, group) and has_own_name(s)]
     partition = divide(group, cuts, given, traits, wiring_tags(positions.values(), recurrent))
-    if bins > 1:
-        partition = in_bins(partition, parameters.values(), bins)
-    _name_heterogeneity(cells, partition, bins)
-    return partition
+    return in_bins(partition, parameters.values(), bins) if bins > 1 else partition
 
 
-def _name_heterogeneity(cells: Cells, partition: Partition, bins: int) -> None:
+def _name_heterogeneity(cells: Cells, partition: Partition, bins: int, exact: bool) -> None:
     dynamics = cells.dynamics
     for name, values in cells.parameters().items():
-        spread = max(relative_spread(select(values, part)) for part in partition.parts)
+        # An exact circuit has arrays, but for a pair of neurons and for input that varies in time.
+        parts = (
+            p for p in partition.parts if not exact or len(p) == 2 or name.startswith("input ")
+        )
+        spread = max((relative_spread(select(values, part)) for part in parts), default=0.0)
         if spread:
             terms = [
                 term
@@ -203,12 +205,3 @@ def _name_heterogeneity(cells: Cells, partition: Partition, bins: int) -> None:
                 f"mean; raise bins (now {bins}) to read it as more populations"
             )
             dynamics.context.findings.approximate("heterogeneity", dynamics.group, text)
-
-
-def _time_step(groups: list[Any], context: Context) -> Any:
-    shortest = min(group.clock.dt_ for group in groups)
-    for group in groups:
-        if group.clock.dt_ != shortest:
-            text = f"has dt = {group.clock.dt}, and is read with the others' {shortest * second}"
-            context.findings.approximate("time step", group, text)
-    return shortest * second

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from brian2 import TimedArray
+from brian2 import Synapses, TimedArray
 from brian2.core.namespace import DEFAULT_FUNCTIONS
 from brian2.core.variables import ArrayVariable, AuxiliaryVariable, Constant, Subexpression
-from brian2.utils.stringtools import get_identifiers
 
 from bridge.reading.algebra import (
     Atom,
@@ -24,8 +23,17 @@ from bridge.reading.algebra import (
 )
 from bridge.reading.constants import Constants
 from bridge.reading.findings import Findings, label
-from bridge.reading.signals import TIME, function_of_time, table_lookup
+from bridge.reading.program import Program
+from bridge.reading.signals import TIME, extremes, function_of_time, table_lookup
 from ratenet import checks
+from ratenet.brian_internals import (
+    OWN_INDEX,
+    POST_INDEX,
+    SHARED_INDEX,
+    SUBGROUP_INDEX,
+    declared_units,
+)
+from spiking.circuits.code import assignments
 from spiking.networks.noise import NOISE_FUNCTIONS
 
 _MAX_DEGREE = 4
@@ -50,38 +58,21 @@ class Context:
     Attributes
     ----------
     changing
-        The neurons' variables that something writes to during a run.
+        The variables that something writes to during a run. Those of synapses count as frozen.
     defined
-        Those among them that are set to a known expression, with its value for each neuron.
+        The variables that are set to a known expression, with its value for each neuron.
     """
 
     constants: Constants
     findings: Findings
-    changing: set[Any] = field(default_factory=set)
+    program: Program
+    changing: set[Any] = field(init=False)
     defined: dict[Any, Polynomial] = field(default_factory=dict)
     serials: Iterator[int] = field(default_factory=lambda: itertools.count(1))
 
-
-def statements(code: str) -> list[tuple[str, ast.expr, str]]:
-    """Return each statement's target, the expression for its new value, and its text."""
-    lines = (part.strip() for line in code.splitlines() for part in line.split("#")[0].split(";"))
-    found = []
-    for line in filter(None, lines):
-        match ast.parse(line).body[0]:
-            case ast.Assign(targets=[ast.Name(id=name)], value=value):
-                found.append((name, value, line))
-            case ast.AugAssign(target=ast.Name(id=name), op=op, value=value):
-                found.append((name, ast.BinOp(ast.Name(name, ast.Load()), op, value), line))
-            case _:
-                raise SyntaxError(f"{line!r} is not a Brian2 statement. Assign to a variable.")
-    return found
-
-
-def names_in(group: Any, code: str) -> set[str]:
-    """Return the names in some code, and in the subexpressions that it uses."""
-    names = get_identifiers(code)
-    inner = (group.variables.get(name) for name in names)
-    return names.union(*(names_in(group, v.expr) for v in inner if isinstance(v, Subexpression)))
+    def __post_init__(self) -> None:
+        written = (variable for variable in self.program.writers if variable is not None)
+        self.changing = {v for v in written if not isinstance(v.owner, Synapses)}
 
 
 class Scope:
@@ -94,6 +85,7 @@ class Scope:
         self.group, self.context = group, context
         self.interval = interval or float(group.clock.dt_)
         self._assigned: dict[Any, Polynomial] = {}
+        self._whole: set[str] = set()
         #: The parameters used so far that differ from one neuron to the next.
         self.varying: dict[str, Any] = {}
 
@@ -102,23 +94,28 @@ class Scope:
         with np.errstate(all="ignore"):
             return self._value(ast.parse(" ".join(str(code).split()), mode="eval").body)
 
-    def execute(self, code: str) -> dict[str, tuple[Polynomial, str]]:
-        """Run statements; return the change of each variable, and the last line that wrote it."""
-        written: dict[Any, tuple[str, Polynomial, str]] = {}
-        for name, expression, line in statements(code):
-            key = self._key(name)
-            if name in self.group.variables:
-                written[key] = name, written[key][1] if key in written else self._name(name), line
+    def execute(self, code: str) -> dict[str, Polynomial]:
+        """Run statements, and return the change of each variable."""
+        written: dict[Any, tuple[str, Polynomial]] = {}
+        for name, expression, _ in assignments(code):
+            key, variable = self._key(name), self.group.variables.get(name)
+            if variable is not None:
+                written[key] = name, written[key][1] if key in written else self._name(name)
             with np.errstate(all="ignore"):
-                self._assigned[key] = self._value(expression)
-        return {
-            name: (self._assigned[key] - before, line)
-            for key, (name, before, line) in written.items()
-        }
+                value = self._value(expression)
+                if variable is not None and variable.is_integer:
+                    value = self._truncated(expression, value)
+            self._assigned[key] = value
+            self._whole = self._whole - {name} | ({name} if self._is_whole(expression) else set())
+        return {name: self._assigned[key] - before for key, (name, before) in written.items()}
 
     def values_of(self, name: str) -> Any:
         """Return the present values of a stored variable."""
         return self.group.variables[name].get_value()[self._index(name)]
+
+    def assume_state(self, name: str) -> None:
+        """Let a variable stand for itself, whatever its present values are."""
+        self.assume(name, symbol(state(name)))
 
     def assume(self, name: str, value: Polynomial) -> None:
         """Let a value take the place of a variable."""
@@ -146,7 +143,7 @@ class Scope:
         if variable in self.context.defined:
             return self.context.defined[variable].map(lambda v: select(v, self._index(name)))
         if variable in self.context.changing:
-            if self.group.variables.indices[name] == "_postsynaptic_idx":
+            if self.group.variables.indices[name] == POST_INDEX:
                 return symbol(state(variable.name))
             return symbol(state(name))
         return number(self._parameter(name, variable))
@@ -162,10 +159,10 @@ class Scope:
     def _index(self, name: str) -> Any:
         """Return where each of the group's elements finds its entry of a variable."""
         index = self.group.variables.indices[name]
-        if index in ("_idx", "0"):
-            return slice(None) if index == "_idx" else 0
+        if index in (OWN_INDEX, SHARED_INDEX):
+            return slice(None) if index == OWN_INDEX else 0
         entries = self.group.variables[index].get_value()
-        return entries if index == "_sub_idx" else entries[self._index(index)]
+        return entries if index == SUBGROUP_INDEX else entries[self._index(index)]
 
     def _value(self, node: ast.expr) -> Polynomial:
         match node:
@@ -216,7 +213,9 @@ class Scope:
             slope, rest = excess.coefficient(*draws), excess.without(tuple(draws))
             if np.ndim(slope) == 0 and slope and rest.is_signal:
                 edge = rest * number(-1 / slope)
-                return self._count(node, edge if slope < 0 else _ONE - edge, 1.0)
+                return self._count(
+                    node, self._chance(node, edge if slope < 0 else _ONE - edge), 1.0
+                )
         return self._function(node, function, lambda x: getattr(np, function)(x, 0), [excess])
 
     def _call(self, node: ast.expr, name: str, arguments: list[Polynomial]) -> Polynomial:
@@ -231,11 +230,50 @@ class Scope:
         if name in ("poisson", "seeded_count"):
             sources = arguments[1].constant if name == "seeded_count" else 0.0
             return self._count(node, arguments[0], sources)
-        if name == "int" and not arguments[0].is_constant:
-            whole = isinstance(node.args[0], ast.Compare | ast.BoolOp | ast.Name)  # type: ignore[attr-defined]
-            if whole and TIME not in arguments[0].atoms:
-                return arguments[0]
-        return self._function(node, name, np.trunc if name == "int" else function.pyfunc, arguments)
+        if name == "int":
+            return self._truncated(node.args[0], arguments[0])  # type: ignore[attr-defined]
+        return self._function(node, name, function.pyfunc, arguments)
+
+    def _truncated(self, node: ast.expr, value: Polynomial) -> Polynomial:
+        """Return the whole part of the value of `node`."""
+        if not value.is_constant and self._is_whole(node):
+            return value
+        return self._function(ast.Call(ast.Name("int"), [node], []), "int", np.trunc, [value])
+
+    def _is_whole(self, node: ast.expr) -> bool:
+        """Return whether an expression is a truth value or a whole number, whatever it reads."""
+        match node:
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+                return True
+            case ast.Constant(value=int() | float() as value):
+                return float(value).is_integer()
+            case ast.Name(id=name) if name in self.group.variables:
+                variable = self.group.variables[name]
+                return bool(variable.is_integer or variable.is_boolean)
+            case ast.Name(id=name):
+                return name in self._whole
+            case ast.UnaryOp(operand=operand):
+                return self._is_whole(operand)
+            case ast.BinOp(left=left, op=ast.Add() | ast.Sub() | ast.Mult(), right=right):
+                return self._is_whole(left) and self._is_whole(right)
+            case ast.Call(func=ast.Name(id=name)):
+                return name in ("int", "floor", "ceil", "sign", "poisson", "timestep")
+        return False
+
+    def _chance(self, node: ast.expr, edge: Polynomial) -> Polynomial:
+        """Return the probability that a uniform draw lies below a constant or a signal."""
+        if edge.is_constant:
+            return edge.map(lambda chance: np.clip(chance, 0, 1))
+        low, high = extremes(edge)
+        if low >= -1e-9 * high and high <= 1:
+            return edge
+        if clipped := function_of_time("clip", [edge, number(0.0), _ONE], self.interval):
+            return clipped
+        text = (
+            f"has a probability in {ast.unparse(node)!r} that leaves 0 to 1, and is read as it is"
+        )
+        self.context.findings.approximate("clipped rate", self.group, text)
+        return edge
 
     def _function(
         self, node: ast.expr, name: str, function: Callable[..., Any], arguments: list[Polynomial]
@@ -246,8 +284,6 @@ class Scope:
         return known or self._atom("opaque", node, name, arguments)
 
     def _count(self, node: ast.expr, mean: Polynomial, sources: Any) -> Polynomial:
-        if mean.is_constant and np.all(sources == 1):
-            mean = mean.map(lambda chance: np.clip(chance, 0, 1))
         return self._atom("count", node, sources, [mean])
 
     def _atom(self, kind: Kind, node: ast.expr, detail: Any, inner: list[Polynomial]) -> Polynomial:
@@ -257,7 +293,7 @@ class Scope:
 
 def _call_with_units(function: Any, arguments: list[Polynomial]) -> Any:
     """Return the value of a user's function of constants; None if Python cannot compute it."""
-    python, units = getattr(function, "pyfunc", function), function._arg_units
+    python, units = getattr(function, "pyfunc", function), declared_units(function)[0]
     known = arguments and all(argument.is_constant for argument in arguments)
     if not known or python is None or not getattr(function, "stateless", True):
         return None

@@ -20,6 +20,7 @@ TIME = Atom("time", "t")
 _FOREVER = 2.0**20 * second
 _HOUR = 3600.0
 _MAX_COLUMNS = 64
+_MAX_VERSIONS = 16
 
 #: Functions of one signal, spelled so that both NumPy and Brian2 can evaluate them.
 _TEMPLATES = {
@@ -29,6 +30,7 @@ _TEMPLATES = {
     "abs": "abs({x})",
     "sqrt": "{x}**0.5",
     "floor": "floor({x})",
+    "int": "(int({x} > 0) - int({x} < 0))*floor(abs({x}))",
     "sign": "int({x} > 0) - int({x} < 0)",
     "greater": "int({x} > 0)",
     "greater_equal": "int({x} >= 0)",
@@ -90,15 +92,39 @@ def as_quantity_or_stimulus(polynomial: Polynomial, unit: Any) -> Any:
     return reduce(operator.add, terms)
 
 
-def lowest_value(polynomial: Polynomial) -> float:
-    """Return a lower bound of a signal, from 20 s beyond its last jump and one whole period."""
-    stimulus = as_quantity_or_stimulus(polynomial, 1)
-    span = 20.0 + float(stimulus.period or 0.0)
-    jumps = stimulus.breakpoints(0, span if stimulus.period else _HOUR)
-    grid = np.linspace(0, span + jumps.max(initial=0.0), 200_003)
-    values = stimulus.values(np.concatenate([grid, jumps]))
-    # The grid can miss the bottom of a trough.
-    return float(values.min() - 0.01 * np.ptp(values))
+def extremes(polynomial: Polynomial) -> tuple[float, float]:
+    """Return a signal's least and largest value, from 20 s beyond its last jump and one period."""
+    found = []
+    for stimulus in _versions(polynomial):
+        span = 20.0 + float(stimulus.period or 0.0)
+        jumps = stimulus.breakpoints(0, span if stimulus.period else _HOUR)
+        grid = np.linspace(0, span + jumps.max(initial=0.0), 200_003)
+        values = stimulus.values(np.concatenate([grid, jumps]))
+        found += [values.min(), values.max()]
+    return float(min(found)), float(max(found))
+
+
+def changes_by_holding(polynomial: Polynomial, interval: float, dt: float) -> bool:
+    """Return whether holding a signal for each `interval` moves its mean by 1% of its size."""
+    steps = np.arange(100_000) * dt
+    ticks = np.floor(steps / interval + 1e-6) * interval
+    for stimulus in _versions(polynomial):
+        # Just after each time, so that rounding does not decide on which side of a jump it lies.
+        free, held = (stimulus.values(times + 1e-6 * dt) for times in (steps, ticks))
+        if abs(held.mean() - free.mean()) > 0.01 * np.abs(free).mean():
+            return True
+    return False
+
+
+def _versions(polynomial: Polynomial) -> list[Stimulus]:
+    """Return the signals of the neurons; if they have many different ones, an even choice."""
+    rows = np.unique(np.column_stack(np.broadcast_arrays(*polynomial.terms.values())), axis=0)
+    chosen = np.unique(np.linspace(0, len(rows) - 1, _MAX_VERSIONS).astype(int))
+    found = (Polynomial(dict(zip(polynomial.terms, rows[k], strict=True))) for k in chosen)
+    return [
+        constant(float(own.constant)) if own.is_constant else as_quantity_or_stimulus(own, 1)
+        for own in found
+    ]
 
 
 def function_of_time(name: str, arguments: list[Polynomial], dt: float) -> Polynomial | None:

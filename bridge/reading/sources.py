@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Hz, NeuronGroup, SpikeGeneratorGroup, second
-from scipy.special import chdtrc
+from scipy import stats
 
 from bridge.reading.algebra import Polynomial, collapsed, number
-from bridge.reading.findings import quoted
 from bridge.reading.scope import Context, Scope
 from bridge.reading.signals import signal
+from ratenet.brian_internals import rates_of, refractory_of
 from ratenet.stimuli import sampled
+from spiking.circuits.code import quoted
 
 _SPIKES_PER_BIN = 100
 _STATIONARITY_BINS = 10
@@ -30,14 +31,18 @@ def source_of(group: Any, context: Context) -> Source | None:
         return _listed_spikes(group, context)
     condition = group.events["spike"]
     draw = Scope(group, context).evaluate(condition).sole_atom
-    if draw is not None and draw.kind == "count" and not getattr(group, "_refractory", False):
+    threshold = context.program.of(group, "threshold", "refractory")
+    is_chance = draw is not None and draw.kind == "count" and np.all(draw.detail == 1)
+    if draw is not None and is_chance and not refractory_of(group):
+        context.program.represent(threshold)
         return Source(draw.arguments[0] * number(1 / group.clock.dt_))
     if isinstance(group, NeuronGroup):
         return None
     if Scope(group, context).evaluate("rates").terms:
-        term = quoted(group._rates) if isinstance(group._rates, str) else "set during the run"
+        term = quoted(rates) if isinstance(rates := rates_of(group), str) else "set during the run"
         text = f"has rates {term}, which are not a function of time that a stimulus can hold"
         context.findings.refuse("input rate", group, text)
+    context.program.refuse(threshold)
     return Source(number(0.0))
 
 
@@ -60,9 +65,8 @@ def _listed_spikes(group: Any, context: Context) -> Source:
             return Source(number(collapsed((counts > 0) / intervals.mean())), "regular")
     span = period or times.max() + max(times.max() / len(times), dt)
     coarse = np.histogram(times, _STATIONARITY_BINS, (0, span))[0]
-    scatter = ((coarse - coarse.mean()) ** 2).sum() / coarse.mean()
     rate = number(collapsed(counts / span))
-    if len(times) >= _STATIONARITY_BINS and chdtrc(_STATIONARITY_BINS - 1, scatter) > 1e-4:
+    if len(times) >= _STATIONARITY_BINS and stats.chisquare(coarse).pvalue > 1e-4:
         text = (
             f"is read as Poisson spikes at its mean rate, {len(times) / len(group) / span:.4g} Hz"
         )

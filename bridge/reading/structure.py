@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy import stats
 
 from ratenet.checks import Floats, Ints
 
@@ -40,8 +40,5 @@ def _chi_square_rejects(rows: Ints, columns: Ints, mass: Floats) -> bool:
     mass = mass * mass.sum() / (mass @ mass)
     table = np.bincount(rows * width + columns, mass, height * width).reshape(height, width)
     table = table[table.any(axis=1)][:, table.any(axis=0)]
-    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    statistic = ((table - expected) ** 2 / expected).sum()
-    freedom = (table.shape[0] - 1) * (table.shape[1] - 1)
-    large = statistic - freedom > _MIN_EFFECT * table.sum()
-    return bool(freedom and large and chdtrc(freedom, statistic) < 1e-9)
+    test = stats.chi2_contingency(table, correction=False)
+    return bool(test.pvalue < 1e-9 and test.statistic - test.dof > _MIN_EFFECT * table.sum())

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
 
-from bridge.sweeping.lock import try_lock
 from bridge.sweeping.manifest import FORMAT, KEYS, chunk_points
 from bridge.sweeping.tables import RESULTS, data_frame
 from ratenet import checks
@@ -104,12 +104,14 @@ class Folder:
     def writing(self) -> Iterator[None]:
         """Be the only writer, or raise."""
         self.path.mkdir(parents=True, exist_ok=True)
-        with try_lock(self.path / ".lock") as locked:
-            if not locked:
-                raise self.refusal(
-                    "is being written by another process or thread",
-                    "Wait for that sweep or stop it; bridge.load_sweep shows what it has finished",
-                )
+        try:
+            held = FileLock(self.path / ".lock").acquire(blocking=False)
+        except Timeout:
+            raise self.refusal(
+                "is being written by another process or thread",
+                "Wait for that sweep or stop it; bridge.load_sweep shows what it has finished",
+            ) from None
+        with held:
             yield
 
     def save_manifest(self, manifest: Mapping[str, Any]) -> None:

@@ -11,12 +11,15 @@ from brian2 import second
 
 from bridge.comparison.rows import comparison_row, simulated_columns, standard_error
 from bridge.comparison.runs import wiring_seeds
+from bridge.lowering import lower
+from bridge.network.choice import TheoryChoice, name_of
+from bridge.network.prediction import predict_quietly
+from bridge.network.regime import regime_of
+from bridge.network.stimuli import varies
+from bridge.network.time_course import time_course
 from bridge.sweeping.description import label
 from bridge.sweeping.tables import RESULTS, STARRED
-from bridge.theories.course import time_course
-from bridge.theories.effective import effective_parameters, wta_layout
-from bridge.theories.prediction import predict_quietly, varies
-from bridge.theories.regime import regime_of
+from bridge.theories.linear.effective import effective_parameters_of, wta_layout
 from ratenet import checks
 from ratenet.errors import ConvergenceError, UnsupportedError
 from spiking.circuits.circuit import Circuit
@@ -51,7 +54,7 @@ class Job:
 
     function: Callable[..., Circuit]
     fixed: Mapping[str, Any]
-    theories: tuple[str, ...]
+    theories: tuple[TheoryChoice, ...]
     repeats: int
     duration: float | None
     transient: float | None
@@ -117,23 +120,25 @@ class Job:
                 for name, rate, measures in zip(circuit.names, rates, pooled, strict=True):
                     yield comparison_row(name, theory, rate, measures) | verdict | shared
 
-    def _predict(self, circuit: Circuit, theory: str) -> tuple[str, list[float], dict[str, Any]]:
+    def _predict(
+        self, circuit: Circuit, theory: TheoryChoice
+    ) -> tuple[str, list[float], dict[str, Any]]:
         """Return the theory that was used, its rates, and its regime and reliability."""
         unknown = [np.nan] * len(circuit.names)
         if not self.theories:
-            return theory, unknown, {}
+            return name_of(theory), unknown, {}
         try:
             if varies(circuit):
                 return self._predict_driven(circuit, theory)
             found = predict_quietly(circuit, theory)
-            reasons = dict.fromkeys(reason.partition(":")[0] for reason in found.reasons)
+            reasons = dict.fromkeys(reason.name for reason in found.reasons)
         except (UnsupportedError, ConvergenceError) as error:
             failure = "unsupported" if isinstance(error, UnsupportedError) else "unconverged"
-            return theory, unknown, _verdict(failure, [failure])
+            return name_of(theory), unknown, _verdict(failure, [failure])
         return found.theory, list(map(float, found.rates.values())), _verdict(found.regime, reasons)
 
     def _predict_driven(
-        self, circuit: Circuit, theory: str
+        self, circuit: Circuit, theory: TheoryChoice
     ) -> tuple[str, list[float], dict[str, Any]]:
         if self.duration is None or self.transient is None:
             raise ValueError("duration is None, but the input varies in time. Give a duration.")
@@ -150,7 +155,7 @@ def _verdict(regime: str, reasons: Any) -> dict[str, Any]:
 def _measured(circuit: Circuit, recording: Recording) -> _Run:
     measures = [simulated_columns([recording], name) for name in circuit.names]
     rates = np.array([measure["simulated_hz"] for measure in measures])
-    return _Run("runaway" if recording.runaway else regime_of(circuit, rates), measures)
+    return _Run("runaway" if recording.runaway else regime_of(lower(circuit), rates), measures)
 
 
 def _pooled(measures: list[dict[str, float]]) -> dict[str, float]:
@@ -172,9 +177,9 @@ def _usual_regime(runs: list[_Run]) -> str | None:
 
 def _starred(circuit: Circuit) -> dict[str, float]:
     """Return the effective parameters that all groups of a winner-take-all circuit share."""
-    if wta_layout(circuit) is None:
+    if wta_layout(lowered := lower(circuit)) is None:
         return {}
-    effective = effective_parameters(circuit)
+    effective = effective_parameters_of(lowered)
     values = {column: getattr(effective, role) for role, column in STARRED.items()}
     # Rounding makes equal values compare equal, so that they can serve as a plot's axes.
     return {column: round(v, 12) for column, v in values.items() if isinstance(v, float)}

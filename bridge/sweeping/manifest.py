@@ -5,6 +5,7 @@ import platform
 from collections.abc import Mapping
 from typing import Any
 
+from bridge.network.choice import name_of
 from bridge.sweeping.description import describe, label
 from bridge.sweeping.job import Job
 from bridge.sweeping.points import Points
@@ -31,7 +32,7 @@ def new_manifest(
         "transient_s": describe(job.transient),
         "max_rate_hz": describe(job.max_rate),
         "repeats": job.repeats,
-        "theories": list(job.theories),
+        "theories": list(map(name_of, job.theories)),
         "seed": seed,
         "circuits": circuits,
         "point_count": points.count,

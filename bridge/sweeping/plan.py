@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bridge.network.choice import TheoryChoice, applicable
 from bridge.sweeping.description import describe, digest
 from bridge.sweeping.job import Job
 from bridge.sweeping.manifest import new_manifest
 from bridge.sweeping.points import Points
-from bridge.theories.table import choose_theory
 from ratenet import checks
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
@@ -48,11 +48,11 @@ def make_plan(job: Job, points: Points, seed: int, chunk_size: int | None) -> Pl
     return Plan(job, points, manifest, simulating + len(job.theories) * _SECONDS_PER_PREDICTION)
 
 
-def _check_applies(theory: str, circuits: list[Circuit]) -> None:
+def _check_applies(theory: TheoryChoice, circuits: list[Circuit]) -> None:
     """Raise unless the theory applies to one of the circuits; the others' rows will say so."""
     for tried, circuit in enumerate(circuits, start=1):
         try:
-            choose_theory(theory, circuit)
+            applicable(theory, circuit)
             return
         except UnsupportedError as error:
             if tried == len(circuits):

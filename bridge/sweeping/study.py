@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from brian2 import Hz, second
+from brian2 import second
 
+from bridge.comparison.runs import checked_repeats
+from bridge.network.choice import TheoryChoice, checked_theory
 from bridge.sweeping.folder import Folder
 from bridge.sweeping.job import Job, Point
 from bridge.sweeping.manifest import chunk_points, differences
@@ -18,12 +20,12 @@ from bridge.sweeping.plan import Plan, make_plan
 from bridge.sweeping.points import checked_arguments, checked_points
 from bridge.sweeping.tables import data_frame, with_parameters
 from bridge.sweeping.workers import Work, checked_runner
-from bridge.theories.table import THEORIES
 from ratenet import checks
+from ratenet.display import ticking_bar
 from spiking.circuits.circuit import Circuit
 from spiking.measures.recording import checked_transient
 from spiking.networks.builder import MAX_NEURONS, MAX_SYNAPSES
-from spiking.networks.running import ticking_bar
+from spiking.networks.runner import checked_max_rate
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total} points [{elapsed}, {remaining} left]"
 
@@ -110,16 +112,14 @@ def sweep(
             "Pass spiking.wta itself, and its arguments in grid and fixed."
         )
     seconds = None if duration is None else checks.scalar("duration", duration, second, above=0)
-    if max_rate is not None:
-        max_rate = checks.scalar("max_rate", max_rate, Hz, above=0, allow_inf=True)
     job = Job(
         function,
         checked_arguments("fixed", {} if fixed is None else fixed),
         _checked_theories(theories, seconds),
-        checks.count("repeats", repeats),
+        checked_repeats(repeats),
         seconds,
         None if seconds is None else checked_transient(transient, seconds),
-        max_rate,
+        checked_max_rate(max_rate),
         max_neurons,
         max_synapses,
     )
@@ -139,11 +139,11 @@ def sweep(
         return _complete(plan._replace(manifest=manifest), chunks, run, folder, progress)
 
 
-def _checked_theories(theories: Any, duration: float | None) -> tuple[str, ...]:
+def _checked_theories(theories: Any, duration: float | None) -> tuple[TheoryChoice, ...]:
     names = [theories] if isinstance(theories, str) or np.ndim(theories) == 0 else list(theories)
     if not names and duration is None:
         raise ValueError("theories is empty and duration is None: nothing is left to do. Give one.")
-    return tuple(dict.fromkeys(checks.choice("theories", n, ["auto", *THEORIES]) for n in names))
+    return tuple(dict.fromkeys(checked_theory("theories", n) for n in names))
 
 
 def _stored(folder: Folder, wanted: dict[str, Any], any_seed: bool) -> dict[str, Any] | None:

@@ -19,7 +19,7 @@ import pyarrow as pa
 from brian2 import prefs
 
 from bridge.sweeping.job import Job, Point
-from bridge.sweeping.parcels import pack, pack_job, run_parcel
+from bridge.sweeping.shipping import pack, pack_job, run_shipped
 from ratenet import checks
 
 # A pool is replaced until this many in a row have died without finishing a chunk.
@@ -67,7 +67,7 @@ def checked_runner(workers: Any, executor: Any) -> Callable[[Work], None]:
             f"executor must be a concurrent.futures.Executor or a dask Client, got "
             f"{checks.shown(executor)}. For a number of processes, use workers."
         )
-    return lambda work: _run_on(executor, work, run_parcel, _EXECUTOR_BACKLOG)
+    return lambda work: _run_on(executor, work, run_shipped, _EXECUTOR_BACKLOG)
 
 
 def _run_on_every_core(work: Work) -> None:
@@ -159,7 +159,7 @@ def _exit_with(parent: int) -> None:
 
 
 def _run_in_worker(job: bytes, points: bytes) -> pa.Table:
-    rows = run_parcel(job, points)
+    rows = run_shipped(job, points)
     _freeze_heap()
     return rows
 

@@ -67,7 +67,7 @@ def descend(function: Function, ends: Floats, signs: Floats) -> tuple[Floats, Fl
         points[live], least = places[rows, best], heights[rows, best]
         outcomes[live] = np.sign(least) * (np.abs(least) > small[live])
         going = (least > 0) & (least < DEEP * heights.max(axis=1))
-        around = np.clip(best[going, None] + [-1, 1], 0, len(_SHARES) - 1)
+        around = np.clip(best[going, None] + np.array([-1, 1]), 0, len(_SHARES) - 1)
         live, ends = live[going], places[rows[going, None], around]
     # A cusp such as sqrt(abs(x)) is still falling when the floats run out.
     outcomes[live] = 0

@@ -1,5 +1,6 @@
 """Where to start Newton's method, so that it finds every fixed point in a box."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -66,22 +67,29 @@ def spread_points(field: Field, count: int) -> Floats:
 
     Half of them crowd towards zero, since low rates hold structure on a small scale.
     """
-    size, ratio = len(field.low), 2.0
+    size = len(field.low)
     checks.size(
         8 * count * size, f"starts={count} with {field.dimension} variables", "Lower starts."
     )
-    if size <= 12:
-        for _ in range(40):
-            ratio = (1 + ratio) ** (1 / (size + 1))
-        # Roberts's additive sequence, on the generalised golden ratio.
-        unit = (0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, size + 1))) % 1
-    else:
-        unit = np.random.default_rng(0).random((count, size))
+    # In more dimensions, the first points of Halton's sequence lie on a few lines.
+    unit = _halton(size, count) if size <= 12 else np.random.default_rng(0).random((count, size))
     points = field.low + unit * (field.high - field.low)
     zero, state = np.clip(0, field.low, field.high), slice(field.dimension)
     shrink = np.geomspace(1e-3, 1, len(points[1::2]))[:, None]
     points[1::2, state] = (zero + (points[1::2] - zero) * shrink)[:, state]
     return points
+
+
+@lru_cache(maxsize=16)
+def _halton(dimensions: int, count: int) -> Floats:
+    """Return Halton's points, shifted so that the first is the centre of the box."""
+    from scipy.stats import qmc  # slow to import
+
+    points = (0.5 + qmc.Halton(dimensions, scramble=False).random(count)) % 1
+    # Every other point of the sequence lies in one half of the box, so deal out its two halves.
+    dealt = np.empty_like(points)
+    dealt[::2], dealt[1::2] = np.split(points, [(count + 1) // 2])
+    return dealt
 
 
 def distinct(points: Floats, tolerance: float = SAME_ROOT) -> Floats:

@@ -17,7 +17,7 @@ from ratenet.core import State
 #: A real part below this fraction of the largest eigenvalue counts as zero.
 _NEUTRAL = 1e-10
 #: An imaginary part below this fraction of its eigenvalue counts as zero.
-_REAL = 1e-7
+_REAL = 1e-6
 #: A Floquet multiplier this near to the unit circle lies on it; it has an integrator's error.
 _ON_CIRCLE = 1e-6
 
@@ -84,9 +84,13 @@ def spectrum(jacobian: Floats) -> Any:
         values[finite] = spectrum(jacobian[finite])
         return values
     values = np.linalg.eigvals(jacobian).astype(complex)
-    # Rounding splits a repeated real eigenvalue into a pair that seems to oscillate.
-    values.imag[np.abs(values.imag) < _REAL * np.abs(values)] = 0
+    values.imag[is_real(values)] = 0
     return -np.sort(-values)
+
+
+def is_real(eigenvalues: Any) -> Any:
+    """Return which eigenvalues are real; rounding splits a repeated one into a complex pair."""
+    return abs(eigenvalues.imag) <= _REAL * abs(eigenvalues)
 
 
 def growth_signs(eigenvalues: Any) -> Floats:

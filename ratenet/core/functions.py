@@ -8,6 +8,7 @@ from brian2 import Function
 from brian2.units.fundamentalunits import get_unit
 
 from ratenet import checks
+from ratenet.brian_internals import declared_units
 from ratenet.checks import Floats
 from ratenet.core.layout import typical_size
 
@@ -95,8 +96,7 @@ def as_numerical(name: str, function: Any) -> NumericalFunction:
     """Accept a `NumericalFunction`, or a Python function with Brian2's ``@check_units``."""
     if isinstance(function, NumericalFunction):
         return function
-    units = getattr(function, "_arg_units", None)
-    returned = getattr(function, "_return_unit", None)
+    units, returned = declared_units(function)
     python = getattr(function, "pyfunc", function)
     if units is None or returned is None or callable(returned) or not callable(python):
         raise TypeError(

@@ -11,6 +11,7 @@ from brian2.units import stdunits
 from scipy import sparse
 
 from ratenet import checks
+from ratenet.brian_internals import has_declared_units
 from ratenet.core import validation
 from ratenet.errors import AssumptionWarning, UnsupportedError
 
@@ -42,7 +43,7 @@ def model_arguments(
     functions = {
         name: lookup[name]
         for name in external
-        if hasattr(lookup[name], "_arg_units") and not isinstance(lookup[name], TimedArray)
+        if has_declared_units(lookup[name]) and not isinstance(lookup[name], TimedArray)
     }
     parameters = {name: lookup[name] for name in external if name not in functions}
     own = {name: _values(group, name) for name in equations.parameter_names - set(couplings)}

@@ -17,6 +17,7 @@ from brian2.units import stdunits
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from brian2.utils.stringtools import get_identifiers
 
+from ratenet.brian_internals import base_powers
 from ratenet.core import parsing
 from ratenet.core.functions import NumericalFunction
 from ratenet.errors import UnsupportedError
@@ -63,7 +64,7 @@ def unit_code(dim: Dimension) -> str:
         if DEFAULT_UNITS[name].dim == dim:
             return name
     bases = ("metre", "kilogram", "second", "amp", "kelvin", "mole", "candle")
-    powers = zip(bases, dim._dims, strict=True)
+    powers = zip(bases, base_powers(dim), strict=True)
     return "*".join(f"{base}**{power:g}" for base, power in powers if power) or "1"
 
 

@@ -13,8 +13,8 @@ from ratenet.core.inputs import StimulusList
 from ratenet.core.layout import typical_size
 from ratenet.core.model import RateModel
 from ratenet.errors import UnsupportedError
-from ratenet.forcing.native import NativeField
-from ratenet.forcing.stepper import Direction, Drive, advance_segments
+from ratenet.forcing.compiled_field import CompiledField
+from ratenet.forcing.stepper import Direction, ForcingTable, advance_segments
 from ratenet.stimuli import Stimulus
 from ratenet.stimuli.stimulus import Sum
 
@@ -36,7 +36,7 @@ class Cycle:
 
     def __init__(self, model: RateModel, period: float, tolerance: float = 1e-9) -> None:
         kernel = model.kernel
-        self.model, self.period, self.field = model, period, NativeField(kernel)
+        self.model, self.period, self.field = model, period, CompiledField(kernel)
         feature = min([period / 8, *(varying.max_step for varying in kernel.inputs.values())])
         cells = max(_MIN_CELLS, math.ceil(_CELLS_PER_FEATURE * period / feature))
         columns = len(kernel.inputs) * model.size
@@ -57,7 +57,7 @@ class Cycle:
         max_step = max(
             min(feature, gaps[gaps > period / cells].min(initial=period)), period / cells
         )
-        self.drive = Drive(
+        self.drive = ForcingTable(
             self.field.parameters(), slots, self.mean, table, period, max_step / period,
             _scale(model), tolerance, period, 1.0,
         )  # fmt: skip
@@ -73,7 +73,11 @@ class Cycle:
         return np.hstack([np.empty((len(times), 0)), *columns])
 
     def run(
-        self, drive: Drive, starts: Floats, phases: Floats, direction: Direction | None = None
+        self,
+        drive: ForcingTable,
+        starts: Floats,
+        phases: Floats,
+        direction: Direction | None = None,
     ) -> Floats:
         """Return paths [segment, phase, entry] from `starts`, which are states and their tangents.
 

@@ -13,7 +13,15 @@ from ratenet.checks import Floats
 from ratenet.core.model import RateModel
 from ratenet.errors import RunawayWarning, UnsupportedError
 from ratenet.forcing.cycle import cycle_of
-from ratenet.forcing.stepper import HIGHEST, INTEGRAL, LEVEL, LOWEST, Direction, Drive, advance
+from ratenet.forcing.stepper import (
+    HIGHEST,
+    INTEGRAL,
+    LEVEL,
+    LOWEST,
+    Direction,
+    ForcingTable,
+    advance,
+)
 
 OUTCOMES = ("maintenance", "recall", "clearance", "switching", "diverged")
 
@@ -93,7 +101,7 @@ def warn_of_divergence(outcomes: Any) -> None:
 def _fates(
     rhs: Any,
     tangent: Any,
-    drive: Drive,
+    drive: ForcingTable,
     still: Direction,
     ends: Floats,
     index: int,
@@ -106,7 +114,7 @@ def _fates(
     low, gap = ends[0, index], ends[1, index] - ends[0, index]
     whole, no_path = np.array([0.0, 1.0]), np.empty((0, 0))
     for k in range(len(frequencies)):
-        played = Drive(*drive[:-2], 1 / frequencies[k], drive.gain)
+        played = ForcingTable(*drive[:-2], 1 / frequencies[k], drive.gain)
         for start in range(2):
             y, x = ends[start].copy(), ends[start, index]
             watch = np.array([index, memory * frequencies[k], x, x, x, 0.0])

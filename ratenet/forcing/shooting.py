@@ -12,7 +12,7 @@ from ratenet.checks import Floats
 from ratenet.errors import SizeLimitError
 from ratenet.forcing.cycle import Cycle
 from ratenet.forcing.floquet import product_eigenvalues
-from ratenet.forcing.stepper import Direction, Drive
+from ratenet.forcing.stepper import Direction, ForcingTable
 
 _GROWTH_PER_SEGMENT = 4.0
 _MIN_SEGMENTS, _MAX_UNKNOWNS = 2, 600
@@ -38,7 +38,9 @@ class Axis(NamedTuple):
             return self.low * (self.high / self.low) ** share
         return self.low + (self.high - self.low) * share
 
-    def play(self, cycle: Cycle, drive: Drive, share: float) -> tuple[Drive, Direction]:
+    def play(
+        self, cycle: Cycle, drive: ForcingTable, share: float
+    ) -> tuple[ForcingTable, Direction]:
         """Return `drive` with the parameter set, and how it changes with the coordinate."""
         value, still = float(self.value(share)), cycle.still
         if self.name == "frequency":
@@ -74,7 +76,9 @@ class Shooting:
     z holds the scaled start of each segment, and then the coordinate of `axis`.
     """
 
-    def __init__(self, cycle: Cycle, axis: Axis, segments: int, drive: Drive | None = None) -> None:
+    def __init__(
+        self, cycle: Cycle, axis: Axis, segments: int, drive: ForcingTable | None = None
+    ) -> None:
         self.cycle, self.axis, self.segments = cycle, axis, segments
         self.drive = drive or cycle.drive
         self.dimension = len(self.drive.scale)
@@ -93,7 +97,7 @@ class Shooting:
         """Return the SI state at the start of each segment."""
         return z[:-1].reshape(self.segments, -1) * self.drive.scale * self._weight
 
-    def played(self, z: Floats) -> Drive:
+    def played(self, z: Floats) -> ForcingTable:
         """Return the drive at z's parameter value."""
         return self.axis.play(self.cycle, self.drive, z[-1])[0]
 

@@ -19,7 +19,7 @@ _ERROR_WEIGHTS = np.array(RK45.E)
 _MAX_SUBDIVISION = 10_000
 
 
-class Drive(NamedTuple):
+class ForcingTable(NamedTuple):
     """What the stepper knows of a forced model, in SI floats.
 
     The input at ``p[slots[c]]`` is ``mean[c] + gain*wave``, where ``table[k + 2, c]`` is the wave
@@ -54,7 +54,7 @@ INDEX, MEMORY, LEVEL, LOWEST, HIGHEST, INTEGRAL = range(6)
 def advance(
     rhs: Any,
     tangent: Any,
-    drive: Drive,
+    drive: ForcingTable,
     direction: Direction,
     y: Floats,
     phases: Floats,
@@ -146,7 +146,12 @@ def _observe(watch: Floats, value: float, h: float) -> None:
 
 @numba.njit(cache=True, nogil=True)
 def advance_segments(
-    rhs: Any, tangent: Any, drive: Drive, direction: Direction, starts: Floats, phases: Floats
+    rhs: Any,
+    tangent: Any,
+    drive: ForcingTable,
+    direction: Direction,
+    starts: Floats,
+    phases: Floats,
 ) -> Floats:
     """Return the paths [segment, phase, entry] from each of `starts`; NaN where one broke down."""
     paths = np.empty((len(starts), phases.shape[1], starts.shape[1]))

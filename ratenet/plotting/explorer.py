@@ -37,7 +37,7 @@ class Explorer:
         self.fixed_points: list[FixedPoint] = []
         self.trajectories: list[State] = []
         # A numerical function may cost a thousand times more than a formula.
-        self._grid, self._samples, self._starts = (41, 31, 16) if model.functions else (121, 81, 48)
+        self._grid, self._samples, self._starts = (41, 31, 16) if model.functions else (161, 81, 48)
         values = {address: present_value(model, address) for address in ranges}
         self._window = Window(model, ranges, values, box, self._moved, self._start, self._refresh)
         self.figure = self._window.figure

@@ -4,11 +4,15 @@ from spiking.circuits.brunel import brunel
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.conductance import AdEx, ConductanceLIF, adex_equations, conductance_equations
 from spiking.circuits.conductance_networks import adex_network, conductance_network
+from spiking.circuits.custom import CustomNeuron
 from spiking.circuits.lif import LIF, lif_equations
 from spiking.circuits.links import Input, Projection
 from spiking.circuits.matrix import lif_network
-from spiking.circuits.neuron import CustomNeuron
-from spiking.circuits.qif import QIF, qif
+from spiking.circuits.neuron import Neuron, Template
+from spiking.circuits.qif import QIF
+from spiking.circuits.qif_networks import qif
+from spiking.circuits.receptor import Receptor
+from spiking.circuits.synapse import Synapse
 from spiking.circuits.wta import wta
 
 __all__ = [
@@ -19,8 +23,12 @@ __all__ = [
     "ConductanceLIF",
     "CustomNeuron",
     "Input",
+    "Neuron",
     "Population",
     "Projection",
+    "Receptor",
+    "Synapse",
+    "Template",
     "adex_equations",
     "adex_network",
     "brunel",

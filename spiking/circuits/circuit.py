@@ -7,20 +7,24 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from brian2 import ms, second
 
 from ratenet import checks
 from ratenet.display import Report
-from spiking.circuits.frozen import Frozen
+from spiking.circuits.code import parsed
+from spiking.circuits.features import features_of
+from spiking.circuits.frozen import Frozen, is_listed
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input, Link, Projection
 from spiking.circuits.neuron import Neuron
+from spiking.circuits.reason import Reason, as_reason
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Population(Frozen):
-    """A group of identical neurons.
+    """A group of neurons with the same equations.
 
     Parameters
     ----------
@@ -28,6 +32,7 @@ class Population(Frozen):
         Letters, digits and underscores, starting with a letter.
     size : int
     neuron : LIF or another neuron description
+        Its parameters may have a value for each neuron.
     """
 
     name: str
@@ -46,6 +51,12 @@ class Population(Frozen):
                 f"neuron must be a neuron description, got {checks.shown(self.neuron)}. "
                 "Pass spiking.LIF(...) or spiking.CustomNeuron(...)."
             )
+        for name, values in self.neuron.arrays.items():
+            if len(values) != self.size:
+                raise ValueError(
+                    f"{name} of {self.name} has {len(values)} values for {self.size} neurons. "
+                    "Give one value, or one for each neuron."
+                )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,17 +95,25 @@ class Circuit(Report, Frozen):
         ):
             self._set(name, _tuple_of(name, getattr(self, name), kind))
         self._set_scalar("dt", second, above=0)
+        self._set("notes", tuple(map(as_reason, self.notes)))
         if not self.names or len(set(self.names)) < len(self.names):
             raise ValueError(
                 f"populations must be one or more with distinct names, got {list(self.names)}."
             )
         for link in self._links:
             self._check_link(link)
+        for projection in self.projections:
+            self._check_synapse(projection)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The names of the populations, in order."""
         return tuple(population.name for population in self.populations)
+
+    @cached_property
+    def features(self) -> tuple[Reason, ...]:
+        """What a theory must cover, beyond static synapses that are wired at random."""
+        return features_of(self.populations, self._links)
 
     @property
     def neuron_count(self) -> int:
@@ -119,6 +138,10 @@ class Circuit(Report, Frozen):
         """Return the projections and inputs that a population receives."""
         return [link for link in self._links if link.target == name]
 
+    def parts_onto(self, name: str) -> list[Link]:
+        """Return the same as its neuron sees them: one link for each receptor that they reach."""
+        return [part for link in self.links_onto(name) for part, _ in link.parts]
+
     @property
     def _links(self) -> list[Link]:
         return [*self.projections, *self.inputs]
@@ -130,33 +153,64 @@ class Circuit(Report, Frozen):
 
     def indegree(self, projection: Projection) -> float:
         """Return the mean number of synapses per target neuron (Ozaki 2019, Eq. 3.35)."""
+        if projection.wiring is not None:
+            return len(projection.wiring[1]) / self[projection.target].size
         if projection.p is None:
             return projection.indegree or 0.0
         return projection.p * self.candidates(projection)
 
     def indegree_sd(self, projection: Projection) -> float:
         """Return the standard deviation of the in-degree over the target neurons."""
+        if projection.wiring is not None:
+            size = self[projection.target].size
+            return float(np.bincount(projection.wiring[1].astype(np.intp), minlength=size).std())
         if projection.p is None:
             return projection.indegree_sd
         return math.sqrt(self.indegree(projection) * (1 - projection.p))
 
     def _check_link(self, link: Link) -> None:
         checks.choice(f"target of {link.label}", link.target, self.names)
-        unit = self[link.target].neuron.weight_unit(link)
-        if checks.dimension_of(link.weight) is not checks.dimension_of(unit):
-            checks.scalar(f"weight of {link.label}", link.weight, unit)
+        for part, _ in link.parts:
+            unit = self[link.target].neuron.weight_unit(part)
+            if checks.dimension_of(part.weight) is not checks.dimension_of(unit):
+                checks.array(f"weight of {link.label}", part.weight, unit)
         if isinstance(link, Projection):
             checks.choice(f"source of {link.label}", link.source, self.names)
-            if self.indegree(link) > self.candidates(link):
-                raise ValueError(
-                    f"indegree of {link.label} is {link.indegree:g}, but there are only "
-                    f"{self.candidates(link)} source neurons. Lower it or enlarge {link.source}."
-                )
+            self._check_wiring(link)
         elif link.sources and not link.varies and float(link.rate) * float(self.dt) > link.sources:
             raise ValueError(
                 f"rate of {link.label} is {link.rate}, more than {link.sources} source(s) can "
                 f"fire at dt={self.dt}. Raise sources, or leave it out for Poisson counts."
             )
+
+    def _check_wiring(self, link: Projection) -> None:
+        if link.wiring is not None:
+            for name, indices in zip((link.source, link.target), link.wiring, strict=True):
+                if len(indices) and indices.max() >= self[name].size:
+                    raise ValueError(
+                        f"wiring of {link.label} has the index {indices.max()}, but {name} has "
+                        f"{self[name].size} neurons. Count from 0 within each population."
+                    )
+        elif self.indegree(link) > self.candidates(link):
+            raise ValueError(
+                f"indegree of {link.label} is {link.indegree:g}, but there are only "
+                f"{self.candidates(link)} source neurons. Lower it or enlarge {link.source}."
+            )
+
+    def _check_synapse(self, link: Projection) -> None:
+        """Check that the neurons have the variables that a synapse's own code names."""
+        if link.synapse is None:
+            return
+        for name in sorted(link.synapse.outside_names):
+            variable, _, end = name.rpartition("_")
+            owner = link.source if end == "pre" else link.target
+            template = self[owner].neuron.template(self.parts_onto(owner))
+            model = parsed(template.equations)
+            known = [*model.names, *template.time_constants]
+            known += ["lastspike", "not_refractory"] * (template.refractory is not False)
+            if name in link.synapse.summed:
+                known = list(model.parameter_names)
+            checks.choice(f"{name} of {link.label}: a variable of {owner}", variable, sorted(known))
 
     def _headline(self) -> str:
         groups = ", ".join(
@@ -169,13 +223,33 @@ class Circuit(Report, Frozen):
 
     def _table(self) -> pd.DataFrame:
         rows = [
-            (p.source, p.target, p.weight, f"{self.indegree(p):.4g}", p.delay, p.tau_syn)
+            (
+                p.source,
+                p.target,
+                _mean(p.weight),
+                f"{self.indegree(p):.4g}",
+                _mean(p.delay),
+                p.tau_syn,
+            )
             for p in self.projections
         ]
         rows += [(f"{i.kind} {i.rate}", i.target, i.weight, "", "", i.tau_syn) for i in self.inputs]
         columns = ["source", "target", "weight", "indegree", "delay", "tau_syn"]
         cells = [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
-        return pd.DataFrame(cells, columns=columns)
+        table = pd.DataFrame(cells, columns=columns)
+        if any(reached := [_reached(link) for link in self._links]):
+            table["acts on"] = reached
+        return table
+
+
+def _mean(value: Any) -> Any:
+    return np.mean(value) if is_listed(value) else value
+
+
+def _reached(link: Link) -> str:
+    """Return the receptors that a link names, and whether it has code of its own."""
+    names = [part.variable for part, _ in link.parts if part.variable]
+    return ", ".join([*names, *["own code"] * bool(getattr(link, "synapse", None))])
 
 
 def checked_circuit(name: str, circuit: Any) -> Circuit:

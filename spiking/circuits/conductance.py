@@ -8,8 +8,11 @@ import numpy as np
 from brian2 import Equations, amp, farad, ms, mV, nS, pA, pF, second, siemens, volt
 
 from ratenet import checks
+from spiking.circuits.code import parsed, unit_text
+from spiking.circuits.frozen import plain
 from spiking.circuits.links import Link
-from spiking.circuits.neuron import Neuron, Receptor, Template, refuse_varying_weight, unit_text
+from spiking.circuits.neuron import Neuron, Template, refuse_varying_weight
+from spiking.circuits.receptor import Receptor, check_conductance, checked_receptors
 
 _RECEPTORS = ("ge", "gi")
 _SYNAPTIC_CURRENT = "ge*(E_e - v) + gi*(E_i - v)"
@@ -42,7 +45,8 @@ class ConductanceLIF(Neuron):
 
     ``C dv/dt = g_L (E_L - v) + ge (E_e - v) + gi (E_i - v) + current``. A link onto it has
     ``variable="ge"`` or ``"gi"``, and a positive weight in siemens. Neurons start uniformly
-    between `V_reset` and `V_T`, and are integrated by Euler's method.
+    between `V_reset` and `V_T`, and are integrated by Euler's method. Each parameter may be an
+    array with a value for each neuron, which is not copied.
 
     Parameters
     ----------
@@ -58,6 +62,8 @@ class ConductanceLIF(Neuron):
         Decay times of the conductances.
     refractory : Quantity (second)
     current : Quantity (amp)
+    receptors : mapping of str to Receptor, optional
+        Receptors beside "ge" and "gi". Their weights are in siemens, or in amperes for a current.
     """
 
     C: Any = field(default_factory=lambda: 150 * pF)
@@ -71,63 +77,81 @@ class ConductanceLIF(Neuron):
     tau_i: Any = field(default_factory=lambda: 5 * ms)
     refractory: Any = field(default_factory=lambda: 5 * ms)
     current: Any = field(default_factory=lambda: 0 * pA)
+    receptors: Any = None
 
+    per_neuron: ClassVar[tuple[str, ...]] = tuple(
+        "C g_L E_L E_e E_i V_T V_reset tau_e tau_i refractory current".split()  # noqa: SIM905
+    )
     _CODE: ClassVar[tuple[str, str, str]] = (_LEAKY, "v > V_T", "v = V_reset")
 
     def __post_init__(self) -> None:
         if self.V_reset is None:
             self._set("V_reset", self.E_L)
         for name, unit in (("C", farad), ("g_L", siemens), ("tau_e", second), ("tau_i", second)):
-            self._set_scalar(name, unit, above=0)
+            self._set_values(name, unit, above=0)
         for name in ("E_L", "E_e", "E_i", "V_T", "V_reset"):
-            self._set_scalar(name, volt)
-        self._set_scalar("refractory", second, minimum=0)
-        self._set_scalar("current", amp)
-        if self._spike_voltage() <= float(self.V_reset):
+            self._set_values(name, volt)
+        self._set_values("refractory", second, minimum=0)
+        self._set_values("current", amp)
+        self._check_lengths()
+        if np.any(self._spike_voltage() <= plain(self.V_reset)):
             raise ValueError(
-                f"V_reset must lie below the voltage of a spike "
-                f"({self._spike_voltage() * volt}), got {self.V_reset}. Lower it."
+                "V_reset must lie below the voltage of a spike "
+                f"({checks.shown(self._spike_voltage() * volt)}), got "
+                f"{checks.shown(self.V_reset)}. Lower it."
             )
+        taken = {*parsed(self._CODE[0]).names, *self.per_neuron, "t_ref", "weight"}
+        self._set("receptors", checked_receptors(self.receptors, volt, taken))
 
-    def _spike_voltage(self) -> float:
-        return float(self.V_T)
+    def _spike_voltage(self) -> Any:
+        return plain(self.V_T)
 
     def _parameters(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in self._fields()}
         values["t_ref"] = values.pop("refractory")
+        del values["receptors"]
         return values
 
     def weight_unit(self, link: Link) -> Any:
-        """Return siemens."""
+        """Return siemens, or amperes for a receptor without a reversal potential."""
         refuse_varying_weight(link)
-        checks.choice(f"variable of {link.label}", link.variable, _RECEPTORS)
+        own = self.receptors or {}
+        name = checks.choice(f"variable of {link.label}", link.variable, [*_RECEPTORS, *own])
         if link.tau_syn:
             raise ValueError(
                 f"tau_syn of {link.label} is {link.tau_syn}, but this neuron has its own "
                 "synapses. Set its tau_e or tau_i instead."
             )
-        if float(link.weight) < 0:
-            raise ValueError(
-                f"weight of {link.label} is {link.weight}, but a conductance is positive. "
-                'Inhibit with variable="gi".'
-            )
-        return siemens
+        unit = _unit_of(own[name]) if name in own else siemens
+        if unit is siemens:
+            check_conductance(link, 'Inhibit with variable="gi".')
+        return unit
 
     def template(self, links: Sequence[Link]) -> Template:
         """Return the code, with a value of each parameter for each neuron."""
         equations, threshold, reset = self._CODE
-        declared = [f"{k} : {unit_text(v)} (constant)" for k, v in self._parameters().items()]
-        return Template("\n".join([equations, *declared]), threshold, reset, "t_ref", "euler")
+        lines = [f"{k} : {unit_text(v)} (constant)" for k, v in self._parameters().items()]
+        for name, receptor in (self.receptors or {}).items():
+            equations = equations.replace(" + current)", f" + {receptor.term(name)} + current)")
+            lines.append(receptor.equations(name, _unit_of(receptor)))
+        return Template("\n".join([equations, *lines]), threshold, reset, "t_ref", "euler")
 
-    def receptor(self, link: Link, links: Sequence[Link]) -> Receptor:
-        """Return the conductance that `link` names."""
-        return Receptor(str(link.variable))
+    def receptor(self, link: Link, links: Sequence[Link]) -> tuple[str, Any]:
+        """Return the conductance or the receptor that `link` names."""
+        name, own = str(link.variable), self.receptors or {}
+        return own[name].entry(name) if name in own else name, 1.0
 
     def values(self, links: Sequence[Link], size: int, rng: np.random.Generator) -> dict[str, Any]:
         """Return the parameters and the start potentials."""
-        low, high = sorted([float(self.V_reset), float(self.V_T)])
-        start = rng.uniform(low, high, size)
-        return {"v": start} | {name: float(value) for name, value in self._parameters().items()}
+        ends, parameters = (plain(self.V_reset), plain(self.V_T)), self._parameters()
+        for name, receptor in (self.receptors or {}).items():
+            parameters |= receptor.constants(name)
+        start = rng.uniform(np.minimum(*ends), np.maximum(*ends), size)
+        return {"v": start} | {name: plain(value) for name, value in parameters.items()}
+
+
+def _unit_of(receptor: Receptor) -> Any:
+    return amp if receptor.reversal is None else siemens
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -145,7 +169,7 @@ class AdEx(ConductanceLIF):
     a : Quantity (siemens)
     b : Quantity (amp)
     tau_w : Quantity (second)
-    C, g_L, E_L, E_e, E_i, V_T, V_reset, tau_e, tau_i, refractory, current
+    C, g_L, E_L, E_e, E_i, V_T, V_reset, tau_e, tau_i, refractory, current, receptors
         As for `ConductanceLIF`.
     """
 
@@ -154,6 +178,13 @@ class AdEx(ConductanceLIF):
     b: Any = field(default_factory=lambda: 20 * pA)
     tau_w: Any = field(default_factory=lambda: 500 * ms)
 
+    per_neuron: ClassVar[tuple[str, ...]] = (
+        *ConductanceLIF.per_neuron,
+        "Delta_T",
+        "a",
+        "b",
+        "tau_w",
+    )
     _CODE: ClassVar[tuple[str, str, str]] = (
         _ADAPTIVE,
         "v > V_T + 5*Delta_T",
@@ -161,11 +192,11 @@ class AdEx(ConductanceLIF):
     )
 
     def __post_init__(self) -> None:
-        self._set_scalar("Delta_T", volt, above=0)
-        self._set_scalar("tau_w", second, above=0)
-        self._set_scalar("a", siemens)
-        self._set_scalar("b", amp)
+        self._set_values("Delta_T", volt, above=0)
+        self._set_values("tau_w", second, above=0)
+        self._set_values("a", siemens)
+        self._set_values("b", amp)
         super().__post_init__()
 
-    def _spike_voltage(self) -> float:
-        return float(self.V_T) + 5 * float(self.Delta_T)
+    def _spike_voltage(self) -> Any:
+        return plain(self.V_T) + 5 * plain(self.Delta_T)

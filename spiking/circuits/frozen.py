@@ -1,6 +1,7 @@
 """The base of all descriptions: immutable, hashable, and compared by value."""
 
 import dataclasses
+import hashlib
 from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
@@ -25,6 +26,14 @@ class Frozen:
         number = checks.scalar(field, getattr(self, field), unit, **bounds)
         self._set(field, frozen_quantity(number, unit))
         return number
+
+    def _set_values(self, field: str, unit: Any = 1, **bounds: Any) -> Any:
+        """Do as `_set_scalar` for a field that may have a value for each neuron or synapse."""
+        value = getattr(self, field)
+        if not is_listed(value):
+            return self._set_scalar(field, unit, **bounds)
+        self._set(field, frozen_values(field, value, unit, **bounds))
+        return plain(getattr(self, field))
 
     def _fields(self) -> tuple[dataclasses.Field[Any], ...]:
         return dataclasses.fields(self)  # type: ignore[arg-type]
@@ -56,11 +65,37 @@ def frozen_quantity(values: Any, unit: Any) -> Any:
     return quantity
 
 
+def frozen_values(name: str, value: Any, unit: Any, **bounds: Any) -> Any:
+    """Check one value or a flat list. An array of floats is not copied, but viewed read-only."""
+    if isinstance(value, np.ndarray) and value.dtype == float and value.size > 1:
+        numbers = np.asarray(value)
+        extremes = checks.with_unit(np.array([numbers.min(), numbers.max()]), value)
+        checks.array(name, extremes, unit, **bounds)
+    else:
+        numbers = checks.array(name, value, unit, **bounds)
+    if numbers.size == 1:
+        return frozen_quantity(numbers.item(), unit)
+    if numbers.ndim != 1 or not numbers.size:
+        raise ValueError(f"{name} has the shape {numbers.shape}. Give one value, or a flat list.")
+    return frozen_quantity(numbers.view(), unit)
+
+
+def is_listed(value: Any) -> bool:
+    """Return whether a value is a list or an array, and not a single number."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def plain(value: Any) -> Any:
+    """Return a checked field as one SI float, or as an array of them."""
+    return np.asarray(value) if is_listed(value) else float(value)
+
+
 def _hashable(value: Any) -> Hashable:
     if isinstance(value, Quantity) and value.ndim == 0:
         return (float(value), value.dim) if float(value) else 0.0
     if isinstance(value, np.ndarray):
-        return (np.asarray(value).tobytes(), checks.dimension_of(value))
+        content = hashlib.blake2b(np.ascontiguousarray(value).data).digest()
+        return (content, checks.dimension_of(value))
     if isinstance(value, Mapping):
         return tuple((key, _hashable(value[key])) for key in sorted(value))
     if isinstance(value, list | tuple):

@@ -1,20 +1,32 @@
 """The leaky integrate-and-fire neuron and its Brian2 equations."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from brian2 import DimensionMismatchError, Equations, ms, second, volt
 
 from ratenet import checks
+from spiking.circuits.frozen import plain
 from spiking.circuits.links import Link
-from spiking.circuits.neuron import Neuron, Receptor, Template, refuse_varying_weight
+from spiking.circuits.neuron import Neuron, Template, refuse_varying_weight
+from spiking.circuits.receptor import Receptor, check_conductance, checked_receptors
 
 # The exact solution of the Ornstein-Uhlenbeck process over one step.
 _NOISE_STEP = "v += noise*sqrt((1 - exp(-2*dt/tau_m))/2)*seeded_normal(noise_key, t_in_timesteps)"
+_OWN_NAMES = (
+    "v",
+    "v_rest",
+    "v_reset",
+    "v_threshold",
+    "current",
+    "noise",
+    "t_ref",
+    "tau_m",
+    "weight",
+)
 
 
 def lif_equations(
@@ -51,7 +63,8 @@ class LIF(Neuron):
     """A leaky integrate-and-fire neuron (Ozaki 2019, Eqs. 3.1, 3.2).
 
     ``tau dv/dt = rest - v + current + noise sqrt(tau) xi``. Voltages are all in volts or all
-    plain numbers. Neurons start uniformly between `reset` and `threshold`.
+    plain numbers. Neurons start uniformly between `reset` and `threshold`. Each parameter may be
+    an array with a value for each neuron, which is not copied.
 
     Parameters
     ----------
@@ -69,6 +82,10 @@ class LIF(Neuron):
         Constant input R I.
     noise : float or Quantity (volt)
         Strength of white noise; the free membrane has the standard deviation ``noise/sqrt(2)``.
+    receptors : mapping of str to Receptor, optional
+        What each receives is added to `current`. A spike delivers its weight through a current
+        receptor, before the gate, as a total change of voltage. Unless all receptors are plain
+        exponential currents, the neuron is integrated by the midpoint method.
     """
 
     tau: Any = field(default_factory=lambda: 20 * ms)
@@ -79,83 +96,127 @@ class LIF(Neuron):
     dead_time: Any = 0.0
     current: Any = 0.0
     noise: Any = 0.0
+    receptors: Any = None
+
+    per_neuron: ClassVar[tuple[str, ...]] = tuple(
+        "tau threshold rest reset refractory dead_time current noise".split()  # noqa: SIM905
+    )
 
     def __post_init__(self) -> None:
         if self.reset is None:
             self._set("reset", self.rest)
         unit = checks.dimension_of([self.threshold, self.rest, self.reset])
         _membrane_unit_name("threshold, rest and reset", unit)
-        self._set_scalar("tau", second, above=0)
-        refractory = self._set_scalar("refractory", second, minimum=0)
-        if self._set_scalar("dead_time", second, minimum=0) and refractory:
+        self._set_values("tau", second, above=0)
+        refractory = self._set_values("refractory", second, minimum=0)
+        if _any(self._set_values("dead_time", second, minimum=0)) and _any(refractory):
             raise ValueError(
                 f"refractory is {self.refractory} and dead_time {self.dead_time}. Give only one."
             )
-        self._set_scalar("rest", unit)
-        self._set_scalar("current", unit)
-        self._set_scalar("noise", unit, minimum=0)
-        if self._set_scalar("threshold", unit) <= self._set_scalar("reset", unit):
+        self._set_values("rest", unit)
+        self._set_values("current", unit)
+        self._set_values("noise", unit, minimum=0)
+        threshold, reset = self._set_values("threshold", unit), self._set_values("reset", unit)
+        self._check_lengths()
+        if _any(threshold <= reset):
             raise ValueError(
-                f"threshold must lie above reset ({self.reset}), got {self.threshold}. "
-                "Raise threshold or lower reset."
+                f"threshold must lie above reset ({checks.shown(self.reset)}), got "
+                f"{checks.shown(self.threshold)}. Raise threshold or lower reset."
             )
+        self._set("receptors", checked_receptors(self.receptors, unit, _OWN_NAMES))
 
     def weight_unit(self, link: Link) -> Any:
-        """Return the unit of the membrane potential."""
+        """Return the unit of the membrane potential, or 1 for a conductance."""
         refuse_varying_weight(link)
-        if link.variable is not None:
+        if link.variable is None:
+            return checks.dimension_of(self.threshold)
+        if not self.receptors or link.tau_syn:
             raise ValueError(
                 f"variable of {link.label} is {link.variable!r}, but a LIF neuron has no choice "
-                "of variable. Leave it out, and set tau_syn for an exponential synapse."
+                "of variable unless it has receptors. Give it these, or set only tau_syn for an "
+                "exponential synapse."
             )
-        return checks.dimension_of(self.threshold)
+        name = checks.choice(f"variable of {link.label}", link.variable, self.receptors)
+        if self.receptors[name].reversal is not None:
+            check_conductance(link, "Inhibit through a receptor with a low reversal potential.")
+        return self._unit_of(self.receptors[name])
+
+    def tau_syn_of(self, link: Link) -> float:
+        """Return `tau_syn` in seconds, or the same of a plain receptor that the link names."""
+        if link.variable not in (self.receptors or ()):
+            return float(link.tau_syn)
+        receptor = self.receptors[link.variable]
+        return float(receptor.tau) if receptor.is_plain else 0.0
 
     def template(self, links: Sequence[Link]) -> Template:
         """Return the LIF code with one current for each synaptic time constant."""
-        like_membrane = tuple(tau == float(self.tau) for tau in self._decay_times(links))
+        tau = plain(self.tau)
+        like_membrane = tuple(_any(own == tau) for own in self._decay_times(links).values())
         unit = _membrane_unit_name("threshold", self.threshold)
-        features = (bool(float(value)) for value in (self.refractory, self.dead_time, self.noise))
-        return _lif_template(unit, like_membrane, *features)
+        features = (_any(plain(x)) for x in (self.refractory, self.dead_time, self.noise))
+        others = tuple(
+            (receptor.term(name), receptor.equations(name, self._unit_of(receptor)))
+            for name, receptor in self._own_receptors.items()
+        )
+        return _lif_template(unit, like_membrane, others, *features)
 
-    def receptor(self, link: Link, links: Sequence[Link]) -> Receptor:
-        """Return `v` itself, or the current with the time constant of `link`."""
-        tau_syn = float(link.tau_syn)
-        if not tau_syn:
-            return Receptor("v")
-        number = _synaptic_taus(links).index(tau_syn)
-        return Receptor(f"syn{number}", float(self.tau) / self._decay_times(links)[number])
+    def receptor(self, link: Link, links: Sequence[Link]) -> tuple[str, Any]:
+        """Return `v` itself, the current with the time constant of `link`, or its receptor."""
+        if tau_syn := self.tau_syn_of(link):
+            decays = self._decay_times(links)
+            return f"syn{list(decays).index(tau_syn)}", plain(self.tau) / decays[tau_syn]
+        if link.variable is None:
+            return "v", 1.0
+        own = self.receptors[link.variable]
+        scale = plain(self.tau) / float(own.tau) if own.reversal is None else 1.0
+        return own.entry(link.variable), scale
 
     def values(self, links: Sequence[Link], size: int, rng: np.random.Generator) -> dict[str, Any]:
         """Return the parameters, and start potentials between reset and threshold."""
-        threshold, reset = float(self.threshold), float(self.reset)
+        threshold, reset = plain(self.threshold), plain(self.reset)
         return {
             "v": rng.uniform(reset, threshold, size),
-            "v_rest": float(self.rest),
+            "v_rest": plain(self.rest),
             "v_reset": reset,
             "v_threshold": threshold,
-            "current": float(self.current),
-            "noise": float(self.noise),
-            "t_ref": float(self.refractory) + float(self.dead_time),
-            "tau_m": float(self.tau),
-            **{f"tau_syn{k}": tau for k, tau in enumerate(self._decay_times(links))},
+            "current": plain(self.current),
+            "noise": plain(self.noise),
+            "t_ref": plain(self.refractory) + plain(self.dead_time),
+            "tau_m": plain(self.tau),
+            **{f"tau_syn{k}": tau for k, tau in enumerate(self._decay_times(links).values())},
+            **{
+                key: float(value)
+                for name, receptor in self._own_receptors.items()
+                for key, value in receptor.constants(name).items()
+            },
         }
 
-    def _decay_times(self, links: Sequence[Link]) -> list[float]:
-        """Return the time constants of the currents, as they are simulated.
+    @property
+    def _own_receptors(self) -> dict[str, Receptor]:
+        """The receptors that need equations of their own."""
+        return {name: own for name, own in (self.receptors or {}).items() if not own.is_plain}
+
+    def _unit_of(self, receptor: Receptor) -> Any:
+        return checks.dimension_of(self.threshold if receptor.reversal is None else 1)
+
+    def _decay_times(self, links: Sequence[Link]) -> dict[float, float]:
+        """Return the time constants of the plain currents, and those that are simulated for them.
 
         Brian2's exact solution divides by tau - tau_syn, so equal ones must be one symbol. With a
-        held membrane that fails too, and they must differ a little.
+        held membrane or a spread of tau that fails too, and they must differ a little.
         """
-        tau = float(self.tau)
-        stand_in = tau * (1 + 1e-7) if float(self.refractory) else tau
-        return [
-            stand_in if math.isclose(own, tau, rel_tol=1e-6) else own
-            for own in _synaptic_taus(links)
-        ]
+        tau, found = plain(self.tau), {}
+        for own in sorted({self.tau_syn_of(link) for link in links} - {0.0}):
+            found[own] = own
+            if _any(abs(own - tau) <= 1e-6 * own):
+                apart = 1 + 1e-7 * _any(plain(self.refractory))
+                found[own] = own * (1 + 2e-6) if np.ndim(tau) else tau * apart
+        return found
 
 
-def _synaptic_taus(links: Sequence[Link]) -> list[float]:
-    return sorted({float(link.tau_syn) for link in links} - {0.0})
+def _any(values: Any) -> bool:
+    """Return `numpy.any`, which takes microseconds for the single values of a large sweep."""
+    return bool(values.any() if isinstance(values, np.ndarray) else values)
 
 
 def _membrane_unit_name(name: str, unit: Any) -> str:
@@ -168,8 +229,10 @@ def _membrane_unit_name(name: str, unit: Any) -> str:
     return "1" if dim.is_dimensionless else "volt"
 
 
-def _lif_text(unit: str, decays: tuple[tuple[str, str], ...], refractory: bool) -> str:
-    currents = "".join(f" + {name}" for name, _ in decays)
+def _lif_text(
+    unit: str, decays: tuple[tuple[str, str], ...], refractory: bool, terms: Sequence[str] = ()
+) -> str:
+    currents = "".join(f" + {term}" for term in (*(name for name, _ in decays), *terms))
     hold = " (unless refractory)" if refractory else ""
     lines = [f"dv/dt = (v_rest - v + current{currents})/tau_m : {unit}{hold}"]
     lines += [f"d{name}/dt = -{name}/{tau} : {unit}" for name, tau in decays]
@@ -181,19 +244,25 @@ def _lif_text(unit: str, decays: tuple[tuple[str, str], ...], refractory: bool) 
 
 @cache
 def _lif_template(
-    unit: str, like_membrane: tuple[bool, ...], refractory: bool, dead_time: bool, noisy: bool
+    unit: str,
+    like_membrane: tuple[bool, ...],
+    receptors: tuple[tuple[str, str], ...],
+    refractory: bool,
+    dead_time: bool,
+    noisy: bool,
 ) -> Template:
     decays = tuple(
         (f"syn{k}", "tau_m" if alike else f"tau_syn{k}") for k, alike in enumerate(like_membrane)
     )
-    lines = [_lif_text(unit, decays, refractory)]
+    lines = [_lif_text(unit, decays, refractory, [term for term, _ in receptors])]
+    lines += [equations for _, equations in receptors]
     lines += ["t_ref : second (constant)"] * dead_time + [f"noise : {unit} (constant)"] * noisy
     return Template(
         "\n".join(lines),
         threshold="v > v_threshold",
         reset="v = v_reset",
         refractory="t_ref" if refractory or dead_time else False,
-        method="exact",
+        method="rk2" if receptors else "exact",
         time_constants=tuple(sorted({"tau_m", *(tau for _, tau in decays)})),
         each_step=_NOISE_STEP if noisy else "",
     )

@@ -12,6 +12,7 @@ import numpy as np
 from brian2 import Network
 from brian2.codegen.codeobject import CodeObject
 
+from ratenet.brian_internals import clocks_of, instances_of, network_id_of
 from ratenet.checks import Floats
 from spiking.measures.doubts import Doubt, open_end
 from spiking.measures.silences import Silence, silences
@@ -74,8 +75,8 @@ def _pauses(monitor: Any, network: Any, spikes: Spikes, end: float) -> tuple[Dou
 def _other_end(monitor: Any, spikes: Spikes, end: float) -> tuple[Doubt, ...]:
     """Return the doubt that the clock shows the end of another network's run."""
     taken = any(
-        network.id != monitor._network
-        and monitor.clock in getattr(network, "_clocks", ())
+        network.id != network_id_of(monitor)
+        and monitor.clock in clocks_of(network)
         and abs(float(network.t_) - end) < monitor.clock.dt_
         for network in _networks()
     )
@@ -88,14 +89,14 @@ def _other_end(monitor: Any, spikes: Spikes, end: float) -> tuple[Doubt, ...]:
 
 
 def _networks() -> list[Any]:
-    found = (reference() for reference in list(Network.__instances__()))
-    return [network for network in found if hasattr(network, "t_")]
+    return [network for network in instances_of(Network) if hasattr(network, "t_")]
 
 
 def _network_of(monitor: Any) -> Any:
     """Return the network that ran or restored the monitor; None if it no longer exists."""
+    own = network_id_of(monitor)
     for network in _networks():
-        if network.id == monitor._network or (not monitor._network and monitor in network.objects):
+        if network.id == own or (own is None and monitor in network.objects):
             return network
     return None
 
@@ -118,11 +119,11 @@ def _run_marks(monitor: Any) -> tuple[int, int]:
 def _mark(code: Any) -> int:
     """Return the number in a code object's name, less those that its owner's namesakes hold."""
     stem, number = _numbered(code.name)
-    for reference in list(CodeObject.__instances__()):
+    for other in instances_of(CodeObject):
         with suppress(AttributeError, ReferenceError):
-            other_stem, other_number = _numbered(reference().name)
+            other_stem, other_number = _numbered(other.name)
             if other_stem == stem and other_number < _numbered(code.name)[1]:
-                number -= reference().owner.id != code.owner.id
+                number -= other.owner.id != code.owner.id
     return number
 
 

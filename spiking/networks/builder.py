@@ -8,6 +8,7 @@ from brian2 import Clock, Network, NeuronGroup, Subgroup
 from ratenet import checks
 from ratenet.errors import SizeLimitError, UnsupportedError
 from spiking.circuits.circuit import Circuit, checked_circuit
+from spiking.circuits.frozen import is_listed, plain
 from spiking.circuits.neuron import Neuron
 from spiking.circuits.qif import QIF
 from spiking.networks import templated
@@ -16,8 +17,10 @@ from spiking.networks.qif import groups as qif
 
 MAX_NEURONS = 10_000_000
 MAX_SYNAPSES = 50_000_000
+# Brian's queue of spikes has a list for each step of the longest delay.
+_PER_DELAY_STEP = 8
 
-Assembler = Callable[[Sequence[Circuit], Sequence[int], Clock], Assembly]
+Assembler = Callable[[Sequence[Circuit], Sequence[int], Clock, bool], Assembly]
 
 #: Neuron types with a builder of their own. All others supply a template.
 ASSEMBLERS: dict[type[Neuron], Assembler] = {QIF: qif.assemble}
@@ -62,34 +65,43 @@ def reseed(network: Network, seed: int | None = None) -> None:
 
     Call it after ``network.restore()``, which brings back the stored input.
     """
-    seed = checks.seed(seed)
-    groups = [
-        group
-        for group in network.sorted_objects
-        if isinstance(group, NeuronGroup) and "noise_key" in group.variables
-    ]
-    if not groups:
+    if not draw_noise_keys(network.sorted_objects, checks.seed(seed)):
         raise ValueError(
             f"network {network.name!r} has no input that was seeded by spiking.build. "
             "Use brian2.seed for other networks."
         )
-    for number, group in enumerate(groups):
+
+
+def draw_noise_keys(objects: Sequence[Any], seed: int) -> bool:
+    """Give the groups from `build` among `objects` new input; return whether there were any."""
+    groups = [o for o in objects if isinstance(o, NeuronGroup) and "noise_key" in o.variables]
+    for number, group in enumerate(sorted(groups, key=lambda group: group.name)):
         fill(group, "noise_key", random_stream(seed, 2, number).integers(2**63, size=len(group)))
+    return bool(groups)
 
 
-def assemble(circuits: Sequence[Circuit], seeds: Sequence[int]) -> Assembly:
-    """Return the Brian2 objects of circuits that share their time step and their assembler."""
+def assemble(
+    circuits: Sequence[Circuit], seeds: Sequence[int], *, sealed: bool = False
+) -> Assembly:
+    """Return the Brian2 objects of circuits that share their time step and their assembler.
+
+    A `sealed` assembly may give the same spikes faster. It needs the runtime device, and the
+    parameters of its neurons must not be changed.
+    """
     # Object names are part of Brian's generated code, so fixed names keep its cache warm.
     clock = Clock(circuits[0].dt, name="circuit_clock")
-    return assembler_of(circuits[0])(circuits, seeds, clock)
+    return assembler_of(circuits[0])(circuits, seeds, clock, sealed)
 
 
 def assembler_of(circuit: Circuit) -> Assembler:
     """Return the function that builds this circuit."""
-    kinds = {type(population.neuron) for population in circuit.populations}
-    assemblers = {ASSEMBLERS.get(kind, templated.assemble) for kind in kinds}
+    neurons = {type(p.neuron): p.neuron for p in circuit.populations}
+    assemblers = {
+        next((own for kind, own in ASSEMBLERS.items() if n.has_code_of(kind)), templated.assemble)
+        for n in neurons.values()
+    }
     if len(assemblers) > 1:
-        names = " and ".join(sorted(kind.__name__ for kind in kinds))
+        names = " and ".join(sorted(kind.__name__ for kind in neurons))
         raise UnsupportedError(f"circuit mixes {names} neurons. Describe them as two circuits.")
     return assemblers.pop()
 
@@ -105,3 +117,11 @@ def check_size(circuit: Circuit, max_neurons: Any, max_synapses: Any) -> None:
                 f"circuit has {number:,.0f} {parts}, more than max_{parts}={limit:,.0f}. "
                 f"Lower its size, or raise max_{parts} if the memory allows."
             )
+    for link in circuit.projections:
+        delay = plain(link.delay)
+        longest = (delay.max() if is_listed(delay) else delay) + 8 * float(link.delay_sd)
+        checks.size(
+            _PER_DELAY_STEP * longest / float(circuit.dt),
+            f"the delay of {link.label}, up to {longest:g} s,",
+            "Shorten it, or check its unit.",
+        )

@@ -23,9 +23,10 @@ _SCALE = 2.0**53
 
 
 class PoissonTerm(NamedTuple):
-    """The input whose variables start with `prefix`, onto `variable` of these ranges of neurons."""
+    """The input whose variables start with `prefix`; it adds `weight` to `variable` in ranges."""
 
     prefix: str
+    weight: str
     variable: str
     ranges: Sequence[tuple[int, int]]
 
@@ -48,9 +49,9 @@ class FastInput(BrianObject):
         for term in self._terms:
             target = variables[term.variable]
             gate = target.conditional_write
-            rates, weights, sources, streams = (
-                variables[f"{term.prefix}_{key}"].get_value()
-                for key in ("rate", "weight", "sources", "stream")
+            names = [f"{term.prefix}_{key}" for key in ("rate", "sources", "stream")]
+            rates, sources, streams, weights = (
+                variables[name].get_value() for name in (*names, term.weight)
             )
             self._calls.append(
                 partial(

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 from brian2 import BrianObject
 
+from ratenet.brian_internals import spike_space
 from ratenet.checks import Floats, Ints
 from spiking.measures.trains import SpikeTrains
 
@@ -18,10 +19,9 @@ class SpikeRecorder(BrianObject):
     """
 
     def __init__(self, group: Any, edges: Ints) -> None:
-        super().__init__(clock=group.clock, when="after_thresholds", name=f"{group.name}_spikes")
+        super().__init__(clock=group.clock, when="end", name=f"{group.name}_spike_recorder")
         self.edges = edges
-        # The neurons that have just fired, and in the last entry their number.
-        self._fired = group.variables["_spikespace"].get_value()
+        self._fired = spike_space(group)
         self._recent: list[Any] = []
         self._blocks: list[tuple[Any, Ints]] = []
         self._counts = np.zeros(len(group), np.int64)

@@ -1,17 +1,15 @@
 """Simulate circuits, many at a time in one Brian2 network."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from brian2 import Clock, Hz, Network, second
+from brian2 import second
 
 from ratenet import checks
-from ratenet.errors import RunawayWarning
+from ratenet.display import ticking_bar
 from spiking.circuits.circuit import Circuit, checked_circuit
 from spiking.measures.recording import Recording, checked_transient
-from spiking.networks import templated
 from spiking.networks.builder import (
     MAX_NEURONS,
     MAX_SYNAPSES,
@@ -19,8 +17,8 @@ from spiking.networks.builder import (
     assembler_of,
     check_size,
 )
-from spiking.networks.runaway import RunawayWatch
-from spiking.networks.running import private_runtime, ticking_bar
+from spiking.networks.isolation import private_runtime
+from spiking.networks.runner import checked_max_rate, run, warn_of_runaway
 
 # A batch is large enough to hide Brian's cost per step, and small enough to stay in the cache.
 _BATCH_NEURONS = 30_000
@@ -90,7 +88,7 @@ def simulate_many(
     """Run many circuits side by side, far faster than one after the other.
 
     `seeds` has one seed per circuit, and each recording is the one that `simulate` gives for
-    that seed. (Only a `CustomNeuron` that draws Brian's own random numbers differs by batch.)
+    that seed. (Only code that draws Brian's own random numbers differs by batch.)
     The other parameters are those of `simulate`; the size limits apply to each circuit.
 
     Returns
@@ -106,10 +104,12 @@ def simulate_many(
     longest_step = max((float(circuit.dt) for circuit in circuits), default=0.0)
     seconds = checks.scalar("duration", duration, second, minimum=longest_step)
     transient = checked_transient(transient, seconds)
-    if max_rate is not None:
-        max_rate = checks.scalar("max_rate", max_rate, Hz, above=0, allow_inf=True)
+    max_rate = checked_max_rate(max_rate)
     for circuit in circuits:
         check_size(circuit, max_neurons, max_synapses)
+    if len(circuits) > 1:
+        neurons = sum(circuit.neuron_count for circuit in circuits)
+        checks.size(neurons, f"the recordings of {len(circuits)} circuits", "Use bridge.sweep.")
 
     with ticking_bar("Building and compiling", progress) as bar:
 
@@ -120,7 +120,7 @@ def simulate_many(
 
         recordings = dict(run_in_batches(circuits, seeds, seconds, transient, max_rate, report))
     ordered = [recordings[k] for k in range(len(circuits))]
-    _warn_of_runaway(ordered)
+    warn_of_runaway(ordered)
     return ordered
 
 
@@ -183,49 +183,11 @@ def run_batch(
     report: Callable[[float], None],
 ) -> list[Recording]:
     """Run checked circuits as one network. Times and rates are SI floats."""
-    dt = float(circuits[0].dt)
     with private_runtime(seeds[0]):
-        if assembler_of(circuits[0]) is templated.assemble:
-            clock = Clock(circuits[0].dt, name="circuit_clock")
-            assembly = templated.assemble(circuits, seeds, clock, sealed=True)
-        else:
-            assembly = assemble(circuits, seeds)
-        others, read_traces = assembly.monitor()
-        network = Network(*assembly.objects, *others)
-        watch = RunawayWatch(
-            assembly, max_rate or min(2000.0, 0.4 / dt), network, lambda t: report(t / duration)
+        runs = run(
+            assemble(circuits, seeds, sealed=True), duration, max_rate=max_rate, report=report
         )
-        network.add(watch, *watch.recorders.values())
-        network.run(duration * second, namespace={})
-
-        trains = {name: iter(found.trains(duration)) for name, found in watch.recorders.items()}
-        return [
-            Recording(
-                _in_order(
-                    circuit, {name: next(trains[p.group.name]) for name, p in layout.items()}
-                ),
-                transient=transient * second,
-                runaway=watch.runaway.get(index, ()),
-                traces=read_traces(index),
-                seed=seeds[index],
-            )
-            for index, (circuit, layout) in enumerate(zip(circuits, assembly.places, strict=True))
-        ]
-
-
-def _in_order(circuit: Circuit, by_name: dict[str, Any]) -> dict[str, Any]:
-    return {name: by_name[name] for name in circuit.names}
-
-
-def _warn_of_runaway(recordings: Sequence[Recording]) -> None:
-    stopped = [recording for recording in recordings if recording.runaway]
-    if stopped:
-        names = ", ".join(dict.fromkeys(name for r in stopped for name in r.runaway))
-        which = f" in {len(stopped)} of {len(recordings)} runs" if len(recordings) > 1 else ""
-        warnings.warn(
-            f"runaway activity{which}: {names} fired faster than max_rate, so the run was "
-            "stopped and its rates are NaN. Strengthen inhibition, weaken excitation, or raise "
-            "max_rate.",
-            RunawayWarning,
-            stacklevel=3,
-        )
+    return [
+        Recording(spikes, transient=transient * second, runaway=runaway, traces=traces, seed=seed)
+        for (spikes, traces, runaway), seed in zip(runs, seeds, strict=True)
+    ]

@@ -17,9 +17,22 @@ class Correction(NamedTuple):
 
 FINER_GRID = "Weak noise: the low state depends on a thin layer under threshold, now resolved."
 CONVERGENCE = "Weak noise: a rate that still changes when the theory is refined now says so."
+NAMED = (
+    'It is "volley" that settles the doubt of "jump" here, so the prediction is that of "volley".'
+)
 
 # Leave stored/theories.json as it is. A failing test prints the values to put here.
 CORRECTIONS: list[Correction] = [
+    Correction(
+        "noise_bistable",
+        "auto",
+        {
+            "prediction.theory": "volley",
+            "prediction.rates": {"cells": 1.24430218},
+            "prediction.states": [[1.24430218], [1.84309392]],
+        },
+        NAMED,
+    ),
     Correction(
         "pair_hysteresis",
         "auto",

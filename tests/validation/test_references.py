@@ -26,7 +26,7 @@ def test_cuba():
 
 
 def test_the_rate_that_slow_excitation_holds():
-    # Other tests say "about 210 Hz", and allow 5%. Wirings differ by far less than that.
+    # Other tests allow 5% around this rate. Wirings differ by far less than that.
     assert spiking_networks.held_rate() == pytest.approx(218.7, abs=1)
 
 

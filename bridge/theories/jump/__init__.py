@@ -1,1 +1,5 @@
-"""The theories "jump" and "volley": LIF networks as Markov chains of their voltages."""
+"""The theory "jump": LIF neurons as Markov chains of their voltages, with Brian2's time step."""
+
+from bridge.theories.jump.theory import Jump
+
+__all__ = ["Jump"]

@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from spiking.networks.running import ticking_bar
+from ratenet.display import ticking_bar
 
 
 def while_compiling(kernel: Any) -> AbstractContextManager[Any]:

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bridge.transfer.jump.cohorts import Activity, Network, cohort_counts, cohort_drive
-from bridge.transfer.jump.drive import free_membrane, is_silent
-from bridge.transfer.jump.estimate import settle
-from bridge.transfer.jump.grid import has_weak_noise, suitable_grids
-from bridge.transfer.jump.populations import solve_cohorts
-from bridge.trust.reasons import is_active
+from bridge.theories.doubts import is_active
+from bridge.theories.jump.chain.cohorts import Activity, Network, cohort_counts, cohort_drive
+from bridge.theories.jump.chain.estimate import settle
+from bridge.theories.jump.chain.grid import has_weak_noise, suitable_grids
+from bridge.theories.jump.chain.neuron_input import free_membrane, is_silent
+from bridge.theories.jump.chain.populations import solve_cohorts
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning
+from spiking.circuits.reason import Reason
 
 # A refinement shows only a part of the error, so this is half of the 5% that counts as large.
 _TOLERATED_CHANGE = 0.025
@@ -30,7 +31,7 @@ def unresolved(
     rates: Floats,
     external: Floats,
     gain: Floats | None = None,
-) -> list[str]:
+) -> list[Reason]:
     """Name the populations with weak noise whose rate changes when the theory is refined.
 
     `rates` and the `external` link rates are in hertz, and `dt` is in seconds. With the loop's
@@ -52,9 +53,12 @@ def unresolved(
     total = errors.sum(axis=1)
     doubtful = is_active(output + total) & (total > _TOLERATED_CHANGE * output)
     return [
-        f"unresolved: the rate of {names[k]} changes by {total[k]:.2g} of {output[k]:.3g} Hz with "
-        f"{list(changes)[errors[k].argmax()]}, as weak noise makes it sensitive to that"
-        for k in np.flatnonzero(doubtful)
+        Reason(
+            "unresolved",
+            f"the rate of {names[k]} changes by {total[k]:.2g} of {output[k]:.3g} Hz with "
+            f"{list(changes)[errors[k].argmax()]}, as weak noise makes it sensitive to that",
+        )
+        for k in np.flatnonzero(doubtful).tolist()
     ]
 
 

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammainc
 
+from bridge.lowering import LoweredLIF
+from bridge.theories.jump.chain import evolution
+from bridge.theories.jump.chain.cohorts import cohort_counts, cohort_drive
+from bridge.theories.jump.chain.current import synaptic_current
+from bridge.theories.jump.chain.estimate import settle
+from bridge.theories.jump.chain.evolution import Channels, Cohorts, Densities, Moves, evolve
+from bridge.theories.jump.chain.grid import resolving_spacing, suitable_grids
+from bridge.theories.jump.chain.neuron_input import choose_grid, free_membrane
+from bridge.theories.jump.chain.stationary import solve
+from bridge.theories.jump.chain.stepping import HEADROOM
 from bridge.theories.jump.compiling import while_compiling
-from bridge.theories.jump.network import jump_network
-from bridge.theories.lif import LIFArrays
-from bridge.transfer.jump import evolution
-from bridge.transfer.jump.cohorts import cohort_counts, cohort_drive
-from bridge.transfer.jump.current import synaptic_current
-from bridge.transfer.jump.drive import choose_grid, free_membrane
-from bridge.transfer.jump.estimate import settle
-from bridge.transfer.jump.evolution import Channels, Cohorts, Densities, Moves, evolve
-from bridge.transfer.jump.grid import resolving_spacing, suitable_grids
-from bridge.transfer.jump.stationary import solve
-from bridge.transfer.jump.stepping import HEADROOM
+from bridge.theories.jump.discretization import jump_network
 from ratenet import checks
 from ratenet.checks import Floats
+from spiking.circuits.reason import Reason
 
 # The grid reaches this many gaps further down than typical input needs. Only occupied cells cost.
 _DEPTH = 20.0
@@ -42,7 +43,7 @@ class DensityRun:
 
     def __init__(
         self,
-        lif: LIFArrays,
+        lif: LoweredLIF,
         rates: Floats,
         external: Floats,
         *,
@@ -149,7 +150,7 @@ class DensityRun:
     def _sending(self, rates: Floats, external: Floats) -> Floats:
         return np.where(self._net.source >= 0, rates[self._net.source], external[self._net.link])
 
-    def _resolve_weak_noise(self, sent: list[Floats]) -> list[str]:
+    def _resolve_weak_noise(self, sent: list[Floats]) -> list[Reason]:
         """Narrow the cells to suit each row of spikes per channel; name where they cannot be."""
         fixed, coarse = self._cohorts, set()
         for row, (k, gain) in enumerate(zip(fixed.population, self._gains, strict=True)):
@@ -164,8 +165,11 @@ class DensityRun:
             if fixed.spacing[row] > 2 * spacing:
                 coarse.add(k)
         return [
-            f"unresolved: the noise of {self._lif.circuit.names[k]} is too weak for the grid on "
-            "which its voltage is followed in time"
+            Reason(
+                "unresolved",
+                f"the noise of {self._lif.names[k]} is too weak for the grid on "
+                "which its voltage is followed in time",
+            )
             for k in sorted(coarse)
         ]
 
@@ -210,7 +214,7 @@ class DensityRun:
         state.low[row] = np.clip(np.searchsorted(own, edges[0]) - 1, 0, top - 2)
 
 
-def _channels(lif: LIFArrays, link: np.ndarray, memory: Floats) -> Channels:
+def _channels(lif: LoweredLIF, link: np.ndarray, memory: Floats) -> Channels:
     """Return the channels with their delays, rounded to steps as in Brian2."""
     mean, sd = lif.delay / lif.dt, lif.delay_sd / lif.dt
     longest = (mean + 8 * sd).max(initial=0.0)

@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.response.working_point import Complexes, WorkingPoint
-from bridge.theories.jump.network import jump_network, with_affordable_step
-from bridge.theories.lif import LIFArrays
-from bridge.transfer.jump.cohorts import cohort_drive
-from bridge.transfer.jump.estimate import settle
-from bridge.transfer.jump.modulation import cohort_responses, survival_traces
-from bridge.transfer.jump.populations import Cohort, solve_cohorts
+from bridge.lowering import LoweredLIF
+from bridge.theories.doubts import branching_ratios
+from bridge.theories.jump.chain.cohorts import cohort_drive
+from bridge.theories.jump.chain.estimate import settle
+from bridge.theories.jump.chain.modulation import cohort_responses, survival_traces
+from bridge.theories.jump.chain.populations import Cohort, solve_cohorts
+from bridge.theories.jump.discretization import jump_network, with_affordable_step
+from bridge.theories.records import Complexes, Response
 from ratenet import checks
 from ratenet.checks import Floats
 
@@ -23,7 +24,7 @@ _NEGLIGIBLE = 2e-3
 class JumpResponse:
     """The cohorts of a circuit at given rates."""
 
-    def __init__(self, lif: LIFArrays, rates: Floats, *, rough: bool) -> None:
+    def __init__(self, lif: LoweredLIF, rates: Floats, *, rough: bool) -> None:
         self._lif, self._rates = lif, rates
         stepped = with_affordable_step(lif)
         self._dt = dt = stepped.dt
@@ -35,14 +36,13 @@ class JumpResponse:
         self._cohorts = [solve_cohorts(net, activity, k) for k in range(len(rates))]
 
     @property
-    def working_point(self) -> WorkingPoint:
-        """The linear response of each population to its links."""
-        return WorkingPoint(
-            self._lif.circuit, self._rates, self._links, self._spectrum, 0.5 / self._dt
-        )
+    def response(self) -> Response:
+        """The response of each population to its links, and to volleys."""
+        branching = branching_ratios(self._lif, self._susceptibility)
+        return Response(self._links, self._spectrum, 0.5 / self._dt, branching)
 
     @property
-    def susceptibility(self) -> Floats:
+    def _susceptibility(self) -> Floats:
         """The largest share of each population that a kick fires, per unit of its voltage.
 
         The density falls towards threshold, so a volley finds more than a single spike does.

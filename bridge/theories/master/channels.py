@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from brian2 import Hz, second
 
-from bridge.transfer.measured.sampling import CELL, Probe
+from bridge.lowering import LinkRecord, LoweredCircuit
+from bridge.theories.master.measured.sampling import CELL, Probe
 from ratenet import checks
 from ratenet.checks import Floats
-from spiking.circuits.circuit import Circuit
-from spiking.circuits.links import Input, Link, Projection
+from spiking.circuits.links import Input
 
 # A binomial source that fires in fewer steps than this is as good as Poisson.
 _SPARSE = 0.01
@@ -36,58 +35,56 @@ class Channels:
     routes: dict[int, int]
 
 
-def channels_of(circuit: Circuit, name: str) -> Channels:
+def channels_of(circuit: LoweredCircuit, population: int) -> Channels:
     """Return the channels of a population."""
     populations, peaks = len(circuit.names), input_ranges(circuit)[1]
     rows: dict[Input, Floats] = {}
 
-    def add(link: Link, column: int, values: list[float], **options: object) -> int:
-        alike = Input(CELL, 0, link.weight, tau_syn=link.tau_syn, variable=link.variable)
-        empty = np.zeros((3, populations + len(peaks)))
-        rows.setdefault(key := alike.replace(**options), empty)[:, column] += values
-        return list(rows).index(key)
+    def add(alike: Input, column: int, values: list[float]) -> int:
+        rows.setdefault(alike, np.zeros((3, populations + len(peaks))))[:, column] += values
+        return list(rows).index(alike)
 
     routes = {}
     for k, link in enumerate(circuit.projections):
-        if link.target == name and float(link.weight) and circuit.indegree(link):
-            factor, values = _projection_terms(circuit, link)
-            routes[k] = add(
-                link, circuit.names.index(link.source), values, weight=link.weight * factor
+        if link.target == population and link.weight and link.indegree:
+            factor, values = _projection_terms(link)
+            routes[k] = add(link.as_input(CELL, factor), link.source, values)
+    for k, link in enumerate(circuit.inputs):
+        if link.target == population:
+            dense = link.sources and peaks[k] * circuit.dt > _SPARSE * link.sources
+            kind, sources = (
+                "regular" if link.regular else "poisson",
+                link.sources if dense else None,
             )
-    for k, source in enumerate(circuit.inputs):
-        if source.target == name:
-            dense = source.sources and peaks[k] * float(circuit.dt) > _SPARSE * source.sources
-            sources = source.sources if dense else None
-            add(
-                source, populations + k, [1, source.spread**2, 0], kind=source.kind, sources=sources
-            )
+            alike = link.as_input(CELL, kind=kind, sources=sources)
+            add(alike, populations + k, [1, link.indegree_sd**2, 0])
 
-    labels = [source.variable or "v" for source in rows]
+    labels = ["_".join(source.receptors or [source.variable or "v"]) for source in rows]
     names = [
         f"{label}_{labels[: k + 1].count(label)}" if labels.count(label) > 1 else label
         for k, label in enumerate(labels)
     ]
     matrices = np.reshape(list(rows.values()), (len(rows), 3, populations + len(peaks)))
     counts, wiring, sampling = matrices.swapaxes(0, 1)
-    probe = Probe(circuit[name].neuron, tuple(rows))
+    probe = Probe(circuit.neurons[population], tuple(rows))
     return Channels(probe, tuple(names), counts, wiring, sampling, routes)
 
 
-def input_ranges(circuit: Circuit) -> Floats:
+def input_ranges(circuit: LoweredCircuit) -> Floats:
     """Return two rows: the lowest and the highest rate of each input."""
-    times = np.linspace(0, _STIMULUS_SECONDS, 20_001) * second
-    values = [s.rate(times) if s.varies else s.rate for s in circuit.inputs]
-    rates = [checks.array("rate", value, Hz, minimum=0) for value in values]
-    return np.array([(rate.min(), rate.max()) for rate in rates]).reshape(-1, 2).T
+    times = np.linspace(0, _STIMULUS_SECONDS, 20_001 if np.isnan(circuit.external).any() else 1)
+    rates = circuit.external_at(times)[:, len(circuit.projections) :]
+    checks.array("rate", rates, minimum=0)
+    return np.array([rates.min(axis=0), rates.max(axis=0)])
 
 
-def _projection_terms(circuit: Circuit, projection: Projection) -> tuple[float, list[float]]:
+def _projection_terms(link: LinkRecord) -> tuple[float, list[float]]:
     """Return a factor on the weight, and the entries of the three matrices.
 
     Fewer and larger spikes of one size have the same mean and variance as varied weights.
     """
-    varied = (float(projection.weight_sd) / float(projection.weight)) ** 2
-    indegree, factor = circuit.indegree(projection), 1 + varied
-    wiring = circuit.indegree_sd(projection) ** 2 + indegree * varied
-    sampling = indegree * (factor - indegree / circuit.candidates(projection))
-    return factor, [indegree / factor, wiring / factor**2, sampling / factor**2]
+    varied = (link.weight_sd / link.weight) ** 2
+    factor = 1 + varied
+    wiring = link.indegree_sd**2 + link.indegree * varied
+    sampling = link.indegree * (factor - link.indegree / link.candidates)
+    return factor, [link.indegree / factor, wiring / factor**2, sampling / factor**2]

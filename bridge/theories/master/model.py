@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.theories.master.network import TransferNetwork
+from bridge.theories.master.moments import Moments
 from ratenet import NumericalFunction, RateModel
 from ratenet.checks import Floats
 
 
-def master_model(network: TransferNetwork, bin_width: float) -> RateModel:
+def master_model(moments: Moments, bin_width: float) -> RateModel:
     """Return the model. A unit has its rate "r", and its covariance with each population."""
-    circuit = network.circuit
+    circuit = moments.circuit
     names, units = circuit.names, range(len(circuit.names))
-    own = [[k for k, s in enumerate(circuit.inputs) if s.target == name] for name in names]
+    own = [[k for k, s in enumerate(circuit.inputs) if s.target == unit] for unit in units]
     inputs = {
         "input_rate" + (f"_{slot + 1}" if slot else ""): [
-            circuit.inputs[found[slot]].rate if slot < len(found) else 0 * Hz for found in own
+            circuit.inputs[found[slot]].rate_in_time if slot < len(found) else 0 * Hz
+            for found in own
         ]
         for slot in range(max(map(len, own)))
     }
@@ -40,10 +41,10 @@ def master_model(network: TransferNetwork, bin_width: float) -> RateModel:
         for m in units:
             couplings |= {f"cov_{k}_{m}": (of_k, f"c_{names[m]}"), f"J_{k}_{m}": (of_k, f"J_{m}")}
 
-    derivative = _Derivatives(network, own, len(inputs)).function
+    derivative = _Derivatives(moments, own, len(inputs)).function
     functions = {"transfer": derivative()} | {f"slope_{k}": derivative(k) for k in units}
     functions |= {f"curvature_{k}_{m}": derivative(k, m) for k, m in pairs if k <= m}
-    sizes = [population.size for population in circuit.populations]
+    sizes = circuit.size
     spread = 1 / (bin_width * second) ** 2 / min(sizes)
     return RateModel(
         "\n".join(lines),
@@ -60,9 +61,9 @@ def master_model(network: TransferNetwork, bin_width: float) -> RateModel:
 class _Derivatives:
     """The transfer functions' derivatives by the population rates and a unit's own input rates."""
 
-    def __init__(self, network: TransferNetwork, own_inputs: list[list[int]], slots: int) -> None:
-        self._populations = network.populations
-        size, total = len(own_inputs), len(own_inputs) + len(network.circuit.inputs)
+    def __init__(self, moments: Moments, own_inputs: list[list[int]], slots: int) -> None:
+        self._populations = moments.populations
+        size, total = len(own_inputs), len(own_inputs) + len(moments.circuit.inputs)
         # For each unit, the matrix [source, argument].
         self._selections = [
             np.pad(

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from bridge.theories.master.channels import Channels
-from bridge.transfer.measured.function import TransferFunction
+from bridge.theories.master.measured.function import TransferFunction
 from ratenet.checks import Floats
 
 
@@ -26,7 +26,8 @@ class PopulationTransfer:
     ) -> None:
         self.channels, self.transfer = channels, transfer
         recurrent = np.arange(len(reference)) < len(cv)
-        variance = channels.wiring + channels.sampling * np.pad(cv, (0, (~recurrent).sum())) ** 2
+        cv = np.pad(cv, (0, len(reference) - len(cv)))
+        variance = channels.wiring + channels.sampling * cv**2
         counts, variance = (
             np.vstack([m * recurrent, m * ~recurrent]) for m in (channels.counts, variance)
         )

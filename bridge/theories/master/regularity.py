@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bridge.theories.master.channels import Channels
-from bridge.theories.master.network import TransferNetwork
-from bridge.transfer.measured.passive import FreeMembrane
-from bridge.transfer.measured.sampling import FANO_SECONDS, Probe, Samples
+from bridge.theories.master.measured.passive import FreeMembrane
+from bridge.theories.master.measured.sampling import FANO_SECONDS, Probe, Samples
+from bridge.theories.master.moments import Moments
 from ratenet.checks import Floats
 from ratenet.errors import UnsupportedError
 
@@ -20,18 +20,18 @@ _MEMORY_SECONDS = 0.02  # for a neuron without a passive membrane
 _LIMITS = (0.25, 4.0)
 
 
-def regularity_factors(network: TransferNetwork, samples: Sequence[Samples]) -> list[Floats]:
+def regularity_factors(moments: Moments, samples: Sequence[Samples]) -> list[Floats]:
     """Return F for each channel of each population, in the state that the network reaches.
 
     `samples` are measurements of each population's representative neurons in that state.
     """
-    sources = network.sources(network.state.rates)
+    sources = moments.sources(moments.state.rates)
     fano = np.ones((len(sources), len(FANO_SECONDS)))
-    for k, (population, found) in enumerate(zip(network.populations, samples, strict=True)):
+    for k, (population, found) in enumerate(zip(moments.populations, samples, strict=True)):
         spikes = population.neurons(sources)[1] * found.rates
         fano[k] += spikes @ (found.fano - 1) / (spikes.sum() + 1e-300)
     factors = []
-    for channels in network.channels:
+    for channels in moments.channels:
         memory = np.log(_memory(channels, sources))
         seen = np.array([np.interp(memory, np.log(FANO_SECONDS), row) for row in fano])
         flow = channels.counts * (sources + 1e-9)

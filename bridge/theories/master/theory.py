@@ -1,102 +1,185 @@
-"""The theory "master", and the call that gives it other options."""
+"""The master equation as a theory: its second order, and its doubts."""
 
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
-from brian2 import second
+import numpy as np
+from brian2 import Hz, second
 
-from bridge.reading import as_circuit
-from bridge.theories.master.equation import MasterEquation
-from bridge.theories.master.survey import survey
-from bridge.theories.steady import SteadyState
-from bridge.theories.theory import Theory
-from bridge.transfer.measured.sampling import Effort, checked_effort
-from ratenet import RateModel, checks
+from bridge.lowering import AVERAGED, LoweredCircuit, LoweredLIF
+from bridge.theories.contract import Theory
+from bridge.theories.doubts import (
+    lif_doubts,
+    possible_volleys,
+)
+from bridge.theories.master.measured.function import MeasuredTransfer
+from bridge.theories.master.measured.sampling import Effort
+from bridge.theories.master.measured.template import FittedTransfer
+from bridge.theories.master.measuring import measure
+from bridge.theories.master.model import master_model
+from bridge.theories.master.moments import SILENT_HZ, Moments
+from bridge.theories.master.response import membrane_response
+from bridge.theories.records import (
+    Response,
+    Solve,
+    SteadyState,
+    Transfer,
+)
+from ratenet import RateModel
 from ratenet.checks import Floats
-from ratenet.errors import UnsupportedError
-from spiking.circuits.circuit import Circuit
+from spiking.circuits.features import LIF_NEURONS, OTHER_NEURONS, RECEPTORS, SEVERAL_RECEPTORS
+from spiking.circuits.reason import Reason
+
+_BIN_SECONDS = 0.02
+_TEMPLATE_HZ = 50.0
+_TOLERATED_ERROR = 0.1
+_STRONG_COUPLING = 0.8  # at 1, slow fluctuations sustain themselves
+
+_measured = lru_cache(maxsize=16)(measure)
+
+
+class Options(NamedTuple):
+    """What `master_equation` lets a user choose. `bin_width` is in seconds."""
+
+    effort: Effort = Effort()
+    bin_width: float | None = None
+    template: bool = False
+    progress: bool | None = None
 
 
 class Master(Theory):
-    """Means and covariances of the population rates (El Boustani and Destexhe 2009)."""
+    """Means and covariances of the population rates (El Boustani and Destexhe 2009).
+
+    Its transfer functions are measured on first use, around the states that they lead to.
+    """
 
     name = "master"
+    covers = (LIF_NEURONS, OTHER_NEURONS, RECEPTORS, SEVERAL_RECEPTORS)
+    approximates = tuple(AVERAGED)
 
-    def objections(self, circuit: Circuit) -> list[str]:
-        """Object to neurons that do not receive single spikes."""
-        return [
-            f"{p.name} has {type(p.neuron).__name__} neurons, which are coupled through their rate"
-            for p in circuit.populations
-            if not p.neuron.stores_synapses
-        ]
+    def __init__(self, circuit: LoweredCircuit, solve: Solve, options: Options = Options()) -> None:  # noqa: B008
+        super().__init__(circuit, solve)
+        self.options = options
 
-    def rate_model(self, circuit: Circuit) -> RateModel:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.circuit, self.solve, self.options)
+
+    @cached_property
+    def _measurement(self) -> Moments:
+        return _measured(self.circuit, self.solve, self.options.effort, self.options.progress)
+
+    @property
+    def _samples(self) -> list[MeasuredTransfer]:
+        return [own for own in self._measurement.transfers if isinstance(own, MeasuredTransfer)]
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The populations with their transfer functions."""
+        found = self._measurement
+        if not self.options.template:
+            return found
+        fits = {own: FittedTransfer(own, _TEMPLATE_HZ) for own in dict.fromkeys(self._samples)}
+        transfers = [fits[own] for own in self._samples]
+        return Moments(self.circuit, found.channels, transfers, found.onset, self.solve)
+
+    @cached_property
+    def bin_width(self) -> float:
+        """The time T of Eq. 3.23. By default a neuron fires at most once in two bins."""
+        fastest = np.nan_to_num(self.moments.state.rates).max()
+        return self.options.bin_width or 1 / max(1 / _BIN_SECONDS, 2 * fastest)
+
+    def output(self, rates: Floats) -> Floats:
+        """Return the measured rates, averaged over the spread of the wiring."""
+        return self.transfer.with_slopes(rates)[0]
+
+    @cached_property
+    def transfer(self) -> Transfer:
+        """The first order of Eq. 3.23."""
+        return replace(self.moments.transfer, tau=np.full(len(self.circuit.size), self.bin_width))
+
+    def start(self) -> Floats:
+        """Return the rates around which the neurons were measured."""
+        moments = self.moments
+        return moments.state.rates if moments.state.found else moments.onset
+
+    def rate_model(self) -> RateModel:
         """Return Eq. 3.23."""
-        return _default_equation(circuit).model
+        return master_model(self.moments, self.bin_width)
 
-    def reach(self, circuit: Circuit, start: Floats) -> SteadyState:
-        """Return the state reached from `start`, with "covariance", "rate_sd" and "rate_sem"."""
-        return _default_equation(circuit)._reach(start)
+    def response(self, rates: Floats, *, rough: bool) -> Response | None:
+        """Return the free membranes' response, which is only ever rough."""
+        return (
+            membrane_response(self.moments, rates) if rough and self.circuit.projections else None
+        )
 
-    def settle(self, circuit: Circuit) -> SteadyState:
-        """Return the state that the neurons' start values lead to."""
-        return _default_equation(circuit)._state
+    def completed(self, state: SteadyState) -> SteadyState:
+        """Add the second order as "covariance" and "rate_sd", and the sampling error "rate_sem"."""
+        state = self.moments.judged(state, self.bin_width)
+        rates, size = state.rates, len(state.rates)
+        covariance = np.full((size, size), np.nan)
+        if state.outcome == "stable":
+            rates, covariance = self.moments.second_order(rates, self.bin_width) or (
+                rates,
+                covariance,
+            )
+        extras = {
+            "rate_sd": np.sqrt(np.maximum(np.diag(covariance), 0)) * Hz,
+            "rate_sem": self._sampling_error(rates, state.gain) * Hz,
+            "covariance": covariance * Hz**2,
+            "bin_width": np.full(size, self.bin_width) * second,
+        }
+        return replace(state, rates=rates, extras=extras)
 
-    def find_all(self, circuit: Circuit) -> list[SteadyState]:
-        """Return all steady states."""
-        return _default_equation(circuit)._find_all()
+    def _sampling_error(self, rates: Floats, gain: Floats | None) -> Floats:
+        if gain is None:
+            return np.full(len(rates), np.nan)
+        sources = self.moments.sources(rates)
+        pairs = zip(self._samples, self.moments.populations, strict=True)
+        errors = [own._mean_error(*population.neurons(sources)) for own, population in pairs]
+        # Populations that share a measurement share its error.
+        shared = [[a is b for a in self._samples] for b in dict.fromkeys(self._samples)]
+        passed = np.linalg.solve(np.eye(len(rates)) - gain, np.multiply(shared, errors).T)
+        return np.sqrt((passed**2).sum(axis=1))
 
-    def doubts(self, circuit: Circuit, state: SteadyState) -> list[str]:
+    def doubts(self, state: SteadyState) -> list[Reason]:
         """Name what the measurement or the expansion does not cover."""
-        return _default_equation(circuit)._doubts(state)
+        circuit, rates, stable = self.circuit, state.rates, state.outcome == "stable"
+        found = [doubt for k in range(len(rates)) for doubt in self._doubts_about(k, state)]
+        if stable and np.isnan(state.extras["rate_sd"]).any():
+            found.append(Reason("fold", "the covariances diverge, so the rates are first order"))
+        if (fed_back := self.moments.private_gain(rates)) > _STRONG_COUPLING:
+            text = (
+                f"the wiring feeds back {fed_back:.0%} of each neuron's slow fluctuations, so its "
+                "input is burstier than the measurement's"
+            )
+            found.append(Reason("strong coupling", text))
+        strong = (
+            stable and state.gain is not None and np.abs(np.linalg.eigvals(state.gain)).max() > 1
+        )
+        if strong and (circuit.delay > circuit.dt).any() and not self.response(rates, rough=True):
+            text = "the master equation leaves them out, and they may cause a rhythm"
+            found.append(Reason("delays", text))
+        if isinstance(circuit, LoweredLIF):
+            found += [*lif_doubts(circuit, rates), *possible_volleys(circuit, rates)]
+        return found
 
-
-def master_equation(
-    circuit: Any,
-    *,
-    bin_width: Any = None,
-    transfer: str = "measured",
-    points: int = 64,
-    neurons: int = 32,
-    duration: Any = None,
-    transient: Any = None,
-    seed: int | None = 0,
-    progress: bool | None = None,
-) -> MasterEquation:
-    """Build the master equation of a circuit of any point neurons (Ahokainen 2021, Eq. 3.23).
-
-    Unconnected neurons are simulated in a few batched runs: over a wide range of input, and
-    then around the steady states. The network itself is never simulated. With the defaults, this
-    is what ``predict(circuit, theory="master")`` uses.
-
-    Parameters
-    ----------
-    circuit : Circuit or brian2.Network
-    bin_width : Quantity (second), optional
-        The time T of the equation: 20 ms, or half the shortest mean interspike interval if that
-        is less.
-    transfer : {"measured", "template"}
-        Use the interpolant of `measure_transfer`, or the template of `fit_transfer`.
-    points, neurons, duration, transient, seed, progress
-        As for `measure_transfer`. Measurements are kept, so another `bin_width` costs no run.
-
-    Returns
-    -------
-    MasterEquation
-        ``.rates``, ``.rate_sd``, ``.covariance``, ``.transfers`` and ``.model``.
-    """
-    circuit = as_circuit(circuit)
-    if objections := Master().objections(circuit):
-        raise UnsupportedError(f"the master equation does not apply: {'; '.join(objections)}.")
-    width = None if bin_width is None else checks.scalar("bin_width", bin_width, second, above=0)
-    template = checks.choice("transfer", transfer, ("measured", "template")) == "template"
-    effort = checked_effort(points, neurons, duration, transient, seed)
-    return MasterEquation(_survey(circuit, effort, progress), width, template)
-
-
-_survey = lru_cache(maxsize=16)(survey)
-
-
-@lru_cache(maxsize=16)
-def _default_equation(circuit: Circuit) -> MasterEquation:
-    return MasterEquation(_survey(circuit, Effort(), None), None, template=False)
+    def _doubts_about(self, k: int, state: SteadyState) -> Iterator[Reason]:
+        name, rate = self.circuit.names[k], state.rates[k]
+        spread, error = (float(state.extras[key][k]) for key in ("rate_sd", "rate_sem"))
+        point = self.moments.channels[k].counts @ self.moments.sources(state.rates)
+        if outside := self._samples[k]._outside(point[None]):
+            yield Reason("outside the measured range", f"for {name}, {'; '.join(outside)}")
+        if error > max(_TOLERATED_ERROR * rate, 5 * SILENT_HZ):
+            text = f"{name} is known only to {error:.2g} Hz"
+            yield Reason(
+                "sampling error", f"{text}; bridge.master_equation can measure more neurons"
+            )
+        if rate * self.bin_width >= 1:
+            yield Reason(
+                "bin too long", f"{name} fires more than once in {self.bin_width * second}"
+            )
+        elif rate > 5 * SILENT_HZ and spread > 0.5 * rate:
+            text = f"the rate of {name} varies by {spread / rate:.0%}"
+            yield Reason("large fluctuations", f"{text}, too much for an expansion to second order")

@@ -15,8 +15,8 @@ from ratenet.checks import Floats, Ints
 from ratenet.errors import UnsupportedError
 from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Circuit
+from spiking.circuits.code import unit_text
 from spiking.circuits.links import Projection
-from spiking.circuits.neuron import unit_text
 from spiking.circuits.qif import QIF
 from spiking.networks.assembly import Assembly, Place, Traces, fill, random_stream
 from spiking.networks.driver import Feed, StimulusDriver
@@ -85,8 +85,10 @@ class _Member(NamedTuple):
     rng: np.random.Generator
 
 
-def assemble(circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock) -> Assembly:
-    """Return the Brian2 objects of a batch of QIF circuits."""
+def assemble(
+    circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock, sealed: bool
+) -> Assembly:
+    """Return the Brian2 objects of a batch of QIF circuits. `sealed` makes no difference."""
     members: list[_Member] = []
     for index, (circuit, seed) in enumerate(zip(circuits, seeds, strict=True)):
         _check_all_to_all(circuit)
@@ -133,7 +135,9 @@ def _check_all_to_all(circuit: Circuit) -> None:
             "a shared current. Give it as QIF(current=...), or use a CustomNeuron."
         )
     for link in circuit.projections:
-        if circuit.indegree(link) < circuit.candidates(link):
+        if link.synapse or link.wiring:
+            found = "has a synapse or a wiring of its own"
+        elif circuit.indegree(link) < circuit.candidates(link):
             found = "is sparse"
         elif link.delay or link.weight_sd or link.indegree_sd:
             found = "has a delay or a spread"

@@ -120,7 +120,7 @@ def test_bad_input_is_named(behaviour, change, error, message):
 
 @pytest.mark.compiled
 def test_hysteresis_map_finds_the_known_circuits():
-    # With alpha1* = 1.5, beta1* = 0.25 and beta2* = 4, Brian2 holds about 210 Hz without input.
+    # With alpha1* = 1.5, beta1* = 0.25 and beta2* = 4, Brian2 holds 218.7 Hz without input.
     memory = bridge.hysteresis_map(
         spiking.wta,
         grid={"alpha1": [0.002, 0.015], "beta1": [0.0025, 0.012]},

@@ -341,9 +341,9 @@ def test_qif_in_volts_has_the_rate_of_its_closed_form():
 
 def test_qif_coupled_through_one_linked_variable():
     model = "dv/dt = (v**2 + eta)/(10*ms) + 12*s : 1\neta : 1\ns : Hz (linked)"
-    group = NeuronGroup(2000, model, threshold="v > 100", reset="v = -v")
+    group = NeuronGroup(2000, model, threshold="v > 100", reset="v = -v", name="qif")
     group.eta = 1 + 0.5 * np.random.default_rng(0).standard_cauchy(2000)
-    hub = NeuronGroup(1, "drate/dt = -rate/(2*ms) : Hz")
+    hub = NeuronGroup(1, "drate/dt = -rate/(2*ms) : Hz", name="hub")
     group.s = linked_var(hub, "rate")
     synapses = Synapses(group, hub, on_pre="rate += 1/(N_pre*2*ms)")
     synapses.connect()
@@ -351,13 +351,15 @@ def test_qif_coupled_through_one_linked_variable():
     neuron, (projection,) = circuit[group.name].neuron, circuit.projections
     # The standard error of both is pi delta / (2 sqrt(N)) = 0.018.
     assert (neuron.eta, neuron.delta) == pytest.approx((1, 0.5), abs=0.07)
-    assert close(projection.weight * circuit.indegree(projection), 12)
+    # Brian2 updates the two groups in the order of their names, so `rate` has decayed once.
+    area = np.sum(0.1 * np.exp(-np.arange(1, 5000) * 0.1 / 2))
+    assert close(projection.weight * circuit.indegree(projection), 12 * area / 2)
     assert close(projection.tau_syn, 2 * ms)
 
 
 def test_qif_whose_excitabilities_are_not_lorentzian_is_noted():
     group = NeuronGroup(
-        1000, "dv/dt = (v**2 + eta)/ms : 1\neta : 1", threshold="v > 50", reset="v = -50"
+        1000, "dv/dt = (v**2 + eta)/(9*ms) : 1\neta : 1", threshold="v > 50", reset="v = -50"
     )
     group.eta = "rand()"
     with pytest.warns(AssumptionWarning, match=r"\(eta\).*Lorentzian"):

@@ -1,6 +1,5 @@
 """``read(build(circuit))`` recovers the circuit, up to the sampling error of its wiring."""
 
-import dataclasses
 import math
 
 import pytest
@@ -82,8 +81,8 @@ def test_lif_circuits(circuit, seed):
     for population in circuit.populations:
         own = found[population.name]
         assert own.size == population.size
-        for field in dataclasses.fields(LIF):
-            assert near(getattr(own.neuron, field.name), getattr(population.neuron, field.name))
+        for name in LIF.per_neuron:
+            assert near(getattr(own.neuron, name), getattr(population.neuron, name))
 
     projections = {(p.source, p.target): p for p in found.projections}
     assert len(projections) == len(found.projections) == len(circuit.projections)

@@ -220,7 +220,9 @@ def test_a_summed_exponential_synapse():
     synapses = connected(group, group, model, "g += 2")
     synapses.w = 0.1
     (projection,) = bridge.read(Network(group, synapses)).projections
-    assert (projection.weight, float(projection.tau_syn)) == (0.05, 0.005)
+    # The sum is taken before g decays, and is held for the step.
+    area = np.sum(0.1 * np.exp(-np.arange(5000) * 0.1 / 5))
+    assert (projection.weight, float(projection.tau_syn)) == (pytest.approx(0.2 * area / 20), 0.005)
 
 
 def test_variables_that_only_record_are_no_plasticity():

@@ -7,8 +7,9 @@ from brian2 import Hz, kHz, ms, mV, second
 import bridge
 import ratenet
 import spiking
-from bridge.theories.jump.theory import jump_equations
-from bridge.theories.lif import lif_arrays
+from bridge.lowering import lower
+from bridge.network.states import solve
+from bridge.theories.jump.theory import jump_transfer
 from ratenet.errors import ConvergenceError, RunawayWarning
 from spiking import LIF, Circuit, Input, Population, Projection
 
@@ -41,8 +42,8 @@ def test_auto_matches_independent_simulations_of_eight_wirings(alpha1, beta1, ra
 def test_without_the_spread_it_is_the_plain_chain():
     """The references come from an independent chain on a voltage grid, with Poisson input."""
     for alpha1, beta1, expected in ((0.05, 0.02, 211.2), (0.10, 0.05, 266.0), (0.13, 0.05, 473.0)):
-        lif = lif_arrays(pair(alpha1, beta1, 3000))
-        plain = jump_equations(lif, lif.dt, cohorts=1, regular_trains=False)
+        lif = lower(pair(alpha1, beta1, 3000))
+        plain = solve(jump_transfer(lif, lif.dt, cohorts=1, regular_trains=False))
         assert plain.reach(np.zeros(2)).rates[0] == pytest.approx(expected, rel=0.01)
 
 
@@ -121,14 +122,14 @@ def test_every_winner_is_found_and_the_start_picks_one():
 
 
 def test_slow_excitation_holds_activity_without_input():
-    """An independent simulation held about 210 Hz."""
+    """Plain Brian2 holds 218.7 Hz (tests/validation/test_references.py)."""
     circuit = pair(
         0.015, 0.0025, 0, beta2=0.04, size=400, indegree=100, tau_syn={"alpha1": 20 * ms}
     )
     prediction = bridge.predict(circuit, theory="jump", start={"e1": 300 * Hz})
     assert [state.regime for state in prediction.states] == ["silent", "hard"]
     assert prediction.state_index == 1
-    assert hertz(prediction)[0] == pytest.approx(210, rel=0.05)
+    assert hertz(prediction)[0] == pytest.approx(218.7, rel=0.05)
     assert bridge.predict(circuit).regime == "silent"
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import bridge
 import spiking
-from bridge.theories.table import THEORIES
+from bridge.network.choice import choose_theory
 from spiking import LIF, Circuit, Input, Population, Projection
 
 
@@ -17,7 +17,7 @@ def single(rate, weight, neuron, size=100, **options):
 
 def working_point(circuit, theory="jump"):
     rates = np.array(list(bridge.predict(circuit, theory=theory).rates.values()), dtype=float)
-    return THEORIES[theory].working_point(circuit, rates)
+    return choose_theory(theory, circuit).response(rates, rough=False)
 
 
 def binned(recording, name, times):

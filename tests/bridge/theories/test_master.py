@@ -6,12 +6,14 @@ from scipy.optimize import fsolve
 import bridge
 import ratenet
 import spiking
+from bridge.lowering import lower
+from bridge.network.choice import choose_theory
+from bridge.network.states import solve
 from bridge.theories.master.channels import channels_of
+from bridge.theories.master.measured.function import TransferFunction
 from bridge.theories.master.model import master_model
-from bridge.theories.master.network import TransferNetwork
+from bridge.theories.master.moments import Moments
 from bridge.theories.master.population import PopulationTransfer
-from bridge.theories.table import choose_theory
-from bridge.transfer.measured.function import TransferFunction
 from ratenet.errors import UnsupportedError
 from spiking import Circuit, CustomNeuron, Input, Population, Projection
 
@@ -52,8 +54,8 @@ def quadratic():
         Formula(lambda x: x @ [1 / 40, -1 / 40, 0.1] + (x[:, 0] / 20) ** 2 / 500, 3),
         Formula(lambda x: x[:, 0] / 20, 1),
     ]
-    channels = [channels_of(circuit, name) for name in circuit.names]
-    return TransferNetwork(circuit, channels, transfers, np.zeros(2))
+    channels = [channels_of(lower(circuit), k) for k in range(2)]
+    return Moments(lower(circuit), channels, transfers, np.zeros(2), solve)
 
 
 def by_hand(state):
@@ -97,8 +99,12 @@ def test_start_values_can_ignite_a_self_sustained_state(onset, expected):
         Input("a", 1 * Hz, 0.5, variable="n"),
     )
     bistable = Formula(lambda x: 40 * x[:, 0] ** 2 / (100 + x[:, 0] ** 2), 2)
-    network = TransferNetwork(
-        circuit, [channels_of(circuit, "a")], [bistable], np.array([onset], float)
+    network = Moments(
+        lower(circuit),
+        [channels_of(lower(circuit), 0)],
+        [bistable],
+        np.array([onset], float),
+        solve,
     )
     assert network.state.rates[0] == pytest.approx(expected, abs=1e-5)
 
@@ -107,7 +113,7 @@ def test_the_average_over_the_wiring_has_its_variance():
     circuit = counters().replace(
         projections=[Projection("a", "b", 0.25, p=0.1, weight_sd=0.1, variable="n")]
     )
-    channels, rng = channels_of(circuit, "b"), np.random.default_rng(0)
+    channels, rng = channels_of(lower(circuit), 1), np.random.default_rng(0)
     weight = channels.probe.inputs[0].weight
     square = Formula(lambda x: (weight * x[:, 0]) ** 2, 1)
     sources = np.array([10.0, 0, 0])
@@ -176,5 +182,5 @@ def test_auto_picks_it_for_other_neurons_only():
     assert choose_theory("auto", spiking.adex_network()).name == "master"
     assert choose_theory("auto", counters()).name == "master"
     assert choose_theory("auto", spiking.brunel()).name != "master"
-    with pytest.raises(UnsupportedError, match="coupled through their rate"):
+    with pytest.raises(UnsupportedError, match="qif has QIF neurons"):
         bridge.master_equation(spiking.qif(eta=-10, delta=2, J=21.2, tau=20 * ms, size=100))

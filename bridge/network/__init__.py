@@ -1,0 +1,1 @@
+"""From single populations to the network: its states, their stability, time, and trust."""

@@ -1,0 +1,157 @@
+"""Judge a steady state: whether it is stable, and all reasons why a simulation may differ."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.network.choice import THEORIES, approximations
+from bridge.network.nyquist import Stability, assess
+from bridge.network.working_point import WorkingPoint
+from bridge.theories.contract import Theory
+from bridge.theories.doubts import is_active, volleys
+from bridge.theories.records import SteadyState
+from ratenet.checks import Floats
+from spiking.circuits.reason import Reason
+
+FAILURES = {
+    reason.name: reason
+    for reason in (
+        Reason("runaway", "excitation outweighs inhibition, and the rates grow without bound"),
+        Reason("unconverged", "no steady state was found from this start"),
+        Reason("oscillating", "the rates are those of an unstable steady state"),
+        Reason("saddle", "the rates are those of an unstable steady state"),
+    )
+}
+# A loop eigenvalue this close to 1 multiplies every error of the theory by more than 10.
+_FOLD = 0.1
+# The fluctuation of N neurons, amplified by a resonance, is about 1 / (margin sqrt(N)) of the mean.
+_LARGE_FLUCTUATION, _NOTICEABLE_FLUCTUATION = 0.7, 1 / 3
+# A volley sustains itself from the branching ratio 1 on; somewhat below, chance makes long ones.
+_NEARLY_CRITICAL = 0.9
+_TOLERATED_CHANGE = 0.1
+
+
+class Feedback(NamedTuple):
+    """What the network does with small fluctuations, and with volleys."""
+
+    stability: Stability
+    branching: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A state and its theory. All that follows depends on these two alone.
+
+    `origin` is the verdict on the state around which this one is an average, and spares its work.
+    """
+
+    theory: Theory
+    state: SteadyState
+    origin: "Verdict | None" = None
+
+    @cached_property
+    def feedback(self) -> Feedback | None:
+        """The feedback around the asynchronous state; None if the theory has no response."""
+        if self.origin is not None:
+            return self.origin.feedback
+        rates, theory = self.state.mean_field, self.theory
+        if self.state.gain is None or (response := theory.response(rates, rough=True)) is None:
+            return None
+        return Feedback(assess(WorkingPoint(theory.circuit, rates, response)), response.branching)
+
+    @cached_property
+    def outcome(self) -> str:
+        """The state's outcome, where the spiking response overrules the rate model's lags."""
+        outcome = self.state.outcome
+        timed = any(link.delay or link.tau_syn for link in self.theory.circuit.projections)
+        in_doubt = outcome == "oscillating" or (outcome == "stable" and timed)
+        if in_doubt and self.theory.has_response and self.feedback:
+            stability = self.feedback.stability
+            if stability.oscillatory or stability.stable:
+                return "oscillating" if stability.oscillatory else "stable"
+        return outcome
+
+    @cached_property
+    def reasons(self) -> tuple[Reason, ...]:
+        """Why a simulation may differ."""
+        state, theory = self.state, self.theory
+        if not state.found:
+            return (FAILURES[state.outcome],)
+        found = [*self.together, *theory.doubts(state), *state.doubts]
+        found += [*self._left_out(), *self._fold()]
+        if self.outcome in FAILURES and self.outcome not in {reason.name for reason in found}:
+            found.insert(0, FAILURES[self.outcome])
+        return (*found, *approximations(theory), *theory.circuit.circuit.notes)  # type: ignore[arg-type]
+
+    @property
+    def may_fire_together(self) -> bool:
+        """Whether shared fluctuations could be large enough to be worth computing."""
+        if not (self.theory.circuit.projections and self.feedback):
+            return False
+        stability, branching = self.feedback
+        critical = branching is not None and branching.max() > _NEARLY_CRITICAL
+        noticeable = self._fluctuation(stability) > _NOTICEABLE_FLUCTUATION
+        return bool(stability.oscillatory or noticeable or critical)
+
+    @cached_property
+    def together(self) -> list[Reason]:
+        """The oscillations and volleys, which make neurons fire together."""
+        theory = self.theory
+        if not (theory.has_response or self.state.outcome == "stable") or self.feedback is None:
+            return []
+        (stability, branching), found = self.feedback, []
+        hertz = float(stability.frequency)
+        if stability.oscillatory and theory.has_response:
+            text = f"the asynchronous state gives way to a rhythm of {hertz:.3g} Hz"
+            found.append(Reason("oscillating", text))
+        elif stability.oscillatory:
+            text = f"synapses and delays probably cause a rhythm of roughly {hertz:.2g} Hz"
+            found.append(Reason("oscillating", f"{text}, which the theory leaves out"))
+        if theory.averages or not theory.has_response:
+            return found
+        if not found and self._fluctuation(stability) > _LARGE_FLUCTUATION:
+            text = (
+                f"a resonance at {hertz:.3g} Hz amplifies the populations' fluctuations "
+                f"{1 / stability.margin:.2g}-fold"
+            )
+            found.append(Reason("near oscillation", text))
+        return found if branching is None else [*found, *volleys(theory.circuit, branching)]
+
+    def _fluctuation(self, stability: Stability) -> float:
+        """Return the relative fluctuation of the smallest active population at the resonance."""
+        active = is_active(self.state.rates)
+        if not float(stability.frequency) or not active.any():
+            return 0.0
+        return 1 / max(stability.margin * np.sqrt(self.theory.circuit.size[active].min()), 1e-9)
+
+    def _left_out(self) -> list[Reason]:
+        """Name the rates that one Newton step of a better theory would change much."""
+        theory, rates, gain = self.theory, self.state.rates, self.state.gain
+        if (check := theory.checked_by) is None or gain is None:
+            return []
+        residual = THEORIES[check.theory](theory.circuit, theory.solve).output(rates) - rates
+        changes = np.linalg.lstsq(np.eye(len(rates)) - gain, residual)[0]
+        large = np.abs(changes) > _TOLERATED_CHANGE * rates
+        return [
+            Reason(
+                check.reason,
+                f"{check.left_out} change {theory.circuit.names[k]} by about {changes[k]:+.2g} Hz; "
+                f'theory="{check.theory}" accounts for them',
+            )
+            for k in np.flatnonzero(large & is_active(np.maximum(rates, rates + changes)))
+        ]
+
+    def _fold(self) -> list[Reason]:
+        """Say if the state is about to vanish or to lose its stability without oscillating."""
+        gain = self.state.gain
+        if gain is None or not np.isfinite(gain).all():
+            return []
+        if (distance := np.abs(1 - np.linalg.eigvals(gain)).min()) >= _FOLD:
+            return []
+        text = (
+            f"the loop gain is within {distance:.2g} of 1, so a small difference in the wiring "
+            "changes the rates a lot or removes this state"
+        )
+        return [Reason("fold", text)]

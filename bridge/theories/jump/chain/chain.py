@@ -1,0 +1,183 @@
+"""One time step of a LIF neuron as a Markov chain, in Brian2's order of updates.
+
+Voltages are scaled so that the reset is 0 and the threshold 1. The state is the voltage ``y``
+at the threshold test. If ``y <= 1``, the next is ``decay * (y + jumps) + drift + noise``. If
+not, the neuron spikes, loses that step's jumps, and starts again from 0.
+
+A state holds the probability of one grid cell. Moving a cell uses the slope of the density
+across it (Fromm 1968), so the grid adds no variance and a jump may end between grid points.
+Cells of unequal width move as `graded` describes.
+With exponential synapses, each cell has one state for each level of the synaptic current.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.theories.jump.chain.compiled import kernel
+from bridge.theories.jump.chain.current import Current, synaptic_current
+from bridge.theories.jump.chain.graded import graded_moves
+from bridge.theories.jump.chain.grid import Grid, cells_within
+from bridge.theories.jump.chain.increments import LATTICE, step_increments, step_range
+from bridge.theories.jump.chain.neuron_input import NeuronInput
+from ratenet import checks
+from ratenet.checks import Floats
+
+_TOO_FINE = "Lower refinement, or the rates and weights of the input."
+
+
+class Chain(NamedTuple):
+    """The transitions of one step. State ``cell * levels + level``; the last cell ends at 1."""
+
+    transitions: Floats  # banded
+    lower: int  # states below the diagonal in the band
+    firing: Floats  # probability that the next test finds a spike, by state
+    starts: Floats  # [level, state] at the first test after a reset; the rest spikes there
+    grid: Grid
+    current: Current
+
+
+def build_chain(drive: NeuronInput, levels: int, grid: Grid) -> Chain:
+    """Return the transitions of one step on a given grid."""
+    current = synaptic_current(drive, levels)
+    if grid.growth:
+        checks.size(3 * levels * grid.cells**2, "a graded voltage grid this fine", _TOO_FINE)
+        moves, below, firing = graded_moves(drive, current.drifts, grid)
+    else:
+        moves, below, firing = _equal_moves(drive, current.drifts, grid)
+    starts = _restarts(current.drifts, drive.noise * math.sqrt(3 * (1 - drive.decay**2)), grid)
+    if levels == 1:
+        return Chain(moves[0], below, firing[0], starts, grid, current)
+    # The band, and its factors.
+    checks.size(2 * levels * moves.size, "a voltage grid this fine with a current", _TOO_FINE)
+    onward = np.ascontiguousarray(current.switching(1))
+    starts = (starts[:, :, None] * onward[:, None]).reshape(levels, -1)
+    return Chain(*_interleave(moves, below, onward), firing.T.ravel(), starts, grid, current)
+
+
+def _equal_moves(drive: NeuronInput, drifts: Floats, grid: Grid) -> tuple[Floats, int, Floats]:
+    """Return the moves between equal cells, as `graded_moves` does."""
+    a, (spacing, cells, _), unit = drive.decay, grid, grid.spacing / LATTICE
+    checks.size(8 * step_range(drive) / unit, "the input of one time step", _TOO_FINE)
+    chances, first = step_increments(drive, len(drifts), unit)
+    # The lattice point that the lowest cell reaches with the smallest input, at each level.
+    lowest = drifts / unit + (first + (a - 1) * (1 - (cells - 0.5) * spacing) / unit)
+    return _voltage_moves(chances, lowest, (a - 1) * LATTICE, cells)
+
+
+@kernel
+def _voltage_moves(
+    chances: Floats, lowest: Floats, stride: float, cells: int
+) -> tuple[Floats, int, Floats]:
+    """Return the band [level, cell, move], its reach downward, and the firing [level, cell]."""
+    moments = _cell_moments(chances)
+    down = math.floor((lowest[0] + (cells - 1) * stride) / LATTICE)
+    up = math.floor(lowest[-1] / LATTICE) + moments.shape[2]
+    below, above = min(max(2 - down, 1), cells), min(max(up + 2, 1), cells)
+    moves = np.zeros((len(lowest), cells, below + above + 1))
+    firing = np.zeros((len(lowest), cells))
+    for level in range(len(lowest)):
+        _move_cells(moves[level], firing[level], below, moments, lowest[level], stride)
+    return moves, below, firing
+
+
+@kernel
+def _restarts(drifts: Floats, noise: float, grid: Grid) -> Floats:
+    """Return [level, cell] one step after reset, with the noise at its three Gauss nodes."""
+    cells = grid.cells
+    mass = np.zeros((len(drifts), cells))
+    for level in range(len(drifts)):
+        for node in range(-1, 2):
+            position = max(cells - 0.5 - cells_within(grid, 1 - drifts[level] - node * noise), 0.0)
+            for cell in range(int(position), min(int(position) + 2, cells)):
+                mass[level, cell] += (1 - abs(position - cell)) * (1 / 6 if node else 2 / 3)
+    return mass
+
+
+@kernel
+def _cell_moments(chances: Floats) -> Floats:
+    """Return moments 0 to 2 of the position within each cell, for each lattice offset.
+
+    Two more rows hold the probability of the first and the last lattice point in each cell.
+    """
+    moments = np.zeros((LATTICE, 5, len(chances) // LATTICE + 2))
+    for offset in range(LATTICE):
+        for k in range(len(chances)):
+            cell, within = (k + offset) // LATTICE, (k + offset) % LATTICE / LATTICE
+            moments[offset, 0, cell] += chances[k]
+            moments[offset, 1, cell] += chances[k] * within
+            moments[offset, 2, cell] += chances[k] * within * within
+            moments[offset, 3, cell] += chances[k] * (within == 0)
+            moments[offset, 4, cell] += chances[k] * (within == 1 - 1 / LATTICE)
+    return moments
+
+
+@kernel
+def _move_cells(
+    moves: Floats, firing: Floats, below: int, moments: Floats, start: float, stride: float
+) -> None:
+    """Fill in where each cell goes; cell j moves by ``start + j * stride`` lattice points more."""
+    cells, reach = len(firing), moments.shape[2]
+    flat, sloped = np.zeros(reach + 1), np.zeros(reach + 1)
+    spill, bend = np.zeros(reach + 2), np.zeros(reach + 2)
+    for cell in range(cells):
+        shift = start + cell * stride
+        point = math.floor(shift)
+        e = (shift - point) / LATTICE
+        table = moments[point % LATTICE]
+        m0, m1, m2 = table[0], table[1], table[2]
+        # The leak also narrows the cell. At the outermost lattice points it may then fit inside
+        # one target cell, so that the linear formula would spill less than none or more than all.
+        narrowing, last = stride / LATTICE, e + 1 - 1 / LATTICE
+        under = max(-e - narrowing * (0.5 - e), 0.0)
+        over = max(last + narrowing * (0.5 - last) - 1, 0.0)
+        for k in range(reach):
+            beyond = m1[k] + e * m0[k]
+            spill[k + 1] = beyond + narrowing * (m0[k] / 2 - beyond)
+            spill[k + 1] += under * table[3, k] - over * table[4, k]
+            bend[k + 1] = (beyond - m2[k] - 2 * e * m1[k] - e * e * m0[k]) / 2
+        for k in range(reach):
+            flat[k] = m0[k] - spill[k + 1] + spill[k]
+        flat[reach] = spill[reach]
+        for k in range(reach + 1):
+            sloped[k] = bend[k] - bend[k + 1]
+        target = cell + point // LATTICE
+        _deposit(moves, firing, below, cell, target, flat, 1.0)
+        if cell > 0:
+            upper = min(cell + 1, cells - 1)
+            weight = 1 / (upper - cell + 1)
+            _deposit(moves, firing, below, upper, target, sloped, weight)
+            _deposit(moves, firing, below, cell - 1, target, sloped, -weight)
+
+
+@kernel
+def _deposit(
+    moves: Floats, firing: Floats, below: int, cell: int, target: int, mass: Floats, weight: float
+) -> None:
+    """Add moves from `cell` to `target` and up. The bottom reflects and the top fires."""
+    first = min(max(-target, 0), len(mass))
+    last = max(min(len(firing) - target, len(mass)), first)
+    under, over = mass[:first], mass[last:]
+    for k in range(len(under)):
+        moves[cell, below - cell] += weight * under[k]
+    for k in range(len(over)):
+        firing[cell] += weight * over[k]
+    row, inside = moves[cell, below + target + first - cell :], mass[first:last]
+    for k in range(len(inside)):
+        row[k] += weight * inside[k]
+
+
+@kernel
+def _interleave(moves: Floats, below: int, onward: Floats) -> tuple[Floats, int]:
+    """Combine the moves of the voltage at each level with the moves between levels."""
+    levels, cells, width = moves.shape
+    lower = (below + 1) * levels - 1
+    band = np.zeros((cells * levels, (width + 1) * levels - 1))
+    for cell in range(cells):
+        for level in range(levels):
+            row = band[cell * levels + level, levels - 1 - level :]
+            for k in range(width):
+                for other in range(levels):
+                    row[k * levels + other] = moves[level, cell, k] * onward[level, other]
+    return band, lower

@@ -1,0 +1,115 @@
+"""The summed current of a neuron's exponential synapses, as a chain over a few levels.
+
+The levels are the Gauss nodes of the shot noise's distribution, and the transitions among them give
+each of its first powers the right expectation one step on. So the current still rises in jumps and
+decays slowly, which matters when spikes are few and large.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.theories.jump.chain.compiled import kernel
+from bridge.theories.jump.chain.neuron_input import NeuronInput, count_variance, passed_share
+from ratenet.checks import Floats
+
+# Larger jumps of the current, in standard deviations, would make its moments ill-conditioned.
+_LARGEST_JUMP = 6.0
+_ZERO, _ONE = np.zeros(1), np.ones(1)
+
+
+class Current(NamedTuple):
+    """The current of one cohort."""
+
+    drifts: Floats  # voltage added per step at each level, the pull towards rest included
+    nodes: Floats  # the same in standard deviations from the mean
+    shares: Floats  # of the time spent at each level
+    cumulants: Floats  # of the current in standard deviations, by order
+    memory: float  # autocorrelation over one step
+
+    def switching(self, steps: float) -> Floats:
+        """Return the transitions [from, to] among the levels over so many steps."""
+        levels = len(self.nodes)
+        if levels == 1:
+            return np.ones((1, 1))
+        powers = np.vander(self.nodes, increasing=True)
+        change = _change_of_powers(self.cumulants, steps * math.log(self.memory), levels)
+        matrix = np.linalg.solve(powers.T, change @ powers.T).T
+        # Rounding must not make mass leak, or rare spikes would drown in it.
+        return matrix + np.diag(1 - matrix.sum(axis=1))
+
+
+def synaptic_current(drive: NeuronInput, levels: int) -> Current:
+    """Merge the exponential synapses into one current with `levels` values.
+
+    It has their mean and their power at zero frequency, and it gives the free membrane the same
+    variance, for any mix of time constants.
+    """
+    mean, sd, memory, cumulants = _statistics(drive, 2 * levels)
+    if levels == 1:
+        return Current(_ZERO + mean, _ZERO, _ONE, cumulants, memory)
+    # Golub and Welsch (1969): the nodes are the eigenvalues of the orthogonal polynomials' matrix.
+    moments, orders = _moments(cumulants), np.add.outer(np.arange(levels), np.arange(levels))
+    inverse = np.linalg.inv(np.linalg.cholesky(moments[orders]))
+    nodes, vectors = np.linalg.eigh(inverse @ moments[orders + 1] @ inverse.T)
+    return Current(mean + sd * nodes, nodes, vectors[0] ** 2, cumulants, memory)
+
+
+@kernel
+def _statistics(drive: NeuronInput, orders: int) -> tuple[float, float, float, Floats]:
+    """Return the mean, standard deviation, memory and standardized cumulants."""
+    a, cumulants = drive.decay, np.zeros(orders + 1)
+    mean, power, passed = (1 - a) * drive.rest, 0.0, 0.0
+    cumulants[2] = 1.0
+    for c in range(len(drive.jumps)):
+        if drive.memory[c] > 0:
+            own = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
+            mean += drive.jumps[c] * drive.counts[c]
+            power += own
+            passed += own * passed_share(a, drive.memory[c])
+    if power < 1e-60:
+        return mean, 0.0, 0.5, cumulants
+    # The inverse of `passed_share`.
+    half, held = (1 - a) * (1 + passed / power) / 2, max(1 - passed / power, 1e-15)
+    memory = held / (half + math.sqrt(half * half + a * held * held))
+    sd = math.sqrt(power * (1 - memory) / (1 + memory))
+    for c in range(len(drive.jumps)):
+        if drive.memory[c] > 0:
+            # A faster synapse counts as fewer and larger jumps.
+            sharpness = passed_share(a, drive.memory[c]) * power / passed
+            term = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
+            term *= sharpness / power * (1 - memory * memory)
+            jump = drive.jumps[c] * sharpness * (1 - memory) / sd
+            for order in range(3, orders + 1):
+                term *= min(max(jump, -_LARGEST_JUMP), _LARGEST_JUMP)
+                cumulants[order] -= term / math.expm1(order * math.log(memory))
+    return mean, sd, memory, cumulants
+
+
+@kernel
+def _moments(cumulants: Floats) -> Floats:
+    moments = np.zeros(len(cumulants))
+    moments[0] = 1.0
+    for n in range(1, len(moments)):
+        binomial = 1.0
+        for k in range(1, n + 1):
+            moments[n] += binomial * cumulants[k] * moments[n - k]
+            binomial *= (n - k) / k
+    return moments
+
+
+@kernel
+def _change_of_powers(cumulants: Floats, log_memory: float, levels: int) -> Floats:
+    """Return [n, k]: the term in z^k of the expected change of z^n, by decay and new jumps."""
+    fresh = np.zeros(levels)
+    for n in range(levels):
+        fresh[n] = -cumulants[n] * math.expm1(n * log_memory)
+    moments, change = _moments(fresh), np.zeros((levels, levels))
+    for n in range(levels):
+        binomial = 1.0
+        for k in range(n):
+            change[n, k] = binomial * math.exp(k * log_memory) * moments[n - k]
+            binomial *= (n - k) / (k + 1)
+        change[n, n] = math.expm1(n * log_memory)
+    return change

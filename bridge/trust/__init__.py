@@ -1,3 +1,0 @@
-"""When to doubt a prediction."""
-
-__all__: list[str] = []

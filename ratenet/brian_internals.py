@@ -1,0 +1,171 @@
+"""Everything that the library takes from Brian2 beyond its public interface.
+
+A new release of Brian2 may rename any of it. A test keeps such names out of all other modules.
+"""
+
+import importlib
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from brian2 import BrianObject, Network, SpikeGeneratorGroup
+
+#: The names by which a variable is indexed: by the group's own elements, by a subgroup's, by the
+#: two ends of a synapse, or not at all.
+OWN_INDEX, SUBGROUP_INDEX, SHARED_INDEX = "_idx", "_sub_idx", "0"
+PRE_INDEX, POST_INDEX = "_presynaptic_idx", "_postsynaptic_idx"
+
+
+def base_powers(dim: Any) -> Sequence[float]:
+    """Return the powers of the seven SI base units in a dimension."""
+    return dim._dims
+
+
+def declared_units(function: Any) -> tuple[Any, Any]:
+    """Return the units of a function's arguments and of its result, or None for each."""
+    return getattr(function, "_arg_units", None), getattr(function, "_return_unit", None)
+
+
+def has_declared_units(function: Any) -> bool:
+    """Return whether a function was prepared for use in Brian2 code."""
+    return hasattr(function, "_arg_units")
+
+
+def refractory_of(group: Any) -> Any:
+    """Return the `refractory` argument of a group; False if it has none."""
+    return getattr(group, "_refractory", False)
+
+
+def rates_of(poisson_group: Any) -> Any:
+    """Return the `rates` argument of a PoissonGroup."""
+    return poisson_group._rates
+
+
+def linked_names(group: Any) -> set[str]:
+    """Return the variables that a group flags as ``(linked)``."""
+    return set(getattr(group, "_linked_variables", ()))
+
+
+def pathways_of(synapses: Any) -> list[Any]:
+    """Return the objects that run `on_pre` and `on_post`."""
+    return list(synapses._pathways)
+
+
+def synapse_ends(synapses: Any) -> tuple[Any, Any]:
+    """Return each synapse's source and target, counted in the whole groups, without a copy."""
+    variables = synapses.variables
+    return variables["_synaptic_pre"].get_value(), variables["_synaptic_post"].get_value()
+
+
+def spike_space(group: Any) -> Any:
+    """Return the array that holds the neurons that have just fired, and last their number."""
+    return group.variables["_spikespace"].get_value()
+
+
+def device_of(item: Any) -> Any:
+    """Return the device that holds an object's values."""
+    return getattr(item, "variables", {}).get("_synaptic_pre", item.clock.variables["t"]).device
+
+
+def is_collected(item: Any) -> bool:
+    """Return whether the magic network takes an object that it finds in scope."""
+    return (
+        isinstance(item, BrianObject)
+        and item.add_to_magic_network
+        and item._scope_key == BrianObject._scope_current_key
+    )
+
+
+def dependencies_of(item: Any) -> set[Any]:
+    """Return the ids of the objects without which an object cannot run."""
+    return item._dependencies
+
+
+def network_id_of(item: Any) -> Any:
+    """Return the id of the network that has run an object; None if there is none."""
+    return item._network
+
+
+def clocks_of(network: Any) -> Collection[Any]:
+    """Return the clocks of a network's latest run."""
+    return getattr(network, "_clocks", ())
+
+
+def instances_of(kind: Any) -> list[Any]:
+    """Return the existing objects of one of Brian's classes; None for those just deleted."""
+    return [reference() for reference in list(kind.__instances__())]
+
+
+def release(item: Any) -> None:
+    """Let an object run in another network, from time 0."""
+    item._network = None
+    if isinstance(item, SpikeGeneratorGroup):
+        item._spikes_changed = True
+
+
+@contextmanager
+def restored_afterwards(objects: Sequence[Any]) -> Iterator[None]:
+    """Put back the state, the attributes and the compiled code of objects and of their clocks."""
+    every = [*objects, *{item.clock for item in objects}]
+    states = [(item, item._full_state()) for item in every if hasattr(item, "_full_state")]
+    attributes = [(item, dict(vars(item))) for item in every]
+    code = [(item, list(item._code_objects)) for item in objects]
+    try:
+        yield
+    finally:
+        for item, state in states:
+            item._restore_from_full_state(state)
+        for item, saved in attributes:
+            vars(item).update(saved)
+        for item, code_objects in code:
+            item._code_objects[:] = code_objects
+
+
+@contextmanager
+def run_flag_kept() -> Iterator[None]:
+    """Put back Brian's flag that a network is running, which an exception would leave set."""
+    running = Network._globally_running
+    try:
+        yield
+    finally:
+        Network._globally_running = running
+
+
+@contextmanager
+def seeded_runtime(seed: int) -> Iterator[None]:
+    """Work on the runtime device with Brian's generator seeded; then put both back."""
+    devices = _devices()
+    runtime = devices.runtime_device
+    # set_device would reactivate the user's device and carry its time step across.
+    device, devices.active_device = devices.active_device, runtime
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    positions = [runtime.rand_buffer_index, runtime.randn_buffer_index]
+    # The buffers hold addresses of memory that compiled code frees when it refills them. Hiding
+    # them makes it allocate new ones, and keeps the numbers that the user has yet to draw.
+    arrays = [*positions, runtime.rand_buffer, runtime.randn_buffer]
+    saved = [array.copy() for array in arrays]
+    for array in arrays:
+        array[:] = 0
+    runtime.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        for array, values in zip(arrays, saved, strict=True):
+            array[:] = values
+        devices.active_device = device
+
+
+def device_locked() -> AbstractContextManager[Any]:
+    """Return a context in which ``set_device`` has no effect."""
+    stack = ExitStack()
+    stack.enter_context(patch.object(_devices(), "_do_set_device", lambda *_, **__: None))
+    stack.enter_context(patch.object(_devices(), "previous_devices", []))
+    return stack
+
+
+def _devices() -> Any:
+    # As an attribute of its package, this module is hidden by the object of the same name.
+    return importlib.import_module("brian2.devices.device")

@@ -1,0 +1,35 @@
+"""The one form in which the library says why something is in doubt, or cannot be done."""
+
+from typing import Self
+
+
+class Reason(str):
+    """A sentence with a name, which reads ``"name: text"``.
+
+    Parameters
+    ----------
+    name : str
+        A few words that stay the same from one circuit to the next, such as "oscillating".
+    text : str
+        What was found, and where.
+    """
+
+    name: str
+    text: str
+
+    def __new__(cls, name: str, text: str) -> Self:
+        """Join the two."""
+        reason = super().__new__(cls, f"{name}: {text}" if text else name)
+        reason.name, reason.text = name, text
+        return reason
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.name, self.text
+
+
+def as_reason(sentence: str) -> Reason:
+    """Return a user's own note as a reason. Its name is what precedes the first colon."""
+    if isinstance(sentence, Reason):
+        return sentence
+    name, _, text = str(sentence).partition(": ")
+    return Reason(name, text)
