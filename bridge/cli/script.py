@@ -1,5 +1,6 @@
 """Execute a Brian2 script up to its first ``run``."""
 
+import os
 import runpy
 import sys
 import traceback
@@ -41,6 +42,7 @@ def first_run(script: Path, arguments: Sequence[str] = ()) -> FirstRun:
     It stays on the runtime device, where values exist before a run, and opens no windows.
     """
     reached: list[FirstRun] = []
+    process = os.getpid()
 
     def intercept(
         network: Network,
@@ -51,6 +53,11 @@ def first_run(script: Path, arguments: Sequence[str] = ()) -> FirstRun:
         profile: Any = None,
         level: int = 0,
     ) -> None:
+        if os.getpid() != process:
+            # A pool would wait for ever for a worker that `_Reached` has ended.
+            raise ScriptError(
+                "Its first run is in a worker process. Check a script without a pool."
+            )
         frame = outside_library(sys._getframe(level + 1))[0]
         scope = {**frame.f_globals, **frame.f_locals}
         if isinstance(network, MagicNetwork):

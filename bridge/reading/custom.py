@@ -75,7 +75,8 @@ class CustomCells(Cells):
         """Return an equation, or the one that stands for whatever sets a parameter from outside."""
         dynamics, name, unit = self.dynamics, equation.varname, unit_text(equation.dim)
         if equation.type == "subexpression":
-            return equation_text(equation)
+            # A linked variable becomes one of each neuron, and so must all that follows from it.
+            return equation_text(equation, without="shared" * self._is_linked(name))
         if name in dynamics.conductances:
             return self._conductance(equation)
         if (value := dynamics.context.defined.get(dynamics.group.variables[name])) is not None:
@@ -96,6 +97,13 @@ class CustomCells(Cells):
             values[where] = 0  # Brian2 replaces what is there; a circuit's synapses add to it.
         self._stored[name] = values
         return f"{name} : {unit}" if "linked" in equation.flags else equation_text(equation)
+
+    def _is_linked(self, name: str) -> bool:
+        """Return whether a name is a linked variable, or a subexpression that holds one."""
+        equation = self.dynamics.group.user_equations.get(name)
+        if equation is not None and equation.type == "subexpression":
+            return any(map(self._is_linked, equation.identifiers))
+        return equation is not None and "linked" in equation.flags
 
     def _conductance(self, equation: Any) -> str:
         name = equation.varname

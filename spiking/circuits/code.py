@@ -9,6 +9,8 @@ from brian2.core.namespace import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, DEFAULT_
 
 from ratenet import checks
 
+_SI_UNITS = {"m": "metre", "kg": "kilogram", "s": "second", "A": "amp"}
+_SI_UNITS |= {"K": "kelvin", "mol": "mole", "cd": "candle"}
 #: Words of Python that Brian2's ``get_identifiers`` takes for names.
 KEYWORDS = frozenset({"True", "False", "and", "or", "not"})
 
@@ -35,21 +37,27 @@ def equations_text(equations: Equations) -> str:
     return "\n".join(map(equation_text, equations.ordered))
 
 
-def equation_text(equation: Any) -> str:
-    """Return one line of `equations_text`."""
+def equation_text(equation: Any, *, without: str = "") -> str:
+    """Return one line of `equations_text`, if need be `without` a flag."""
     left = equation.varname
     if equation.type == "differential equation":
         left = f"d{left}/dt"
     right = f" = {equation.expr.code}" if equation.expr is not None else ""
     unit = unit_text(equation.dim) if equation.var_type == "float" else equation.var_type
-    flags = f" ({', '.join(equation.flags)})" if equation.flags else ""
-    return f"{left}{right} : {unit}{flags}"
+    flags = ", ".join(flag for flag in equation.flags if flag != without)
+    return f"{left}{right} : {unit}" + (f" ({flags})" if flags else "")
 
 
 def unit_text(unit: Any) -> str:
     """Return the SI unit of a dimension as Brian2 equations spell it."""
     dim = checks.dimension_of(unit)
-    return "1" if dim.is_dimensionless else repr(get_unit(dim))
+    if dim.is_dimensionless:
+        return "1"
+    if (name := repr(get_unit(dim))) in DEFAULT_UNITS and name.isalpha():
+        return name
+    # Brian2's equations reject its own printing of other units: brackets, or ``metre2``.
+    powers = {unit: dim.get_dimension(symbol) for symbol, unit in _SI_UNITS.items()}
+    return "*".join(f"{unit}**{power:.17g}" for unit, power in powers.items() if power)
 
 
 def assignments(code: str) -> list[tuple[str, ast.expr, str]]:

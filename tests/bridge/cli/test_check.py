@@ -151,3 +151,18 @@ def test_bad_arguments_stop_before_the_script_runs(check, arguments, tmp_path):
 def test_the_help_says_that_the_script_is_executed():
     command = [sys.executable, "-m", "bridge.cli", "check", "--help"]
     assert "executes the script" in subprocess.check_output(command, text=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_script_that_runs_in_a_pool_does_not_hang(check):
+    status, _, err = check(
+        "import multiprocessing\n"
+        "from brian2 import *\n"
+        "def trial(_):\n"
+        "    Network(NeuronGroup(1, 'v : 1')).run(1*ms)\n"
+        "with multiprocessing.get_context('fork').Pool(1) as pool:\n"
+        "    pool.map(trial, [0])\n"
+    )
+    assert status == 2
+    assert "worker process" in err

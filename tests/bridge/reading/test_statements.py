@@ -21,6 +21,7 @@ from brian2 import (
     ms,
     second,
 )
+from scipy.integrate import quad
 
 import bridge
 import spiking
@@ -392,3 +393,34 @@ def test_what_no_synapse_can_carry_is_refused_in_the_exact_reading_too():
     for objects in ([learning], [source, connected(source, group, "v += w; w *= 0.5", "w : 1")]):
         with pytest.raises(UnsupportedError, match="plasticity"):
             bridge.read(Network(group, objects), exact=True)
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        *("siemens/meter**2", "amp/meter**2", "farad/meter**2", "volt/second", "1/volt", "mmolar"),
+        *("mmolar/second", "meter**2", "volt*second**-0.5", "kelvin*candle/kilogram", "ohm*meter"),
+    ],
+)
+def test_a_variable_may_have_any_unit(unit):
+    equations = f"dv/dt = (x/y - v**3)/(10*ms) : 1\nx : {unit} (constant)\ny : {unit} (constant)"
+    group = NeuronGroup(2, equations, threshold="v > 1", reset="v = 0", method="euler")
+    group.x_, group.y_ = 6, 2
+    circuit = bridge.read([group])
+    network = Network(group, monitor := SpikeMonitor(group))
+    network.run(50 * ms)
+    recording = spiking.simulate(circuit, 50 * ms, transient=0 * ms, seed=0)
+    assert recording.rates[group.name] / Hz == pytest.approx(monitor.count[0] / 0.05)
+
+
+def test_a_shared_subexpression_may_follow_a_linked_variable():
+    source = NeuronGroup(1, "dx/dt = -x**3/second : 1", method="euler")
+    source.x = 0.5
+    equations = "dv/dt = (b - v**3)/(10*ms) : 1\nb = 2*a : 1 (shared)\na = 3*x : 1 (shared)"
+    group = NeuronGroup(2, f"{equations}\nx : 1 (linked)", threshold="v > 1", reset="v = 0")
+    group.x = linked_var(source, "x")
+    with pytest.warns(AssumptionWarning, match="linked variable"):
+        circuit = bridge.read([source, group], strict=False)
+    recording = spiking.simulate(circuit, 100 * ms, transient=0 * ms, seed=0)
+    period = 10e-3 * quad(lambda v: 1 / (3 - v**3), 0, 1)[0]
+    assert recording.rates[group.name] / Hz == pytest.approx(1 / period, rel=0.05)
