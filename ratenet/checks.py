@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Collection
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,7 +37,11 @@ def dimension_of(value: Any) -> Dimension:
 
 def unit_label(unit: Any) -> str:
     """Return the symbol of the SI unit of `unit`'s dimension, or "" if it has none."""
-    dim = dimension_of(unit)
+    return _symbol(dimension_of(unit))
+
+
+@cache
+def _symbol(dim: Dimension) -> str:
     return "" if dim is DIMENSIONLESS else str(get_unit(dim))
 
 

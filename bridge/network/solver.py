@@ -31,7 +31,7 @@ class RateSolver:
         If they do not settle, all starts are searched; without `search`, only where they ended.
         """
         # Among equals the first gets a head start, as noise would give one to some group.
-        rates = start + 1e-4 * np.linspace(1, 0, len(start))
+        rates = start + 1e-4 * (1 - np.arange(len(start)) / max(len(start) - 1, 1))
         for _ in range(len(start) + 2):
             rates, converged = self._relax(rates)
             if rates.max() > RUNAWAY_HZ:

@@ -1,5 +1,6 @@
 """Find what varies in time in a circuit, and hold it still."""
 
+from functools import cache
 from typing import Any
 
 from brian2 import second
@@ -38,4 +39,10 @@ def held_at(circuit: Circuit, at: Any) -> Circuit:
 
 
 def _stimuli(part: Frozen) -> dict[str, Stimulus]:
-    return {name: value for name, value in vars(part).items() if isinstance(value, Stimulus)}
+    return {name: value for name, value in vars(part).items() if _is_stimulus(value.__class__)}
+
+
+@cache
+def _is_stimulus(kind: type) -> bool:
+    """Return what `isinstance` would, which is slow for an abstract class."""
+    return issubclass(kind, Stimulus)

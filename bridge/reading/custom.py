@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from brian2 import Equations, TimedArray, second
 from brian2.utils.stringtools import word_substitute
+from sympy import Expr, sympify
 
 from bridge.reading.algebra import Polynomial, collapsed, mean_of, select
 from bridge.reading.cells import Cells, Channel, tidy
 from bridge.reading.dynamics import Dynamics
+from bridge.reading.integration import method_of
 from ratenet import checks
 from ratenet.brian_internals import refractory_of
 from ratenet.checks import Ints
@@ -200,13 +202,22 @@ class CustomCells(Cells):
                 start = [start - reach, start + reach]
             if np.any(start):
                 initial[key] = checks.with_unit(start, self._units.get(key, 1))
-        method = self.dynamics.group.method_choice
+        method = self._method()
         return CustomNeuron(
             **self._code,
             method=None if method == _DEFAULT_METHODS else method,
             parameters=self._constants,
             initial=initial,
         ), []
+
+    def _method(self) -> Any:
+        """Return the user's method, unless it cannot solve for a name that is now a state."""
+        dynamics = self.dynamics
+        # Brian2's exact method hands these names to SymPy as text, where "sum" is a function.
+        if all(isinstance(sympify(name), Expr) for name in dynamics.filters):
+            return dynamics.group.method_choice
+        is_exact = method_of(dynamics.scope) in ("exact", "linear")
+        return "rk4" if is_exact else dynamics.group.method_choice
 
     def _template(self, members: Ints, exact: bool) -> Neuron | None:
         """Return the description from which `spiking.build` made this group, if it did."""

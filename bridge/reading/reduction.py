@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,10 @@ from bridge.reading.partition import (
 from bridge.reading.pathways import Contact
 from bridge.reading.projections import Side, listed_projections, projections_of
 from bridge.reading.scope import Context
+from bridge.reading.signals import outruns_the_step
 from ratenet.brian_internals import linked_names
 from ratenet.checks import Ints
+from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.links import Projection
 
@@ -77,6 +80,7 @@ def reduce_network(
     groups = {alias: names for alias, names in aliases.items() if names and alias not in members}
     circuit = Circuit(populations, projections, inputs, dt=code.dt * second, groups=groups)
     _name_lockstep(circuit, members, cells)
+    _name_fast_signals(circuit, members, context)
     return circuit, members
 
 
@@ -120,6 +124,21 @@ def _name_pathways(contacts: list[Contact], context: Context) -> None:
     for contact in (c for c in contacts if counts[c.culprit.name, c.target] > 1):
         text = "has several pathways on the same synapses, read as wired independently"
         context.findings.approximate("pathways", contact.culprit, text)
+
+
+def _name_fast_signals(circuit: Circuit, members: Members, context: Context) -> None:
+    """Note input whose pulses are so short that the place of a step's sample changes them."""
+    signals = [(source.target, source.rate) for source in circuit.inputs]
+    signals += [(p.name, getattr(p.neuron, "current", None)) for p in circuit.populations]
+    fast = cache(lambda signal: outruns_the_step(signal, float(circuit.dt)))
+    groups = {
+        members[name][0].name: members[name][0]
+        for name, signal in signals
+        if isinstance(signal, Stimulus) and fast(signal)
+    }
+    for group in groups.values():
+        text = "gets input that changes within a time step, and is read as continuous in time"
+        context.findings.approximate("time step", group, text)
 
 
 def _name_lockstep(circuit: Circuit, members: Members, cells: Mapping[str, Cells]) -> None:

@@ -21,6 +21,7 @@ _FOREVER = 2.0**20 * second
 _HOUR = 3600.0
 _MAX_COLUMNS = 64
 _MAX_VERSIONS = 16
+_STEPS = 100_000
 
 #: Functions of one signal, spelled so that both NumPy and Brian2 can evaluate them.
 _TEMPLATES = {
@@ -106,14 +107,23 @@ def extremes(polynomial: Polynomial) -> tuple[float, float]:
 
 def changes_by_holding(polynomial: Polynomial, interval: float, dt: float) -> bool:
     """Return whether holding a signal for each `interval` moves its mean by 1% of its size."""
-    steps = np.arange(100_000) * dt
+    steps = np.arange(_STEPS) * dt
     ticks = np.floor(steps / interval + 1e-6) * interval
-    for stimulus in _versions(polynomial):
-        # Just after each time, so that rounding does not decide on which side of a jump it lies.
-        free, held = (stimulus.values(times + 1e-6 * dt) for times in (steps, ticks))
-        if abs(held.mean() - free.mean()) > 0.01 * np.abs(free).mean():
-            return True
-    return False
+    # Just after each time, so that rounding does not decide on which side of a jump it lies.
+    return any(
+        _means_differ(own, steps + 1e-6 * dt, ticks + 1e-6 * dt) for own in _versions(polynomial)
+    )
+
+
+def outruns_the_step(stimulus: Stimulus, dt: float) -> bool:
+    """Return whether a signal's mean depends, by 1% of its size, on where steps sample it."""
+    steps = np.arange(_STEPS) * dt
+    return _means_differ(stimulus, steps + 1e-6 * dt, steps + dt / 2, steps + (1 - 1e-6) * dt)
+
+
+def _means_differ(stimulus: Stimulus, *samplings: Floats) -> bool:
+    values = [stimulus.values(times) for times in samplings]
+    return bool(np.ptp([own.mean() for own in values]) > 0.01 * np.abs(values[0]).mean())
 
 
 def _versions(polynomial: Polynomial) -> list[Stimulus]:

@@ -38,6 +38,8 @@ _KEPT = {
 
 def describe(value: Any) -> Any:
     """Return JSON data that is equal for equal values, in any process and on any platform."""
+    if value is None or isinstance(value, str | int):
+        return value.item() if isinstance(value, np.generic) else value
     if isinstance(value, Quantity):
         return {"value": describe(np.asarray(value)), "unit": checks.unit_label(value)}
     if isinstance(value, bytes):
@@ -46,8 +48,6 @@ def describe(value: Any) -> Any:
         return {"shape": list(value.shape), "float32": describe(value.astype("<f4").tobytes())}
     if isinstance(value, np.ndarray | np.generic):
         return describe(value.tolist())
-    if value is None or isinstance(value, str | int):
-        return value
     if isinstance(value, float):
         # Rounding hides the last bits, in which 0.3 and 3*0.1, or two math libraries, differ.
         return float(f"{value:.12g}") if math.isfinite(value) else str(value)
@@ -93,7 +93,9 @@ def _given_fields(instance: Any) -> dict[str, Any]:
     given = {}
     kind: type = type(instance)
     for field in (field for field in dataclasses.fields(instance) if field.compare):
-        described = _field_value(getattr(instance, field.name))
+        if (value := getattr(instance, field.name)) is None and field.default is None:
+            continue
+        described = _field_value(value)
         if _is_kept(kind, field.name):
             is_default = field.default is not MISSING and described == describe(field.default)
         else:

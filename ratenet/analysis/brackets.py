@@ -62,7 +62,8 @@ def descend(function: Function, ends: Floats, signs: Floats) -> tuple[Floats, Fl
         places = ends[:, :1] + _SHARES * (ends[:, 1:] - ends[:, :1])
         heights = np.fmin(signs[live, None] * function(places), np.inf)
         if level == 0:
-            small = NEGLIGIBLE * np.nan_to_num(np.median(np.abs(heights), axis=1), posinf=0)
+            usual = np.sort(np.abs(heights), axis=1)[:, len(_SHARES) // 2]
+            small = NEGLIGIBLE * np.where(usual < np.inf, usual, 0)
         rows, best = np.arange(len(live)), heights.argmin(axis=1)
         points[live], least = places[rows, best], heights[rows, best]
         outcomes[live] = np.sign(least) * (np.abs(least) > small[live])

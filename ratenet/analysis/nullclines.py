@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ratenet.analysis.brackets import DEEP, NEGLIGIBLE, Function, close_in, descend
-from ratenet.checks import Floats, Mask
+from ratenet.checks import Floats, Ints, Mask
 
 Link = tuple[int, int]
 
@@ -36,8 +36,13 @@ def zero_curves(
         crossings, faded = close_in(function, ends, sides)
         doubtful = np.concatenate([crossings[~faded], touches])
         points = np.concatenate([nodes, crossings[faded], doubtful[is_zero(doubtful)]])
-        points = np.unique(points, axis=0)
+        points = np.unique(points.view(complex)).view(float).reshape(-1, 2)  # faster than by rows
         return [points[chain] for chain in _chains(len(points), _links(function, points, flat))]
+
+
+def _where(mask: Mask) -> Ints:
+    """Return ``np.argwhere`` of a grid, which itself is ten times slower on a sparse one."""
+    return np.column_stack(np.divmod(np.flatnonzero(mask), mask.shape[1]))
 
 
 def _zero_nodes(values: Floats) -> tuple[Floats, Mask]:
@@ -50,14 +55,14 @@ def _zero_nodes(values: Floats) -> tuple[Floats, Mask]:
         np.fmax(sizes[2:, 1:-1], sizes[:-2, 1:-1]), np.fmax(sizes[1:-1, 2:], sizes[1:-1, :-2])
     )
     small = zero | (sizes[1:-1, 1:-1] <= NEGLIGIBLE * beside)
-    return np.argwhere(small & ~inside).astype(float), flat
+    return _where(small & ~inside).astype(float), flat
 
 
 def _sign_changes(values: Floats) -> tuple[Floats, Floats]:
     """Return the ends of the cells' edges along which the sign changes, and the values there."""
     signs = np.sign(values)
-    down = np.argwhere(signs[1:] * signs[:-1] < 0)[:, None] + np.array([[0, 0], [1, 0]])
-    across = np.argwhere(signs[:, 1:] * signs[:, :-1] < 0)[:, None] + np.array([[0, 0], [0, 1]])
+    down = _where(signs[1:] * signs[:-1] < 0)[:, None] + np.array([[0, 0], [1, 0]])
+    across = _where(signs[:, 1:] * signs[:, :-1] < 0)[:, None] + np.array([[0, 0], [0, 1]])
     ends = np.concatenate([down, across])
     return ends.astype(float), values[ends[..., 0], ends[..., 1]]
 
@@ -65,13 +70,14 @@ def _sign_changes(values: Floats) -> tuple[Floats, Floats]:
 def _in_dips(function: Function, values: Floats) -> tuple[Floats, Floats]:
     """Return where the function touches zero between nodes, and segments in which it crosses."""
     last, spans, signs = len(values) - 1, [], []
-    for lines, order in ((values, [0, 1]), (values.T, [1, 0])):
-        # Beyond the edge of the grid, the next node but one stands in for the missing neighbour.
-        padded = lines[np.r_[min(2, last), : last + 1, max(last - 2, 0)]]
-        sizes = np.fmin(np.abs(padded), np.inf)
+    all_sizes = np.where(np.isnan(values), np.inf, np.abs(values))
+    # Beyond the edge of the grid, the next node but one stands in for the missing neighbour.
+    padding = np.concatenate([[min(2, last)], np.arange(last + 1), [max(last - 2, 0)]])
+    for lines, own, order in ((values, all_sizes, [0, 1]), (values.T, all_sizes.T, [1, 0])):
+        sizes = own[padding]
         before, here, after = sizes[:-2], sizes[1:-1], sizes[2:]
         lowest = (here <= before) & (here <= after) & (here < DEEP * np.maximum(before, after))
-        row, column = np.nonzero(lowest)
+        row, column = _where(lowest).T
         rows = np.clip(row[:, None] + np.array([-1, 1]), 0, last)
         sign = np.sign(lines[row, column])
         alike = ~(sign[:, None] * lines[rows, column[:, None]] <= 0).any(axis=1) & (sign != 0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -67,13 +68,16 @@ class Window:
         self._build_plane(model)
         self._build_curves(model, *next(iter(ranges.items())))
         self._sliders: dict[str, tuple[Any, float]] = {}
+        self._slider_parts: dict[str, list[Any]] = {}
         for k, address in enumerate(ranges):
             place = (0.12 + 0.5 * (k % 2), (panel - _SLIDER_INCHES * (k // 2 + 1)) / height)
             ax = self.figure.add_axes((*place, 0.3, 0.7 * _SLIDER_INCHES / height))
             self._add_slider(ax, model, address, ranges[address], values[address], on_slide)
         self._background = None
+        self._in_use = ""
+        self._with_idle_sliders: dict[str, Any] = {}
         canvas = self.figure.canvas
-        for artist in self._moving:
+        for artist in (*self._moving, *chain(*self._slider_parts.values())):
             artist.set_animated(canvas.supports_blit)
         # Unlike methods, partials are held strongly: the explorer lives as long as its figure.
         canvas.mpl_connect("draw_event", partial(self._drawn))
@@ -120,7 +124,7 @@ class Window:
         if self._background is None:
             canvas.draw_idle()
             return
-        canvas.restore_region(self._background)
+        canvas.restore_region(self._with_idle_sliders.get(self._in_use, self._background))
         self._paint()
         canvas.blit(self.figure.bbox)
 
@@ -173,9 +177,14 @@ class Window:
             ax, unit_text(address, unit), *span / size, valinit=value / size, valfmt="%.3g"
         )
         slider.drawon = False
-        slider.on_changed(lambda shown: on_slide(address, shown * size))
+
+        def slid(shown: float) -> None:
+            self._in_use = address
+            on_slide(address, shown * size)
+
+        slider.on_changed(slid)
         self._sliders[address] = slider, size
-        self._moving += [slider.poly, *ax.lines, slider.valtext]
+        self._slider_parts[address] = [slider.poly, *ax.lines, slider.valtext]
 
     def _line(self, ax: Any, **style: Any) -> Any:
         self._moving += ax.plot([], [], **style)
@@ -202,11 +211,20 @@ class Window:
         self._on_zoom()
 
     def _paint(self) -> None:
-        for artist in self._moving:
+        parts = dict(self._slider_parts)
+        active = parts.pop(self._in_use, [])
+        # Text is slow to draw, so the other sliders join the background while one is dragged.
+        if self._in_use not in self._with_idle_sliders:
+            for artist in chain(*parts.values()):
+                self.figure.draw_artist(artist)
+            canvas: Any = self.figure.canvas
+            self._with_idle_sliders = {self._in_use: canvas.copy_from_bbox(self.figure.bbox)}
+        for artist in (*self._moving, *active):
             self.figure.draw_artist(artist)
 
     def _drawn(self, _: Any) -> None:
         canvas: Any = self.figure.canvas
+        self._with_idle_sliders = {}
         if canvas.is_saving():
             self._background = None
         elif self._moving[0].get_animated():

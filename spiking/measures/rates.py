@@ -133,7 +133,7 @@ def time_bins(
     begin, end = trials[0]._window(start, stop)
     seconds = checks.scalar("bin_width", width, second, above=0, maximum=end - begin + EDGE_SECONDS)
     bins = (end - begin + EDGE_SECONDS) / seconds
-    cause = f"bin_width={width} over {end - begin:g} s"
+    cause = f"bin_width={seconds:g} s over {end - begin:g} s"
     checks.size(_ARRAYS_PER_BIN * bins, cause, "Widen the bins, or narrow start and stop.")
     for trial in trials:
         trial._warn_of_counts(begin, end)

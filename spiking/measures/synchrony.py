@@ -75,7 +75,7 @@ def psi(
     trains = spike_trains(spikes)
     begin, end = trains._window(start, stop)
     step = checks.scalar("resolution", resolution, second, above=0)
-    cause = f"PSI at resolution={resolution} over {end - begin:g} s"
+    cause = f"PSI at resolution={step:g} s over {end - begin:g} s"
     remedy = "Call psi with a coarser resolution, or narrow start and stop."
     checks.size(_ARRAYS_PER_SAMPLE * (end - begin) / step, cause, remedy)
     trains._warn_of_intervals(begin, end)

@@ -41,7 +41,7 @@ class Diffusion(ClosedFormLIF):
         """Siegert's rate as a function of the population rates."""
         lif = self.circuit
         per_spike, neurons = _per_spike(lif), _neurons(lif)
-        coupling = np.array([lif.coupling(row) for row in per_spike])
+        coupling = lif.coupling(per_spike[:, None])
         external = _without_spikes(lif) + (per_spike * lif.external) @ lif.scatter.T
         return Transfer(lambda r: network_transfer(r, coupling, external, neurons), lif.lag)
 
@@ -121,7 +121,7 @@ def _moments_per_spike(lif: LoweredLIF) -> tuple[Floats, Floats]:
     """Return what each hertz of a link adds to mu and to sigma^2."""
     tau, gap = lif.tau[lif.target], lif.gap[lif.target]
     # A source that fires at most once a step has less variance than a Poisson process.
-    busy = np.nan_to_num(lif.external) * lif.dt / np.where(lif.sources > 0, lif.sources, np.inf)
+    busy = np.fmax(lif.external, 0) * lif.dt / np.where(lif.sources > 0, lif.sources, np.inf)
     fano = (1 - lif.regular) * (1 - busy)
     return tau * lif.weight / gap, tau * (lif.weight**2 + lif.weight_sd**2) / gap**2 * fano
 

@@ -424,3 +424,32 @@ def test_a_shared_subexpression_may_follow_a_linked_variable():
     recording = spiking.simulate(circuit, 100 * ms, transient=0 * ms, seed=0)
     period = 10e-3 * quad(lambda v: 1 / (3 - v**3), 0, 1)[0]
     assert recording.rates[group.name] / Hz == pytest.approx(1 / period, rel=0.05)
+
+
+@pytest.mark.parametrize(("width", "noted"), [(0.12, True), (0.25, True), (2, False)])
+@pytest.mark.parametrize("as_rate", [False, True])
+def test_pulses_that_the_steps_cut_are_noted(width, noted, as_rate, recwarn):
+    # Steps of 0.1 ms hold a pulse of 0.12 ms for 0.2 ms.
+    pulses = f"int(t % (10*ms) < {width}*ms)"
+    equation = f"dv/dt = ({0 if as_rate else pulses} - v)/(20*ms) : 1"
+    group = NeuronGroup(5, equation, threshold="v > 1", reset="v = 0", method="euler")
+    objects = [group]
+    if as_rate:
+        source = PoissonGroup(5, f"1000*Hz*{pulses}")
+        objects += [source, synapses := Synapses(source, group, on_pre="v += 0.1")]
+        synapses.connect(j="i")
+    assert [note.name for note in bridge.read(objects).notes] == ["time step"] * noted
+
+
+@pytest.mark.parametrize("name", ["sum", "beta", "input"])
+def test_a_summed_current_may_have_the_name_of_a_function(name):
+    equations = f"dv/dt = ({name} - a - v)/(20*ms) : 1\nda/dt = -a/second : 1\n{name} : 1"
+    group = NeuronGroup(5, equations, threshold="v > 1", reset="v = 0; a += 1e-9", method="exact")
+    source = PoissonGroup(5, 10_000 * Hz)  # a spike in every step
+    model = f"dx/dt = -x/(2*ms) : 1 (clock-driven)\n{name}_post = x : 1 (summed)"
+    synapses = Synapses(source, group, model, on_pre="x += 0.2", method="exact")
+    synapses.connect(j="i")
+    network = Network(group, source, synapses, monitor := SpikeMonitor(group))
+    recording = spiking.simulate(bridge.read(network), 200 * ms, transient=0 * ms, seed=0)
+    network.run(200 * ms)
+    assert recording.rates[group.name] / Hz == pytest.approx(monitor.count[0] / 0.2, rel=0.05)

@@ -10,16 +10,14 @@ from bridge.theories.jump.chain.compiled import kernel
 from ratenet.checks import Floats
 
 
+@kernel
 def factorize(transitions: Floats, lower: int) -> Floats:
     """Return the LU factors of the identity minus `transitions`."""
-    band = -transitions
-    band[:, lower] += 1
-    return _eliminate(band, lower)
-
-
-@kernel
-def _eliminate(band: Floats, lower: int) -> Floats:
-    size, width = band.shape
+    size, width = transitions.shape
+    band = np.empty((size, width))
+    for k in range(size):
+        for i in range(width):
+            band[k, i] = (i == lower) - transitions[k, i]
     for k in range(size):
         reach = min(width - lower - 1, size - 1 - k)
         pivot_row = band[k, lower + 1 : lower + 1 + reach]

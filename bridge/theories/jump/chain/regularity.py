@@ -49,23 +49,49 @@ def regularity_factor(drive: NeuronInput, state: Stationary, slow: Floats, felt:
     # The covariance decays at the rate that takes the right variance from the membrane.
     share = min(max(float(power @ felt / total), 1e-6), 1 - 1e-6)
     memory = drive.decay ** (share / (1 - share))
-    levels, start = len(state.restarts), state.restarts @ chain.starts
-    remaining = banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
     factors = banded.factorize(memory * chain.transitions, chain.lower)
+    delay = _delay(drive, state, state.restarts @ chain.starts, factors, memory, slow)
+    return math.exp(min(-delay * memory * (1 - memory) / (1 + memory), 1.0))
+
+
+@kernel
+def _delay(
+    drive: NeuronInput,
+    state: Stationary,
+    start: Floats,
+    factors: Floats,
+    memory: float,
+    slow: Floats,
+) -> float:
+    """Return the second-order response of the interval; `factors` are of the discounted chain."""
+    chain = state.chain
+    remaining = banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
     # A spike is found one step on, and the restart comes after the refractory period.
     pause = memory ** (drive.dead_steps + 1)
     firing = banded.solve_backward(factors, chain.lower, chain.firing) * (memory * pause)
     delay = 0.0
-    for c in np.flatnonzero(slow * power):
+    for c in range(len(slow)):
+        if slow[c] * drive.jumps[c] ** 2 * drive.counts[c] == 0:
+            continue
         # A filtered spike is spread over many steps, so it acts as small pushes.
         kick = drive.jumps[c] / chain.grid.spacing
         size = kick if drive.memory[c] == 0 else math.copysign(1.0, kick)
-        moved, later = _kicked(state.mass, remaining, _shifts(chain.grid, size), levels)
+        moved, later = _kicked(
+            state.mass, remaining, _shifts(chain.grid, size), len(state.restarts)
+        )
         ahead = banded.solve_backward(factors, chain.lower, later)
-        again = (start @ ahead) / (1 - start @ firing)
-        response = moved @ (ahead + again * firing) - moved.sum() * pause * again
+        again = _dot(start, ahead) / (1 - _dot(start, firing))
+        response = _dot(moved, ahead) + again * (_dot(moved, firing) - moved.sum() * pause)
         delay -= drive.counts[c] * slow[c] * (kick / size) ** 2 * response
-    return math.exp(min(-delay * memory * (1 - memory) / (1 + memory), 1.0))
+    return delay
+
+
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
 
 
 @kernel
