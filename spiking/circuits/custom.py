@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 from brian2 import Equations, second
 
-from ratenet import checks
 from spiking.circuits.code import equations_text, stored_units, unit_text
-from spiking.circuits.frozen import frozen_values, is_listed, plain
+from spiking.circuits.frozen import frozen_initial, frozen_values, is_listed, plain
 from spiking.circuits.links import Link
 from spiking.circuits.neuron import Neuron, Template
 
@@ -54,14 +53,8 @@ class CustomNeuron(Neuron):
             for name, value in self.parameters.items()
         }
         units = stored_units(self.equations) if self.initial else {}
-        initial = {
-            name: frozen_values(
-                f"initial[{name!r}]", value, units[checks.choice("a key of initial", name, units)]
-            )
-            for name, value in self.initial.items()
-        }
         self._set("parameters", parameters)
-        self._set("initial", initial)
+        self._set("initial", frozen_initial(self.initial, units))
         self._check_lengths()
 
     @property

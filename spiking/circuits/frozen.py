@@ -80,6 +80,16 @@ def frozen_values(name: str, value: Any, unit: Any, **bounds: Any) -> Any:
     return frozen_quantity(numbers.view(), unit)
 
 
+def frozen_initial(initial: Mapping[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
+    """Check start values against the `units` of the variables that may have one."""
+    return {
+        name: frozen_values(
+            f"initial[{name!r}]", value, units[checks.choice("a key of initial", name, units)]
+        )
+        for name, value in initial.items()
+    }
+
+
 def is_listed(value: Any) -> bool:
     """Return whether a value is a list or an array, and not a single number."""
     return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0

@@ -18,7 +18,7 @@ from spiking.circuits.code import (
     quoted,
     stored_units,
 )
-from spiking.circuits.frozen import Frozen, frozen_values, is_listed
+from spiking.circuits.frozen import Frozen, frozen_initial, frozen_values, is_listed
 
 #: What every synapse knows, in whatever group the builder puts it.
 _GIVEN = frozenset({"weight", "efficacy", "t", "dt", "lastupdate", "xi"})
@@ -86,14 +86,8 @@ class Synapse(Frozen):
             name: value if callable(value) else frozen_values(f"parameters[{name!r}]", value, value)
             for name, value in self.parameters.items()
         }
-        initial = {
-            name: frozen_values(
-                f"initial[{name!r}]", value, units[checks.choice("a key of initial", name, units)]
-            )
-            for name, value in self.initial.items()
-        }
         self._set("parameters", parameters)
-        self._set("initial", initial)
+        self._set("initial", frozen_initial(self.initial, units))
         self._check_names()
 
     def _check_names(self) -> None:

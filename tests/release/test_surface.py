@@ -1,6 +1,7 @@
 import dataclasses
 import inspect
 
+import brian2
 import pytest
 from brian2 import ms
 
@@ -20,6 +21,7 @@ def broken_names():
 
 @pytest.fixture(scope="module")
 def command():
+    brian2.prefs.codegen.target = "numpy"  # This runs before the fixture that would set it.
     return surface.command()
 
 

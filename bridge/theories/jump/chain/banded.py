@@ -39,10 +39,10 @@ def solve_backward(factors: Floats, lower: int, gains: Floats) -> Floats:
     x = gains.copy()
     for k in range(size):
         reach = min(lower, k)
-        x[k] -= _dot(factors[k, lower - reach : lower], x[k - reach :])
+        x[k] -= dot(factors[k, lower - reach : lower], x[k - reach :])
     for k in range(size - 1, -1, -1):
         reach = min(width - lower - 1, size - 1 - k)
-        x[k] -= _dot(factors[k, lower + 1 : lower + 1 + reach], x[k + 1 :])
+        x[k] -= dot(factors[k, lower + 1 : lower + 1 + reach], x[k + 1 :])
         x[k] /= factors[k, lower]
     return x
 
@@ -73,7 +73,8 @@ def advance(transitions: Floats, lower: int, mass: Floats) -> Floats:
 
 
 @kernel
-def _dot(short: Floats, long: Floats) -> float:
+def dot(short: Floats, long: Floats) -> float:
+    """Return the product over the length of `short`, without the cost of calling BLAS."""
     total = 0.0
     for i in range(len(short)):
         total += short[i] * long[i]

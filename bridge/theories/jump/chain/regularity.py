@@ -80,18 +80,12 @@ def _delay(
             state.mass, remaining, _shifts(chain.grid, size), len(state.restarts)
         )
         ahead = banded.solve_backward(factors, chain.lower, later)
-        again = _dot(start, ahead) / (1 - _dot(start, firing))
-        response = _dot(moved, ahead) + again * (_dot(moved, firing) - moved.sum() * pause)
+        again = banded.dot(start, ahead) / (1 - banded.dot(start, firing))
+        response = banded.dot(moved, ahead) + again * (
+            banded.dot(moved, firing) - moved.sum() * pause
+        )
         delay -= drive.counts[c] * slow[c] * (kick / size) ** 2 * response
     return delay
-
-
-@kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
 
 
 @kernel
