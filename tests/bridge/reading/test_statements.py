@@ -217,7 +217,7 @@ def test_neurons_that_nothing_tells_apart_are_noted():
         ("v += 0.1*randn()", "slow clock"),
         ("v += 0.05*poisson(9)", "slow clock"),
         ("I = randn()", "coloured noise"),
-        ("I = int(t % (0.5*ms) < 0.15*ms)", "regular update"),
+        ("I = int(t % (0.5*ms) < 0.2*ms)", "regular update"),
     ],
 )
 def test_regular_code_on_a_slow_clock(code, topic):
