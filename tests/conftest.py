@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -15,6 +16,13 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def frozen_heap():
+    """Brian2 collects garbage before each run, which would visit all that earlier tests left."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
