@@ -507,7 +507,7 @@ def test_a_misread_weight_would_be_caught():
 
 @pytest.mark.slow
 def test_a_thousand_networks(capsys):
-    usual, exact = map(Counter, zip(*map(outcomes, range(10_000, 11_000)), strict=True))
+    usual, exact = map(Counter, zip(*map(outcomes, range(20_000, 21_000)), strict=True))
     with capsys.disabled():
         print(f"\nread: {dict(usual)}\nread with exact=True: {dict(exact)}")
     assert {*usual, *exact} <= {"refused", "noted", "without a note"}
