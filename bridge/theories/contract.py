@@ -112,6 +112,14 @@ class Theory(ABC):
         """Return the assumptions of this theory that the circuit breaks in a completed state."""
         return []
 
+    def errors(self, state: SteadyState) -> Floats | None:
+        """Return how wrong `output` may be in a completed state, or None if that is not known.
+
+        Each row [cause, population] is one standard deviation of an independent error, in hertz.
+        The network layer amplifies them by the loop, and adds those of synchrony and of the wiring.
+        """
+        return None
+
     # Small changes.
 
     def response(self, rates: Floats, *, rough: bool) -> Response | None:
