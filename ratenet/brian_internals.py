@@ -4,8 +4,9 @@ A new release of Brian2 may rename any of it. A test keeps such names out of all
 """
 
 import importlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -62,6 +63,18 @@ def synapse_ends(synapses: Any) -> tuple[Any, Any]:
 def spike_space(group: Any) -> Any:
     """Return the array that holds the neurons that have just fired, and last their number."""
     return group.variables["_spikespace"].get_value()
+
+
+def step_calls(item: Any) -> list[Callable[[], object]]:
+    """Return what a prepared object runs in each step, without the layers around compiled code."""
+    if type(item).run is not BrianObject.run:
+        return [item.run]
+    calls: list[Callable[[], object]] = []
+    for code in item._code_objects:
+        main = getattr(code.compiled_code["run"], "main", None)
+        is_fixed = main is not None and not code.nonconstant_values
+        calls.append(partial(main, code.namespace) if is_fixed else code)  # type: ignore[arg-type]
+    return calls
 
 
 def device_of(item: Any) -> Any:

@@ -13,6 +13,7 @@ from bridge.theories.linear import Linear
 from bridge.theories.master import Master
 from bridge.theories.qif import ExactQIF
 from bridge.theories.regular import Regular
+from bridge.theories.sampled import Sampled
 from bridge.theories.volley import Volley
 from ratenet import checks
 from ratenet.errors import AssumptionWarning, UnsupportedError
@@ -22,7 +23,16 @@ from spiking.circuits.reason import Reason
 #: What ``theory=`` takes: "auto", a name from the table, or a user's own theory.
 TheoryChoice = str | type[Theory]
 
-_BUILT_IN: tuple[type[Theory], ...] = (Jump, Volley, Diffusion, Regular, Linear, Master, ExactQIF)
+_BUILT_IN: tuple[type[Theory], ...] = (
+    Jump,
+    Volley,
+    Diffusion,
+    Regular,
+    Linear,
+    Master,
+    ExactQIF,
+    Sampled,
+)
 #: Best first: "auto" takes the first that has no objection.
 THEORIES = {theory.name: theory for theory in _BUILT_IN}
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from bridge.network.following import follow, judged_by_model
 from bridge.network.guided_solver import GuidedSolver
+from bridge.network.sampling_solver import PRECISION, SamplingSolver
 from bridge.network.solver import RateSolver
 from bridge.theories.contract import Theory
 from bridge.theories.records import Solver, SteadyState, Transfer, failure
@@ -13,14 +14,16 @@ from ratenet.checks import Floats
 _BUSY = 0.02
 
 
-def solve(transfer: Transfer) -> Solver:
-    """Return the solver that suits a transfer function."""
+def solve(transfer: Transfer, precision: float = PRECISION) -> Solver:
+    """Return the solver that suits a transfer function; `precision` is that of a sampled one."""
+    if transfer.sample is not None:
+        return SamplingSolver(transfer, solve, precision)
     return RateSolver(transfer) if transfer.estimate is None else GuidedSolver(transfer)
 
 
 def reach(theory: Theory, start: Floats | None = None) -> SteadyState:
     """Return the state that the circuit reaches from `start`, or from its simulation's start."""
-    solver = solve(theory.transfer)
+    solver = theory.solve(theory.transfer)
     if theory.follows_rate_model:
         state = follow(theory, solver, start)
     else:
@@ -40,7 +43,7 @@ def find_all(theory: Theory) -> list[SteadyState]:
 
 def eigenvalues(theory: Theory, state: SteadyState) -> Any:
     """Return those of the rate model, where the search knew only those of an estimate."""
-    if state.gain is None or theory.transfer.estimate is None:
+    if state.gain is None or theory.transfer.estimate is None or theory.transfer.sample:
         return state.eigenvalues
     return RateSolver(theory.transfer).classify(state.mean_field).eigenvalues
 

@@ -55,7 +55,7 @@ class Theory(ABC):
     name: ClassVar[str]
     covers: ClassVar[Collection[str]]
     approximates: ClassVar[Collection[str]] = ()
-    has_response: ClassVar[bool] = False
+    has_response: bool = False
     follows_rate_model: ClassVar[bool] = False
     averages: ClassVar[str | None] = None
     checked_by: ClassVar[Check | None] = None

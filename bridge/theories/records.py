@@ -16,6 +16,49 @@ Outcome = Literal["stable", "oscillating", "saddle", "runaway", "unconverged"]
 WithSlopes = Callable[[Floats], tuple[Floats, Floats]]
 
 
+class Measurement(NamedTuple):
+    """What a `Sample` sent in one round: the rates, and then the means of any other signals.
+
+    Attributes
+    ----------
+    output
+    noise, luck
+        The covariances of its errors: by chance in this round, and by the choice of the neurons.
+    slopes
+        The change of `output` with what was heard, if the sample measures it.
+    """
+
+    output: Floats
+    noise: Floats
+    luck: Floats
+    slopes: Floats | None
+
+
+class Sample(Protocol):
+    """Running neurons, which hear the trains that they last sent with a mean that is given.
+
+    Attributes
+    ----------
+    heard
+        The means with which to begin: the start rates, and the signals that belong to them.
+    onset
+        The highest rates to which the neurons' initial state led in the first round.
+    slowest, dt
+        The longest time constant of a neuron or synapse, and the time step.
+    """
+
+    heard: Floats
+    onset: Floats
+    slowest: float
+    dt: float
+
+    def measure(self, heard: Floats, duration: float, *, steady: bool) -> Measurement:
+        """Run on. In a `steady` round, what was heard has hardly changed since the last."""
+
+    def finish(self, rates: Floats) -> Floats | None:
+        """Tell the theory that these rates are a state, and return dphi/dr if it was measured."""
+
+
 @dataclass(frozen=True)
 class Transfer:
     """The rates phi at which populations fire when their sources fire at the rates r.
@@ -33,6 +76,9 @@ class Transfer:
         relative.
     output, estimate
         For a costly phi: phi alone, and a cheap transfer function within some percent of it.
+    sample
+        For a phi that is known only through noisy measurements: returns a `Sample` that starts at
+        given rates. The solver then calls that and the `estimate`, if there is one.
     """
 
     with_slopes: WithSlopes
@@ -42,6 +88,7 @@ class Transfer:
     roughness: float = 0.0
     output: Callable[[Floats], Floats] | None = None
     estimate: "Transfer | None" = None
+    sample: Callable[[Floats], Sample] | None = None
 
     @classmethod
     def by_differences(
@@ -96,6 +143,8 @@ class SteadyState:
     origin, uncertainty
         If `rates` are a sampled average: the solution itself, and how far the two can differ
         without a cause.
+    error
+        One standard deviation of the sampling error in `mean_field`.
     doubts
         What went wrong while a theory completed the state.
     """
@@ -108,6 +157,7 @@ class SteadyState:
     origin: Floats | None = None
     uncertainty: Floats | None = None
     doubts: tuple[Reason, ...] = ()
+    error: Floats | None = None
 
     @property
     def mean_field(self) -> Floats:

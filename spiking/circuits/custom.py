@@ -63,12 +63,12 @@ class CustomNeuron(Neuron):
         listed = {name: value for name, value in self.parameters.items() if is_listed(value)}
         return listed | {name: value for name, value in self.initial.items() if np.size(value) > 2}
 
-    def averaged(self) -> Self:
-        """Return the neuron with the mean of each of `arrays`."""
-        if not (means := {name: np.mean(values) for name, values in self.arrays.items()}):
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """Return the neuron with other values in the place of some of `arrays`."""
+        if not values:
             return self
         parameters, initial = (
-            {name: means.get(name, value) for name, value in given.items()}
+            {name: values.get(name, value) for name, value in given.items()}
             for given in (self.parameters, self.initial)
         )
         return self.replace(parameters=parameters, initial=initial)

@@ -91,8 +91,11 @@ class Neuron(Frozen, ABC):
 
     def averaged(self) -> Self:
         """Return the neuron with the mean of each of `arrays`."""
-        means = {name: np.mean(values) for name, values in self.arrays.items()}
-        return self.replace(**means) if means else self
+        return self.with_values({name: np.mean(values) for name, values in self.arrays.items()})
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """Return the neuron with other values in the place of some of `arrays`."""
+        return self.replace(**values) if values else self
 
     def has_code_of(self, kind: type["Neuron"]) -> bool:
         """Return whether this is a `kind`, with none of its Brian2 code replaced by a subclass."""

@@ -10,6 +10,7 @@ import numpy as np
 from brian2 import BrianObject, Hz, Network, second
 
 from ratenet import checks
+from ratenet.brian_internals import step_calls
 from ratenet.errors import RunawayWarning
 from spiking.measures.recording import Recording
 from spiking.measures.trains import SpikeTrains
@@ -60,6 +61,32 @@ def run(
         Run(trains, read_traces(index), watch.runaway.get(index, ()))
         for index, trains in enumerate(watch.trains(duration))
     ]
+
+
+class Stepper:
+    """Runs objects that share one clock in many short stretches, and prepares them only once.
+
+    Make it and call it inside a `private_runtime`.
+    """
+
+    def __init__(self, objects: Sequence[Any], clock: Any) -> None:
+        self._network, self._clock = Network(*objects, name="circuit_network"), clock
+        self._network.run(0 * second, namespace={})
+        self._calls = [
+            call
+            for item in self._network.sorted_objects
+            for call in step_calls(item)
+            if item.active
+        ]
+
+    def advance(self, steps: int) -> None:
+        """Run so many steps."""
+        step, time = (self._clock.variables[name].get_value() for name in ("timestep", "t"))
+        first, dt, calls = int(step[0]), self._clock.dt_, self._calls
+        for now in range(first + 1, first + steps + 1):
+            for call in calls:
+                call()
+            step[0], time[0] = now, now * dt
 
 
 class Watch(BrianObject):

@@ -5,7 +5,7 @@ code share one Synapses. Their parameters are data. Brian2 therefore compiles a 
 objects once, whatever the circuits' names, weights and number.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from spiking.circuits.circuit import Circuit
 from spiking.networks.assembly import Assembly, Place
 from spiking.networks.driver import Feed, StimulusDriver
 from spiking.networks.templated.groups import build_group
-from spiking.networks.templated.members import Member, check_rate, place_members
+from spiking.networks.templated.members import GroupPlan, Member, check_rate, place_members
 from spiking.networks.templated.synapses import build_synapses, draw_bundles, summed_into
 
 
@@ -23,13 +23,26 @@ def assemble(
     circuits: Sequence[Circuit], seeds: Sequence[int], clock: Clock, sealed: bool
 ) -> Assembly:
     """Return the Brian2 objects of a batch of circuits."""
-    plans = place_members(circuits, seeds)
+    return assemble_plans(circuits, seeds, place_members(circuits, seeds), clock, sealed, {})
+
+
+def assemble_plans(
+    circuits: Sequence[Circuit],
+    seeds: Sequence[int],
+    plans: Sequence[GroupPlan],
+    clock: Clock,
+    sealed: bool,
+    sums: Mapping[str, Mapping[str, list[str]]],
+) -> Assembly:
+    """Return the objects for `plans`. By group, `sums` names further parts of its parameters."""
     members = {(m.circuit, m.population.name): m for plan in plans for m in plan.members}
     bundles = draw_bundles(circuits, seeds, members)
-    groups = {
-        plan.name: build_group(plan, summed_into(plan.name, bundles), clock, sealed)
-        for plan in plans
-    }
+    groups = {}
+    for plan in plans:
+        parts = summed_into(plan.name, bundles)
+        for name, further in sums.get(plan.name, {}).items():
+            parts[name] = [*parts.get(name, ()), *further]
+        groups[plan.name] = build_group(plan, parts, clock, sealed)
     objects = list(groups.values())
     #: For each circuit, the entries of the variables that hold its weights.
     weights: list[list[tuple[Any, slice]]] = [[] for _ in circuits]

@@ -1,0 +1,131 @@
+"""How sampled neurons follow their input at each frequency, from the noise in that input itself.
+
+The cross-spectrum of a neuron's spikes with its own input, over the power of that input, is its
+linear response (reverse correlation; de Boer and Kuyper 1968).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from scipy import fft
+
+from bridge.theories.records import Complexes, Response
+from bridge.theories.sampled.takes import Take
+from ratenet.checks import Floats
+
+_EDGES = np.geomspace(2.0, 700.0, 23)
+_RIDGE = 1e-3
+# A response counts for nothing unless it has about this many standard errors.
+_SIGNIFICANT = 1.5
+
+
+@dataclass
+class Spectra:
+    """Sums, by population and band, of the products of its signals and then its inputs."""
+
+    width: float
+    sums: dict[int, Any] = field(default_factory=dict)
+    counts: dict[int, Floats] = field(default_factory=dict)
+
+    def add(self, population: int, take: Take, bins: int, inputs: Sequence[Any]) -> None:
+        """Add a round; `inputs` are [bin, neuron]."""
+        places = take.times * bins // take.steps * take.size + take.neurons
+        events = {-1: None} | {k: marks.mean(axis=1) for k, marks in take.marks.items()}
+        series = {
+            k: np.bincount(places, marks, bins * take.size).reshape(bins, -1) / self.width
+            for k, marks in events.items()
+        }
+        series |= {k: trace.mean(axis=2) for k, trace in take.traces.items()}
+        columns = [*(series[k] for k in sorted(series)), *inputs]
+        edges = np.searchsorted(fft.rfftfreq(bins, self.width), _EDGES)
+        # What the neurons share is the drift of the rounds, and no response to their own input.
+        waves = np.array(
+            [fft.rfft(np.float32(c - c.mean(axis=0)), axis=0)[: edges[-1]] for c in columns]
+        )
+        waves -= waves.mean(axis=2, keepdims=True)
+        sums = np.zeros((len(edges) - 1, len(columns), len(columns)), complex)
+        for band, (low, high) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+            own = waves[:, low:high].reshape(len(columns), -1).astype(complex)
+            sums[band] = own @ own.conj().T * (self.width / bins)
+        self.sums[population] = self.sums.get(population, 0) + sums
+        self.counts[population] = self.counts.get(population, 0) + np.diff(edges) * take.size
+
+    def response(self, population: int, signals: int) -> Complexes:
+        """Return [band, input]: the change of the rate with each input; NaN in an empty band."""
+        sums, counts = self.sums[population], self.counts[population]
+        power = np.einsum("bkk->bk", sums).real
+        scale = np.sqrt(np.where(power > 0, power, np.inf))[:, signals:]
+        among = sums[:, signals:, signals:] / scale[:, :, None] / scale[:, None, :]
+        inverse = np.linalg.inv(among + _RIDGE * np.eye(scale.shape[1]))
+        found = np.einsum("bk,bkl->bl", sums[:, 0, signals:] / scale, inverse)
+        unexplained = power[:, 0] - np.einsum("bk,bk->b", found, sums[:, signals:, 0] / scale).real
+        noise = (unexplained / np.maximum(counts, 1))[:, None] * np.einsum("bkk->bk", inverse).real
+        found *= (
+            np.clip(1 - _SIGNIFICANT**2 * noise / np.maximum(np.abs(found) ** 2, 1e-300), 0, 1)
+            ** 0.5
+        )
+        return np.where(counts[:, None] > 0, found / scale, np.nan)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a sample showed in a state, at 0 Hz and in bands around `frequencies`.
+
+    Attributes
+    ----------
+    links, spikes
+        [frequency, link] and [frequency, population], as in a `Response`.
+    signal_slopes
+        [signal, population]: the change of a signal's mean with the rate of its source.
+    noise_gain
+        The change of each rate with the logarithm of the variance of its recurrent input.
+    """
+
+    frequencies: Floats
+    links: Complexes
+    spikes: Floats
+    signal_slopes: Floats
+    noise_gain: Floats
+
+    @classmethod
+    def of(cls, sample: Any, slopes: Sequence[Floats], spectra: Spectra) -> Self:
+        """Return the findings of a `NeuronSample`, given the `slopes` of its twins."""
+        size, bands = len(slopes), len(_EDGES) - 1
+        passed = np.zeros((1 + bands, len(sample.heard)), complex)
+        spikes, responses = np.zeros((1 + bands, size)), []
+        for k, own in enumerate(slopes):
+            signals, sums = sample.signals_of(k), spectra.sums[k]
+            # The probes that moved the rate most tell best how the other signals go with it.
+            moved = own * np.append(sample.nudge_sizes(k), 0.0)
+            passed[0, signals] = moved @ moved[0] / max(moved[0] @ moved[0], 1e-300)
+            power = sums[:, 0, 0].real
+            passed[1:, signals] = sums[:, : len(signals), 0] / np.maximum(power, 1e-300)[:, None]
+            passed[:, k] = 1
+            spikes[1:, k] = power / np.maximum(spectra.counts[k], 1)
+            responses.append(np.vstack([own[0, :-1], spectra.response(k, len(signals))]))
+        links = np.zeros((1 + bands, len(sample.circuit.links)), complex)
+        for number, inlet, factor in sample.rig.entries:
+            route, strength = sample.routes.routes[number], sample.mixers[number].strength
+            if route.signal is not None:
+                own = responses[route.target][:, sample.rig.inlets[route.target].index(inlet)]
+                weight = strength * np.mean(factor) / sample.circuit.indegree[route.link]
+                links[:, route.link] += own * weight * passed[:, route.signal]
+        filled = np.append(True, spectra.counts[0] > 0)
+        frequencies = np.append(0.0, np.sqrt(_EDGES[1:] * _EDGES[:-1]))[filled]
+        spikes = spikes[filled]
+        spikes[0] = spikes[1]
+        sources = np.array([signal.source for signal in sample.routes.signals])
+        signal_slopes = (sources[:, None] == np.arange(size)) * passed[0, :, None].real
+        noise_gain = np.array([own[0, -1] for own in slopes])
+        return cls(frequencies, links[filled], spikes, signal_slopes, noise_gain)
+
+    @property
+    def response(self) -> Response:
+        """The bands, joined by straight lines."""
+
+        def between(table: Any) -> Any:
+            return lambda f: np.transpose([np.interp(f, self.frequencies, c) for c in table.T])
+
+        return Response(between(self.links), between(self.spikes), self.frequencies[-1])

@@ -1,0 +1,125 @@
+"""The objects through which input enters a running sample, and through which its output leaves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from brian2 import BrianObject
+
+from bridge.theories.sampled.replay import deliver
+from bridge.theories.sampled.rig import Inlet, Rig
+from ratenet.brian_internals import spike_space
+from ratenet.checks import Floats
+
+
+class Player(BrianObject):
+    """Plays a table of input [row, sampled neuron] into one inlet, a row for `stride` steps.
+
+    A neuron gets its own column, or that of its original, times its gain and plus its offset.
+    """
+
+    def __init__(self, rig: Rig, inlet: Inlet, stride: int) -> None:
+        when, order = ("groups", -2) if inlet.summed else ("synapses", 1)
+        name = f"sampled_inlet_{list(rig.heard).index(inlet)}"
+        super().__init__(clock=rig.clock, when=when, order=order, name=name)
+        group = rig.groups[inlet.group]
+        variable = group.variables[rig.heard[inlet]]
+        gate = variable.conditional_write
+        self.stride = stride if inlet.summed else 1
+        #: The columns of each population's sampled neurons.
+        self.columns: dict[int, slice] = {}
+        self.width, origins = 0, np.zeros(len(group), np.uint32)
+        for k, member in enumerate(rig.members):
+            if member.group == inlet.group:
+                origins[member.where] = self.width + rig.origins[k]
+                self.columns[k] = slice(self.width, self.width + len(rig.chosen[k]))
+                self.width += len(rig.chosen[k])
+        self.gains, self.offsets = np.ones(len(group)), np.zeros(len(group))
+        self._arguments = (
+            origins,
+            self.gains,
+            self.offsets,
+            variable.get_value(),
+            np.ones(len(group), bool) if gate is None else gate.get_value(),
+            float(rig.heard[inlet] == inlet.variable),
+        )
+        self._table, self._step = np.zeros((0, self.width), np.float32), 0
+
+    def blank(self, steps: int) -> Any:
+        """Return the table for the next steps, filled with 0."""
+        rows = steps // self.stride
+        if rows > len(self._table):
+            self._table = np.empty((rows, self.width), np.float32)
+        self._table[:rows], self._step = 0, 0
+        return self._table[:rows]
+
+    def run(self) -> None:
+        """Deliver this step's input."""
+        deliver(self._table[self._step // self.stride], *self._arguments)
+        self._step += 1
+
+
+class Listener(BrianObject):
+    """Records each step's spikes, the marks of these, and the traces in bins of `stride` steps."""
+
+    def __init__(self, rig: Rig, stride: int) -> None:
+        super().__init__(clock=rig.clock, when="end", name="sampled_listener")
+        self._rig, self._stride = rig, stride
+        self._spaces = {name: spike_space(group) for name, group in rig.groups.items()}
+        self.begin(0)
+
+    def begin(self, steps: int) -> None:
+        """Forget what was recorded, and make room for so many steps."""
+        rig, self._step = self._rig, 0
+        self.fired: dict[str, list[Any]] = {name: [] for name in self._spaces}
+        #: By signal: a table [bin, train], or for each step with spikes a table [spike, copy].
+        self.traces: dict[int, Any] = {}
+        self.marks: dict[int, list[Any]] = {}
+        self._marked = []
+        for number, sent in rig.sent.items():
+            signal = rig.routes.signals[number]
+            if signal.is_trace:
+                self.traces[number] = np.zeros((steps // self._stride, len(sent)), np.float32)
+            else:
+                member, table = rig.members[signal.source], sent.reshape(-1, signal.copies)
+                self.marks[number] = [table[:0]]
+                own = self.fired[member.group], member.where, table, self.marks[number]
+                self._marked.append(own)
+
+    def run(self) -> None:
+        """Keep this step's output."""
+        for name, space in self._spaces.items():
+            self.fired[name].append(space[: space[-1]].copy())
+        for fired, where, table, marks in self._marked:
+            if len(now := fired[-1]):
+                low, high = now.searchsorted((where.start, where.stop))
+                marks.append(table[now[low:high] - where.start])
+        for number, table in self.traces.items():
+            table[self._step // self._stride] += self._rig.sent[number]
+        self._step += 1
+
+
+class Pacemaker(BrianObject):
+    """While it has `chances`, replaces the neurons' spikes by random ones with these, per step.
+
+    Slow variables then take the values that belong to given rates.
+    """
+
+    def __init__(self, rig: Rig, rng: np.random.Generator) -> None:
+        super().__init__(clock=rig.clock, when="after_thresholds", name="sampled_pacemaker")
+        self._rig, self._rng = rig, rng
+        self._chances: dict[str, Floats] = {}
+
+    def set(self, chances: Sequence[Any]) -> None:
+        """Give each population's chance of a spike; none leaves the neurons to themselves."""
+        groups = self._rig.groups if len(chances) else {}
+        self._chances = {name: np.zeros(len(group)) for name, group in groups.items()}
+        for member, chance in zip(self._rig.members, chances, strict=False):
+            self._chances[member.group][member.where] = chance
+
+    def run(self) -> None:
+        """Draw this step's spikes."""
+        for name, chances in self._chances.items():
+            space = spike_space(self._rig.groups[name])
+            fired = np.flatnonzero(self._rng.random(len(chances)) < chances)
+            space[: len(fired)], space[-1] = fired, len(fired)
