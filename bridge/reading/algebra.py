@@ -158,6 +158,12 @@ def mean_of(values: Any, index: Any = slice(None)) -> float:
     return float(np.mean(collapsed(select(values, index))))
 
 
+def relative_spread(values: Any) -> float:
+    """Return the standard deviation over the root mean square; 0 if it is only rounding."""
+    spread = float(np.std(values) / (np.sqrt(np.mean(np.square(values))) or 1))
+    return spread if spread > 1e-7 else 0.0
+
+
 def _collected(terms: Iterable[tuple[Monomial, Any]]) -> Polynomial:
     sums: dict[Monomial, Any] = {}
     for monomial, value in terms:

@@ -39,6 +39,10 @@ class Cells(ABC):
     def parameters(self) -> dict[str, Any]:
         """Return what must be the same for all neurons of a population."""
 
+    def can_vary(self, parameter: str, members: Ints) -> bool:
+        """Return whether a population can have a value of this parameter for each neuron."""
+        return False
+
     @abstractmethod
     def channels(self, jumps: Mapping[str, Any], targets: Any) -> list[Channel]:
         """Return the links made by spikes that add `jumps` to the variables of `targets`."""
@@ -50,10 +54,11 @@ class Cells(ABC):
         """Return the unit of a link's weight, and its `tau_syn` or `variable`."""
 
     @abstractmethod
-    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
+    def describe(self, name: str, members: Ints, exact: bool | None) -> tuple[Neuron, list[Input]]:
         """Return a population's neuron, and any input that is part of its equations.
 
-        An `exact` neuron has each member's parameters, and not their mean.
+        Unless `exact` is False, it has each member's parameters and not their mean. With True it
+        also has each member's start, if it can.
         """
 
 
@@ -74,6 +79,7 @@ class CurrentBasedCells(Cells):
             if self.dynamics.is_held(name) and np.any(self.dynamics.refractory):
                 text = f"holds the current {name} (unless refractory), which is read as running on"
                 self.findings.approximate("refractory synapse", self.dynamics.group, text)
+                self.findings.want("code", self.dynamics.group)
 
     def check_steps(self, tau: Any) -> None:
         """Note time steps that are too long for the group's method, given the membrane's `tau`."""
@@ -89,9 +95,11 @@ class CurrentBasedCells(Cells):
                 f"{dynamics.method or 'a method of its own'}, which are read as exact"
             )
             self.findings.approximate("time step", group, text)
+            self.findings.want("code", group)
         if dynamics.held_for_a_step and not is_faithful("euler", max(steps, fastest)):
             text = f"holds {', '.join(dynamics.held_for_a_step)} for each step, read as moving on"
             self.findings.approximate("time step", group, text)
+            self.findings.want("code", group)
 
     def parameters(self) -> dict[str, Any]:
         """Return the parameters that leaky and quadratic neurons have in common."""
@@ -129,4 +137,5 @@ class CurrentBasedCells(Cells):
                 "voltage variance"
             )
             self.findings.approximate("synaptic kernel", culprit, text)
+            self.findings.want("code", self.dynamics.group)
         return self.unit, {"tau_syn": tidy(tau_syn) * second}

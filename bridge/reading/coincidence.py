@@ -55,6 +55,8 @@ def joined(
                 "is read as independent spikes"
             )
             findings.approximate("pathways", samples[-1].culprit, text)
+            for sample in samples if source not in inputs else ():
+                findings.want("wiring", sample.culprit)
     return found
 
 

@@ -10,7 +10,7 @@ from brian2 import Equations, TimedArray, second
 from brian2.utils.stringtools import word_substitute
 from sympy import Expr, sympify
 
-from bridge.reading.algebra import Polynomial, collapsed, mean_of, select
+from bridge.reading.algebra import Polynomial, collapsed, mean_of, relative_spread, select
 from bridge.reading.cells import Cells, Channel, tidy
 from bridge.reading.dynamics import Dynamics
 from bridge.reading.integration import method_of
@@ -91,10 +91,11 @@ class CustomCells(Cells):
             self._constants[f"tau_of_{name}"] = dynamics.filters[name] * second
             return f"d{name}/dt = -{name}/tau_of_{name} : {unit}"
         values = collapsed(dynamics.scope.values_of(name))
-        if "shared" in equation.flags:
+        sums = [where for summed, where in dynamics.summed if summed == name]
+        if "shared" in equation.flags and not sums:
             self._constants[name] = checks.with_unit(values, equation.dim)
             return ""
-        for where in (where for summed, where in dynamics.summed if summed == name):
+        for where in sums:
             values = np.array(np.broadcast_to(values, len(dynamics.group)))
             values[where] = 0  # Brian2 replaces what is there; a circuit's synapses add to it.
         self._stored[name] = values
@@ -170,6 +171,10 @@ class CustomCells(Cells):
         """Return the parameters that the equations declare."""
         return {key: values for key, values in self._stored.items() if not self._forgets_start(key)}
 
+    def can_vary(self, parameter: str, members: Ints) -> bool:
+        """Return False for two neurons, whose values would be taken for a range."""
+        return len(members) > 2
+
     def channels(self, jumps: Mapping[str, Any], targets: Any) -> list[Channel]:
         """Return one link if the variables jump in proportion, or else one for each."""
         acting = {name: jump for name, jump in jumps.items() if np.any(jump)}
@@ -189,13 +194,14 @@ class CustomCells(Cells):
         factors = {n: checks.with_unit(x, self._units[n] / unit) for n, x in channel.jumps.items()}
         return unit, {"receptors": factors}
 
-    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
+    def describe(self, name: str, members: Ints, exact: bool | None) -> tuple[Neuron, list[Input]]:
         """Return the equations, with the present mean and spread of each variable as its start."""
         if template := self._template(members, exact):
             return template, []
         initial = {}
         for key, values in self._stored.items():
-            start = _own_values(values, members, exact)
+            is_start = exact is None and self._forgets_start(key)
+            start = _own_values(values, members, False if is_start else exact)
             if not np.ndim(start) and self._is_state(key) and np.ptp(select(values, members)):
                 own = values[members]
                 reach = min(np.sqrt(3) * own.std(), start - own.min(), own.max() - start)
@@ -219,7 +225,7 @@ class CustomCells(Cells):
         is_exact = method_of(dynamics.scope) in ("exact", "linear")
         return "rk4" if is_exact else dynamics.group.method_choice
 
-    def _template(self, members: Ints, exact: bool) -> Neuron | None:
+    def _template(self, members: Ints, exact: bool | None) -> Neuron | None:
         """Return the description from which `spiking.build` made this group, if it did."""
         group = self.dynamics.group
         values = {
@@ -239,10 +245,11 @@ class CustomCells(Cells):
         return None
 
 
-def _own_values(values: Any, members: Ints, exact: bool) -> Any:
+def _own_values(values: Any, members: Ints, exact: bool | None) -> Any:
     """Return the members' values, or their mean. Two values would be taken for a range."""
     each = collapsed(select(values, members))
-    return each if exact and len(members) > 2 else mean_of(each)
+    kept = relative_spread(each) if exact is None else exact
+    return each if kept and len(members) > 2 else mean_of(each)
 
 
 def _lines(equations: str) -> set[str]:

@@ -2,8 +2,9 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
+from bridge.reading.detail import Part
 from ratenet.errors import AssumptionWarning, UnsupportedError
 from spiking.circuits.reason import Reason
 
@@ -15,6 +16,8 @@ class Findings:
     refusals: dict[Reason, str] = field(default_factory=dict)
     approximations: list[Reason] = field(default_factory=list)
     remarks: list[Reason] = field(default_factory=list)
+    #: What a more exact reading could keep, in place of a refusal or a note.
+    wanted: set[Part] = field(default_factory=set)
 
     def refuse(self, topic: str, culprit: Any, text: str, fallback: str = "it is left out") -> None:
         """Name what a Circuit cannot hold, and what becomes of it with ``strict=False``."""
@@ -27,6 +30,10 @@ class Findings:
     def remark(self, topic: str, culprit: Any, text: str) -> None:
         """Name what the user should know, although it does not put the prediction in doubt."""
         self.remarks.append(Reason(topic, f"{label(culprit)} {text}"))
+
+    def want(self, kind: Literal["code", "wiring"], item: Any) -> None:
+        """Name a part of an object that would remove a finding if it were kept."""
+        self.wanted.add(Part(kind, item.name))
 
     def error(self, remedy: str) -> UnsupportedError:
         """Return the error that lists the refusals."""

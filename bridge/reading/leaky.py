@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, second, volt
 
-from bridge.reading.algebra import Polynomial, collapsed, mean_of, number, select, state
+from bridge.reading.algebra import (
+    Polynomial,
+    collapsed,
+    mean_of,
+    number,
+    relative_spread,
+    select,
+    state,
+)
 from bridge.reading.cells import CurrentBasedCells, tidy
 from bridge.reading.integration import is_faithful
 from bridge.reading.membrane import Membrane
@@ -49,12 +57,19 @@ class LeakyCells(CurrentBasedCells):
         """Add the time constant, and the level at which the membrane would settle."""
         return super().parameters() | {"time constant": self.tau, "constant input": self.level}
 
-    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
+    def can_vary(self, parameter: str, members: Ints) -> bool:
+        """Return False for what belongs to a link, which has one value for all its targets."""
+        gains = (select(gain, members) for gain in self.membrane.gains.values())
+        return not parameter.startswith(("input ", "decay of ")) and not any(
+            map(relative_spread, gains)
+        )
+
+    def describe(self, name: str, members: Ints, exact: bool | None) -> tuple[Neuron, list[Input]]:
         """Return a LIF neuron. Rest and constant current are one number, given as `rest`."""
 
         def own(values: Any) -> Any:
             each = collapsed(select(values, members))
-            return each if exact and np.ndim(each) else tidy(mean_of(each))
+            return each if exact is not False and relative_spread(each) else tidy(mean_of(each))
 
         membrane = self.membrane
         values = {"threshold": membrane.threshold, "reset": membrane.reset, "rest": self.level}

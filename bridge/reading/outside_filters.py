@@ -44,7 +44,8 @@ class OutsideFilters:
             for statement in self._program.of(synapses, "summed"):
                 self._read_summed(statement)
         for dynamics in neurons.values():
-            for name in sorted(linked_names(dynamics.group) & dynamics.used):
+            summed = {name for name, _ in dynamics.summed}
+            for name in sorted(linked_names(dynamics.group) & dynamics.used - summed):
                 self._read_linked(dynamics, name)
 
     def _read_summed(self, statement: Statement) -> None:
@@ -69,6 +70,7 @@ class OutsideFilters:
         self._context.findings.refuse(
             "summed variable", synapses, text, "its present value is used"
         )
+        self._context.findings.want("code", synapses)
         self._program.refuse([statement])
         if only_summed and not (dynamics and variable.name in dynamics.filters):
             self._context.changing.discard(variable)

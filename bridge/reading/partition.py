@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.reading.algebra import select
+from bridge.reading.algebra import relative_spread, select
 from bridge.reading.bundles import Bundle
 from bridge.reading.external import ExternalSpikes
 from bridge.reading.steps import find_steps
@@ -166,12 +166,6 @@ def in_bins(partition: Partition, parameters: Iterable[Any], bins: int) -> Parti
         else:
             parts.append(part)
     return Partition(partition.group, parts)
-
-
-def relative_spread(values: Any) -> float:
-    """Return the standard deviation over the root mean square; 0 if it is only rounding."""
-    spread = float(np.std(values) / (np.sqrt(np.mean(np.square(values))) or 1))
-    return spread if spread > 1e-7 else 0.0
 
 
 def wiring_tags(tags: Iterable[Any], bundles: Sequence[Bundle]) -> list[Ints]:

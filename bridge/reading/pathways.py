@@ -93,6 +93,7 @@ class PathwayReader:
             terms = sorted(plastic, key=lambda statement: statement.role == "equation")
             text = f"changes its own weights by {quoted('; '.join(s.text for s in terms))}"
             self._findings.refuse("plasticity", synapses, text, "its present weights are used")
+            self._findings.want("code", synapses)
             self._program.refuse(plastic)
 
     def _read(self, synapses: Any, pathway: Any) -> list[Contact]:
@@ -112,6 +113,7 @@ class PathwayReader:
             if isinstance(effect, str):
                 text = f"runs {quoted(statements[-1].text)}, {effect}"
                 self._findings.refuse("synaptic effect", synapses, text)
+                self._findings.want("code", synapses)
                 self._program.refuse(statements)
                 continue
             self._program.represent(statements)
@@ -125,6 +127,7 @@ class PathwayReader:
         if len(releases) > 1:
             text = f"releases with several probabilities in {quoted(code_of(block))}"
             self._findings.refuse("synaptic effect", synapses, text, "the lowest is used")
+            self._findings.want("code", synapses)
         pre, post = synapse_ends(synapses)
         delay = collapsed(pathway.variables["delay"].get_value())
         source = parent_of(synapses.source).name
@@ -163,6 +166,8 @@ class PathwayReader:
                 f"draws what it adds to {name} anew for each spike, read as once for each synapse"
             )
             self._findings.approximate("random weight", synapses, text)
+            if parent_of(synapses.source).name in self._neurons:
+                self._findings.want("code", synapses)
             change = drawn
         if not change.is_constant:
             terms = sorted(change.states or {atom.text for atom in change.atoms})

@@ -68,12 +68,20 @@ class Program:
     """The statements of a network. Those on which some spike may depend are live."""
 
     def __init__(self, inventory: Inventory) -> None:
-        self.statements = list(_statements(inventory))
+        self._represented: set[Statement] = set()
+        self._refused: set[Statement] = set()
+        self._hold(list(_statements(inventory)))
+
+    def drop(self, statements: Iterable[Statement]) -> None:
+        """Go on as if some statements were not there, for which something else stands."""
+        dropped = set(statements)
+        self._hold([statement for statement in self.statements if statement not in dropped])
+
+    def _hold(self, statements: list[Statement]) -> None:
+        self.statements = statements
         self.writers: dict[Any, list[Statement]] = defaultdict(list)
         for statement in self.statements:
             self.writers[statement.writes].append(statement)
-        self._represented: set[Statement] = set()
-        self._refused: set[Statement] = set()
         live = self._reached(through=set(self.statements))
         self.live = [statement for statement in self.statements if statement in live]
 

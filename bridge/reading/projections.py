@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from brian2 import second
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells, tidy
+from bridge.reading.findings import Findings
 from bridge.reading.partition import Partition
 from bridge.reading.structure import bin_count, depends, quantile_bins
 from ratenet import checks
@@ -30,13 +31,71 @@ class Side(NamedTuple):
     positions: Mapping[str, Floats]
 
 
-@dataclass(frozen=True)
-class _Block:
-    """For each neuron of a target population, sums over its synapses from one source population."""
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The synapses of a bundle from the population `pre` of one side to `post` of another.
 
+    `degree` and `sums` have an entry for each target neuron.
+    """
+
+    bundle: Bundle
+    source: Side
+    pre: int
+    target: Side
+    post: int
     degree: Floats
     sums: dict[str, Floats]
     sample: Bundle
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The names of the two populations."""
+        return self.source.names[self.pre], self.target.names[self.post]
+
+    @property
+    def members(self) -> tuple[Ints, Ints]:
+        """The neurons of the two populations."""
+        return self.source.partition.parts[self.pre], self.target.partition.parts[self.post]
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether the two are one."""
+        return self.source.partition is self.target.partition and self.pre == self.post
+
+    @property
+    def is_own_feedback(self) -> bool:
+        """Whether each synapse ends on the neuron that it starts from."""
+        pre, post = self.sample.pre, self.sample.post
+        return self.is_recurrent and len(pre) > 0 and np.array_equal(pre, post)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether each source reaches each target once, perhaps but for itself."""
+        return self.wirings()[0].get("p") == 1
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all synapses have one weight and one delay."""
+        return not (self.moments("weight")[1] or self.moments("delay")[1])
+
+    @property
+    def has_few_weights(self) -> bool:
+        """Whether the weights take a few values, such as one for each sign."""
+        return 1 < len(np.unique(self.sample.weight)) <= min(_MAX_KINDS, len(self.sample.pre) / 4)
+
+    def synapses(self) -> tuple[Ints, tuple[Ints, Ints]]:
+        """Return the synapses of the bundle that lie here, and their ends in the populations.
+
+        These are copies, as Brian2 may change or move the arrays of a network that goes on running.
+        """
+        bundle, source, target = self.bundle, self.source.partition, self.target.partition
+        inside = (source.labels == self.pre)[bundle.pre] & (target.labels == self.post)[bundle.post]
+        chosen = np.flatnonzero(inside)
+        return chosen, (source.ranks[bundle.pre[chosen]], target.ranks[bundle.post[chosen]])
+
+    def wirings(self) -> list[dict[str, Any]]:
+        """Return the arguments of random projections that have the same in-degrees together."""
+        return _wiring(self, self.bundle, len(self.members[0]), self.is_recurrent)
 
     def moments(self, term: str) -> tuple[float, float]:
         """Return the mean and standard deviation of the weights or the delays."""
@@ -51,67 +110,39 @@ class _Block:
         return tidy(mean if np.ndim(seen) or not len(self.sample.pre) else seen), 0.0
 
 
-def projections_of(bundle: Bundle, source: Side, target: Side, cells: Cells) -> list[Projection]:
-    """Return one projection for each pair of populations and each kind of synapse."""
-    if bundle.contact.post is None:
-        return list(_through_hub(bundle, source, target, cells))
-    found = []
-    for pre, post, block in _blocks(bundle, source, target):
-        _check_random(block, source, pre, target, post, cells)
-        members = target.partition.parts[post]
-        unit, options = cells.reception(bundle.channel, members, bundle.contact.culprit)
-        recurrent = source.partition is target.partition and pre == post
-        for kind in _kinds(bundle, block, source, pre, target, post):
-            (weight, weight_sd), (delay, delay_sd) = kind.moments("weight"), kind.moments("delay")
-            wirings = _wiring(kind, bundle, len(source.partition.parts[pre]), recurrent)
-            found += [
-                Projection(
-                    source.names[pre],
-                    target.names[post],
-                    checks.with_unit(weight, unit),
-                    weight_sd=checks.with_unit(weight_sd, unit),
-                    delay=delay * second,
-                    delay_sd=delay_sd * second,
-                    **wiring,
-                    **options,
-                )
-                for wiring in wirings
-            ]
+def random_projections(block: Block, cells: Cells) -> list[Projection]:
+    """Return one projection for each kind of synapse in a block, with its statistics."""
+    bundle, (source, target), found = block.bundle, block.names, []
+    unit, options = cells.reception(bundle.channel, block.members[1], bundle.contact.culprit)
+    for kind in _kinds(block):
+        (weight, weight_sd), (delay, delay_sd) = kind.moments("weight"), kind.moments("delay")
+        found += [
+            Projection(
+                source,
+                target,
+                checks.with_unit(weight, unit),
+                weight_sd=checks.with_unit(weight_sd, unit),
+                delay=delay * second,
+                delay_sd=delay_sd * second,
+                **wiring,
+                **options,
+            )
+            for wiring in kind.wirings()
+        ]
     return found
 
 
-def listed_projections(
-    bundle: Bundle, source: Side, target: Side, cells: Cells
-) -> list[Projection]:
-    """Return one projection for each pair of populations, with its actual synapses."""
-    if bundle.contact.post is None:
-        return list(_through_hub(bundle, source, target, cells))
-    found = []
-    for pre, post, chosen, wiring in listed_blocks(bundle.pre, bundle.post, source, target):
-        members = target.partition.parts[post]
-        unit, options = cells.reception(bundle.channel, members, bundle.contact.culprit)
-        weight, delay = (collapsed(select(x, chosen)) for x in (bundle.weight, bundle.delay))
-        names = source.names[pre], target.names[post]
-        weight, delay = checks.with_unit(weight, unit), checks.with_unit(delay, second)
-        found.append(Projection(*names, weight, delay=delay, wiring=wiring, **options))
-    return found
+def listed_projection(block: Block, cells: Cells) -> Projection:
+    """Return a block with its actual synapses."""
+    bundle, (chosen, wiring) = block.bundle, block.synapses()
+    unit, options = cells.reception(bundle.channel, block.members[1], bundle.contact.culprit)
+    weight, delay = (collapsed(select(x, chosen)) for x in (bundle.weight, bundle.delay))
+    weight, delay = checks.with_unit(weight, unit), checks.with_unit(delay, second)
+    return Projection(*block.names, weight, delay=delay, wiring=wiring, **options)
 
 
-def listed_blocks(
-    pre: Ints, post: Ints, source: Side, target: Side
-) -> Iterator[tuple[int, int, Ints, tuple[Ints, Ints]]]:
-    """Yield two populations, the synapses between them, and their ends within the populations.
-
-    These are copies, as Brian2 may change or move the arrays of a network that goes on running.
-    """
-    pairs = source.partition.labels[pre] * len(target.names) + target.partition.labels[post]
-    for pair in np.flatnonzero(np.bincount(pairs)):
-        chosen = np.flatnonzero(pairs == pair)
-        ends = source.partition.ranks[pre[chosen]], target.partition.ranks[post[chosen]]
-        yield *divmod(int(pair), len(target.names)), chosen, ends
-
-
-def _blocks(bundle: Bundle, source: Side, target: Side) -> Iterator[tuple[int, int, _Block]]:
+def blocks_of(bundle: Bundle, source: Side, target: Side) -> Iterator[Block]:
+    """Yield a block for each pair of populations that a bundle joins."""
     sample, labels = bundle.sample, source.partition.labels
     sample_pre, sample_post = labels[sample.pre], target.partition.labels[sample.post]
     present = np.unique(labels[bundle.outgoing() > 0])
@@ -122,7 +153,9 @@ def _blocks(bundle: Bundle, source: Side, target: Side) -> Iterator[tuple[int, i
             members = target.partition.parts[post]
             own = {term: values[members] for term, values in sums.items()}
             chosen = from_here[sample_post[from_here] == post]
-            yield pre, post, _Block(degree[members], own, sample.part(chosen))
+            yield Block(
+                bundle, source, pre, target, post, degree[members], own, sample.part(chosen)
+            )
 
 
 def _sums(bundle: Bundle, per_source: Any) -> tuple[Floats, dict[str, Floats]]:
@@ -131,24 +164,21 @@ def _sums(bundle: Bundle, per_source: Any) -> tuple[Floats, dict[str, Floats]]:
     return bundle.incoming("count", per_source), {t: bundle.incoming(t, per_source) for t in terms}
 
 
-def _kinds(
-    bundle: Bundle, block: _Block, source: Side, pre: int, target: Side, post: int
-) -> list[_Block]:
-    """Split a block whose weights take only a few values, such as one for each sign."""
-    seen = np.unique(block.sample.weight)
-    if not 1 < len(seen) <= min(_MAX_KINDS, len(block.sample.pre) / 4):
+def _kinds(block: Block) -> list[Block]:
+    """Split a block whose weights take only a few values."""
+    if not block.has_few_weights:
         return [block]
-    inside = (source.partition.labels == pre)[bundle.pre]
-    whole = bundle.part(inside & (target.partition.labels == post)[bundle.post])
+    seen, whole = np.unique(block.sample.weight), block.bundle.part(block.synapses()[0])
     nearest = np.searchsorted((seen[1:] + seen[:-1]) / 2, whole.weight)
-    members, kinds = target.partition.parts[post], []
+    members, kinds = block.members[1], []
     for part in (whole.part(nearest == k) for k in range(len(seen))):
         degree, sums = _sums(part, 1.0)
-        kinds.append(_Block(degree[members], {t: s[members] for t, s in sums.items()}, part.sample))
+        own = {term: values[members] for term, values in sums.items()}
+        kinds.append(replace(block, degree=degree[members], sums=own, sample=part.sample))
     return kinds
 
 
-def _wiring(block: _Block, bundle: Bundle, sources: int, recurrent: bool) -> list[dict[str, Any]]:
+def _wiring(block: Block, bundle: Bundle, sources: int, recurrent: bool) -> list[dict[str, Any]]:
     """Return `p` if the in-degrees are those of independent pairs, or else the in-degree."""
     mean, targets = float(block.degree.mean()), len(block.degree)
     autapses = True
@@ -175,13 +205,11 @@ def _wiring(block: _Block, bundle: Bundle, sources: int, recurrent: bool) -> lis
     return [{"indegree": degree, "indegree_sd": sd, "autapses": autapses}] * copies
 
 
-def _check_random(
-    block: _Block, source: Side, pre: int, target: Side, post: int, cells: Cells
-) -> None:
-    sample = block.sample
-    if block.degree.max() <= 1 and source.names[pre] != target.names[post]:
+def check_random(block: Block, findings: Findings) -> None:
+    """Refuse synapses that depend on which two neurons they join."""
+    sample, source, target, members = block.sample, block.source, block.target, block.members
+    if block.degree.max() <= 1 and not block.is_recurrent:
         return
-    members: tuple[Ints, Ints] = source.partition.parts[pre], target.partition.parts[post]
     ranks = [np.searchsorted(m, i) for m, i in zip(members, (sample.pre, sample.post), strict=True)]
     coordinates = {
         f"{name}_pre and {name}_post": (values[members[0]], target.positions[name][members[1]])
@@ -195,13 +223,13 @@ def _check_random(
         )
         if depends(rows, columns, sample.weight):
             text = f"has connections or weights that depend on {term}"
-            cells.dynamics.context.findings.refuse(
+            findings.refuse(
                 "spatial structure", sample.contact.culprit, text, "it is read as random wiring"
             )
             return
 
 
-def _through_hub(bundle: Bundle, source: Side, target: Side, cells: Cells) -> Iterator[Projection]:
+def through_hub(bundle: Bundle, source: Side, target: Side, cells: Cells) -> Iterator[Projection]:
     """Yield the all-to-all projections of spikes that all targets read from one variable."""
     for pre, members in enumerate(source.partition.parts):
         chosen = source.partition.labels[bundle.pre] == pre

@@ -42,7 +42,7 @@ class QuadraticCells(CurrentBasedCells):
         eta = self.drive.constant
         return found | ({"excitability": eta} if 4 * len(np.unique(eta)) < np.size(eta) else {})
 
-    def describe(self, name: str, members: Ints, exact: bool) -> tuple[Neuron, list[Input]]:
+    def describe(self, name: str, members: Ints, exact: bool | None) -> tuple[Neuron, list[Input]]:
         """Return a QIF neuron with the Lorentzian that fits the excitabilities."""
         membrane, group = self.membrane, self.dynamics.group
         self.check_steps(self.tau)
@@ -52,6 +52,7 @@ class QuadraticCells(CurrentBasedCells):
             terms = ", ".join(self.dynamics.scope.varying)
             text = f"has excitabilities ({terms}) that are read as a Lorentzian, but follow none"
             self.findings.approximate("heterogeneity", group, text)
+            self.findings.want("code", group)
         threshold, reset, voltage = (
             select((value - self.vertex) / self.scale, members)
             for value in (

@@ -1,18 +1,21 @@
 """The calls that read a network."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from brian2 import NeuronGroup, Subgroup, magic_network
 
 from bridge.reading.built_qif import read_built_qif
 from bridge.reading.constants import Constants, calling_frame, calling_scope, outer_scope
+from bridge.reading.detail import Detail
 from bridge.reading.findings import Findings, label
-from bridge.reading.inventory import is_network, objects_of, take_inventory
+from bridge.reading.interpretation import interpret
+from bridge.reading.inventory import Inventory, is_network, objects_of, take_inventory
 from bridge.reading.partition import has_own_name
 from bridge.reading.program import Program
-from bridge.reading.reduction import Members, reduce_network
+from bridge.reading.reduction import Members, Reduced, reduce_network
 from bridge.reading.scope import Context
 from ratenet import checks
 from ratenet.brian_internals import device_of
@@ -20,16 +23,23 @@ from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
 
 _FORCE = "Remove these, or pass strict=False to read the rest and list them in the circuit's notes."
+_EXACT = "bridge.read(network, exact=True) keeps the wiring of synapses, and most of their code. "
+_KEPT_IF_EXACT = {"plasticity", "summed variable", "synaptic effect", "linked variable"}
 
 
 class Reading(NamedTuple):
-    """A circuit, with what it takes to run the network that it was read from."""
+    """A circuit, with what it takes to run the network that it was read from.
+
+    ``listed()`` makes the same populations with the actual wiring and each neuron's values, as the
+    network has them then. It gives no warning, and None for QIF neurons.
+    """
 
     circuit: Circuit
     members: Members
     objects: list[Any]
     network: Any
     namespace: dict[str, Any]
+    listed: Callable[[], Circuit | None]
 
 
 def read(
@@ -38,7 +48,7 @@ def read(
     namespace: Mapping[str, Any] | None = None,
     strict: bool = True,
     bins: int = 1,
-    exact: bool = False,
+    exact: bool | None = False,
 ) -> Circuit:
     """Return the Circuit of a Brian2 network, which is left unchanged.
 
@@ -57,10 +67,11 @@ def read(
     bins : int
         Read a population in which a parameter varies continuously as this many, one for each
         quantile. By default it has the parameter's mean.
-    exact : bool
+    exact : bool or None
         Keep each neuron's parameters, the actual wiring, and the code of synapses that are not
         static, in place of their statistics. Such a circuit can be built, simulated and swept, but
-        a theory approximates or refuses these parts.
+        a theory approximates or refuses these parts. None keeps only those without which there
+        would be a note or a refusal; `predict` and `compare` read a network so.
 
     Returns
     -------
@@ -70,8 +81,8 @@ def read(
     Raises
     ------
     UnsupportedError
-        For plasticity, compartments, network operations, spatial structure and the like. The
-        message names each object and term.
+        For compartments, network operations and the like, and depending on `exact` for plasticity
+        and spatial structure. The message names each object and term.
 
     Warns
     -----
@@ -92,7 +103,7 @@ def read_network(
     namespace: Mapping[str, Any] | None = None,
     strict: bool = True,
     bins: int = 1,
-    exact: bool = False,
+    exact: bool | None = None,
     variables: Mapping[str, Any] | None = None,
 ) -> Reading:
     """Read a network as `read` does. Unnamed groups take the names that `variables` gives them."""
@@ -100,32 +111,76 @@ def read_network(
     if namespace is not None and not isinstance(namespace, Mapping):
         raise TypeError(f"namespace must be a dict of constants, got {checks.shown(namespace)}.")
     network = magic_network if network is None else network
-    scope, findings = calling_scope() if variables is None else variables, Findings()
+    scope = calling_scope() if variables is None else variables
     objects = objects_of(network, scope)
     _check_readable(objects)
     names, outer = (scope, outer_scope()) if namespace is None else (namespace, {})
-    constants = Constants(names, outer, objects, findings)
-    inventory = take_inventory(network, objects, findings)
-    circuit, members = read_built_qif(inventory, findings) or reduce_network(
-        inventory, Context(constants, findings, Program(inventory)), scope, bins, bool(exact)
-    )
+    # Each pass keeps what the one before it wanted. Most networks need only one.
+    detail: Detail | None = Detail(exact if exact is None else bool(exact))
+    best = None
+    while detail is not None:
+        findings = Findings()
+        constants = Constants(names, outer, objects, findings)
+        inventory = take_inventory(network, objects, findings)
+        context = Context(constants, findings, Program(inventory), detail)
+        reduced = _reduced(inventory, context, scope, bins)
+        # A note is better than a refusal that only the finer pass has.
+        if reduced and (best is None or {*findings.refusals} <= {*best[1].findings.refusals}):
+            best = reduced, context
+        detail = detail.finer(findings.wanted)
+    assert best is not None
+    (circuit, members, listed), findings = best[0], best[1].findings
     if strict and findings.refusals:
-        raise findings.error(_FORCE)
+        topics = {"spatial structure", *(() if exact is None else _KEPT_IF_EXACT)}
+        helps = not exact and any(refusal.name in topics for refusal in findings.refusals)
+        raise findings.error(_EXACT * helps + _FORCE)
     findings.warn(stacklevel=calling_frame()[1])
-    circuit = circuit.replace(notes=findings.notes())
-    reading = Reading(circuit, members, objects, network, constants.namespace)
-    return reading if variables is None else _named_after(reading, variables)
+    notes, new = findings.notes(), _names_from(variables or {}, circuit)
+
+    @cache
+    def finished_listed() -> Circuit | None:
+        found = listed()
+        return found and _renamed(found, new).replace(notes=notes)
+
+    return Reading(
+        _renamed(circuit, new).replace(notes=notes),
+        {new[name]: place for name, place in members.items()},
+        objects,
+        network,
+        best[1].constants.namespace,
+        finished_listed,
+    )
 
 
-def _named_after(reading: Reading, variables: Mapping[str, Any]) -> Reading:
-    circuit, new = reading.circuit, {name: name for name in reading.members}
+def _reduced(
+    inventory: Inventory, context: Context, scope: Mapping[str, Any], bins: int
+) -> Reduced | None:
+    """Read a network once. Stop before the wiring, with None, if a finer pass must follow."""
+    findings = context.findings
+    if built := read_built_qif(inventory, findings):
+        return Reduced(*built)
+    code = interpret(inventory, context)
+    if findings.refusals and context.detail.finer(findings.wanted):
+        return None
+    return reduce_network(code, inventory, context, scope, bins)
+
+
+def _names_from(variables: Mapping[str, Any], circuit: Circuit) -> dict[str, str]:
+    """Return the name of each population, with those of unnamed groups taken from `variables`."""
+    new = {name: name for name in circuit.names}
     for variable, group in variables.items():
         if type(group) in (NeuronGroup, Subgroup) and not has_own_name(group):
             free = re.fullmatch(r"[A-Za-z]\w*", variable, re.ASCII) and variable not in new.values()
             for old in circuit.groups.get(group.name, [group.name]) if free else ():
                 if new.get(old) == old and re.fullmatch(rf"{group.name}(_\d+_\d+|_part\d+)?", old):
                     new[old] = variable + old.removeprefix(group.name)
-    renamed = circuit.replace(
+    return new
+
+
+def _renamed(circuit: Circuit, new: Mapping[str, str]) -> Circuit:
+    if all(old == name for old, name in new.items()):
+        return circuit
+    return circuit.replace(
         populations=[p.replace(name=new[p.name]) for p in circuit.populations],
         projections=[
             p.replace(source=new[p.source], target=new[p.target]) for p in circuit.projections
@@ -135,21 +190,25 @@ def _named_after(reading: Reading, variables: Mapping[str, Any]) -> Reading:
             group: tuple(new[name] for name in names) for group, names in circuit.groups.items()
         },
     )
-    return reading._replace(
-        circuit=renamed, members={new[k]: v for k, v in reading.members.items()}
-    )
 
 
 def as_circuit(subject: Any) -> Circuit:
-    """Return the Circuit that a public call was given, reading it if it is a network."""
+    """Return the Circuit that a public call was given, reading a network as exactly as needed."""
+    return as_reading(subject)[0]
+
+
+def as_reading(subject: Any) -> tuple[Circuit, Callable[[], Circuit | None]]:
+    """Return the same as `as_circuit`, and `Reading.listed`, which gives None for a Circuit."""
     if isinstance(subject, Circuit):
-        return subject
-    if not is_network(subject):
-        raise TypeError(
-            f"circuit must be a Circuit or a brian2.Network, got {checks.shown(subject)}. "
-            "Make one with spiking.wta(...), spiking.Circuit(...) or brian2.Network(...)."
-        )
-    return read(subject)
+        return subject, lambda: None
+    if not isinstance(subject, Reading):
+        if not is_network(subject):
+            raise TypeError(
+                f"circuit must be a Circuit or a brian2.Network, got {checks.shown(subject)}. "
+                "Make one with spiking.wta(...), spiking.Circuit(...) or brian2.Network(...)."
+            )
+        subject = read_network(subject)
+    return subject.circuit, subject.listed
 
 
 def _check_readable(objects: list[Any]) -> None:

@@ -1,21 +1,22 @@
 """Reduce the objects of a network to populations, projections and inputs."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Subgroup, second
 
-from bridge.reading.algebra import collapsed, select
+from bridge.reading.algebra import collapsed, relative_spread, select
 from bridge.reading.bundles import Bundle, bundles_of
 from bridge.reading.cells import Cells
 from bridge.reading.coincidence import joined
 from bridge.reading.custom import CustomCells
 from bridge.reading.dynamics import Dynamics
 from bridge.reading.external import ExternalSpikes, injected_spikes, synaptic_spikes
-from bridge.reading.interpretation import Interpretation, interpret
+from bridge.reading.hubs import HubPath
+from bridge.reading.interpretation import Interpretation
 from bridge.reading.inventory import Inventory, parent_of
 from bridge.reading.leaky import LeakyCells
 from bridge.reading.partition import (
@@ -24,92 +25,139 @@ from bridge.reading.partition import (
     divide,
     has_own_name,
     in_bins,
-    relative_spread,
     wiring_tags,
 )
 from bridge.reading.pathways import Contact
-from bridge.reading.projections import Side, listed_projections, projections_of
+from bridge.reading.projections import Side
+from bridge.reading.quadratic import QuadraticCells
 from bridge.reading.scope import Context
 from bridge.reading.signals import outruns_the_step
+from bridge.reading.sources import poisson_neuron
+from bridge.reading.updates import Injection
+from bridge.reading.wiring import Wiring
 from ratenet.brian_internals import linked_names
 from ratenet.checks import Ints
 from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Circuit, Population
-from spiking.circuits.links import Projection
+from spiking.circuits.links import Input, Projection
 
 #: For each population, its NeuronGroup and the indices of its neurons.
 Members = dict[str, tuple[Any, Ints]]
 
 
+class Reduced(NamedTuple):
+    """A circuit, where its populations lie, and what makes it with all its synapses and arrays."""
+
+    circuit: Circuit
+    members: Members
+    listed: Callable[[], Circuit | None] = lambda: None
+
+
 def reduce_network(
-    inventory: Inventory, context: Context, scope: Mapping[str, Any], bins: int, exact: bool
-) -> tuple[Circuit, Members]:
+    code: Interpretation,
+    inventory: Inventory,
+    context: Context,
+    scope: Mapping[str, Any],
+    bins: int,
+) -> Reduced:
     """Return the circuit without its notes, and where its populations lie."""
-    code = interpret(inventory, context, exact)
-    cells = code.cells
-    external, bundles = _spikes(code, inventory, context, exact)
+    cells, exact = code.cells, context.detail.exact
+    external, bundles = _spikes(code, inventory, context)
+    # With every synapse listed, nothing depends on how their code divides a group.
+    evidence = bundles if exact else [*bundles, *(b for own in code.carried for b in own.bundles)]
+    parameters = {name: list(own.parameters().values()) for name, own in cells.items()}
+    parameters |= {name: [rates] for name, rates in code.firing.items()}
     sides, aliases = {}, {}
-    for name, own_cells in cells.items():
-        group = own_cells.dynamics.group
+    for name, values in parameters.items():
+        group = inventory.groups[name]
         known = _subgroups(group, [*inventory.listed, *scope.values()], inventory)
-        positions = _positions(own_cells.dynamics)
-        partition = _partition(own_cells, inventory, bundles, external, positions, bins)
-        _name_heterogeneity(own_cells, partition, bins, exact)
+        positions = _positions(cells[name].dynamics) if name in cells else {}
+        traits = _traits(group, values, external, evidence, code.hubs)
+        partition = _partition(group, traits, inventory, evidence, positions)
+        partition = in_bins(partition, values, bins) if bins > 1 else partition
         sides[name] = Side(partition, partition.names(known), positions)
         for whole in (group, *known):
             aliases[whole.name] = tuple(sides[name].names[k] for k in partition.covering(whole))
-
-    populations, inputs, members = [], [], {}
-    for group_name, side in sides.items():
-        for name, part in zip(side.names, side.partition.parts, strict=True):
-            neuron, own_inputs = cells[group_name].describe(name, part, exact)
-            populations.append(Population(name, len(part), neuron))
-            members[name] = side.partition.group, part
-            onto = (spikes for spikes in external if spikes.target == group_name)
-            inputs += [i for spikes in onto for i in spikes.inputs(name, part, cells[group_name])]
-            inputs += own_inputs
-    describe = listed_projections if exact else projections_of
-    projections = [
-        projection
-        for b in bundles
-        for projection in describe(
-            b, sides[b.contact.source], sides[b.contact.target], cells[b.contact.target]
-        )
-    ]
-    projections += [projection for own in code.carried for projection in own.projections(sides)]
+    members = {
+        name: (side.partition.group, part)
+        for side in sides.values()
+        for name, part in zip(side.names, side.partition.parts, strict=True)
+    }
     groups = {alias: names for alias, names in aliases.items() if names and alias not in members}
-    circuit = Circuit(populations, projections, inputs, dt=code.dt * second, groups=groups)
+    # Whoever asks for bins wants their means.
+    arrays = False if exact is None and bins > 1 else exact
+    for name, own in cells.items():
+        _name_heterogeneity(own, sides[name].partition, bins, arrays)
+    wiring = Wiring(code, bundles, sides, context)
+
+    def described(arrays: bool | None, projections: Callable[[bool], list[Projection]]) -> Circuit:
+        populations, inputs = _populations(code, members, external, arrays)
+        plain = not any(population.neuron.arrays for population in populations)
+        return Circuit(populations, projections(plain), inputs, dt=code.dt * second, groups=groups)
+
+    def listed() -> Circuit | None:
+        if any(isinstance(own, QuadraticCells) for own in cells.values()):
+            return None
+        return circuit if exact else described(True, lambda _: wiring.listed())
+
+    circuit = described(arrays, lambda plain: wiring.projections(parameters, plain))
     _name_lockstep(circuit, members, cells)
     _name_fast_signals(circuit, members, context)
-    return circuit, members
+    return Reduced(circuit, members, listed)
+
+
+def _populations(
+    code: Interpretation, members: Members, external: list[ExternalSpikes], arrays: bool | None
+) -> tuple[list[Population], list[Input]]:
+    populations, inputs = [], []
+    for name, (group, part) in members.items():
+        if group.name in code.firing:
+            rates = select(code.firing[group.name], part)
+            populations.append(Population(name, len(part), poisson_neuron(rates)))
+            continue
+        cells = code.cells[group.name]
+        neuron, own_inputs = cells.describe(name, part, arrays)
+        populations.append(Population(name, len(part), neuron))
+        onto = (spikes for spikes in external if spikes.target == group.name)
+        inputs += [found for spikes in onto for found in spikes.inputs(name, part, cells)]
+        inputs += own_inputs
+    return populations, inputs
 
 
 def _spikes(
-    code: Interpretation, inventory: Inventory, context: Context, exact: bool
+    code: Interpretation, inventory: Inventory, context: Context
 ) -> tuple[list[ExternalSpikes], list[Bundle]]:
     """Return the spikes that come from outside, and the static synapses between neurons."""
-    external, bundles, findings = [], [], context.findings
+    external, bundles, findings, detail = [], [], context.findings, context.detail
     sizes = {name: len(group) for name, group in inventory.groups.items()}
-    # Synapses that are listed one by one deliver their spikes together as they are.
-    listed = [c for c in code.contacts if exact and c.source in code.cells]
-    counted = [c for c in code.contacts if not (exact and c.source in code.cells)]
 
-    def note_apart(culprit: Any, jumps: Mapping[str, Any]) -> None:
-        text = f"drives {' and '.join(jumps)} together, read as by independent spikes"
-        findings.approximate("pathways", culprit, text)
+    def is_listed(contact: Contact) -> bool:
+        """Synapses that are listed one by one deliver their spikes together as they are."""
+        kept = detail.exact or detail.keeps("wiring", contact.culprit)
+        return kept and contact.source not in code.sources
+
+    def note(contact: Contact | Injection, text: str) -> None:
+        findings.approximate("pathways", contact.culprit, text)
+        if isinstance(contact, Contact) and contact.source not in code.sources:
+            findings.want("wiring", contact.culprit)
+
+    def note_apart(spikes: Contact | Injection) -> None:
+        note(spikes, f"drives {' and '.join(spikes.jumps)} together, read as by independent spikes")
 
     for injection in code.injections:
         external += (found := injected_spikes(injection, code.cells[injection.target]))
         if np.any(sum(spikes.weight != 0 for spikes in found) > 1):
-            note_apart(injection.culprit, injection.jumps)
-    for contact in listed:
+            note_apart(injection)
+    for contact in filter(is_listed, code.contacts):
         bundles += bundles_of(contact, code.cells[contact.target], sizes[contact.source])
-    counted = joined(counted, sizes, code.sources, findings)
-    _name_pathways(counted, context)
+    counted = joined([c for c in code.contacts if not is_listed(c)], sizes, code.sources, findings)
+    pathways = Counter((contact.culprit.name, contact.target) for contact in counted)
+    for contact in (c for c in counted if pathways[c.culprit.name, c.target] > 1):
+        note(contact, "has several pathways on the same synapses, read as wired independently")
     for contact in counted:
         own = bundles_of(contact, code.cells[contact.target], sizes[contact.source])
         if len(own) > 1 and sum(len(bundle.pre) for bundle in own) > len(contact.pre):
-            note_apart(contact.culprit, contact.jumps)
+            note_apart(contact)
         if source := code.sources.get(contact.source):
             external += [
                 found for bundle in own for found in synaptic_spikes(bundle, source, findings)
@@ -117,13 +165,6 @@ def _spikes(
         else:
             bundles += own
     return external, bundles
-
-
-def _name_pathways(contacts: list[Contact], context: Context) -> None:
-    counts = Counter((contact.culprit.name, contact.target) for contact in contacts)
-    for contact in (c for c in contacts if counts[c.culprit.name, c.target] > 1):
-        text = "has several pathways on the same synapses, read as wired independently"
-        context.findings.approximate("pathways", contact.culprit, text)
 
 
 def _name_fast_signals(circuit: Circuit, members: Members, context: Context) -> None:
@@ -144,7 +185,7 @@ def _name_fast_signals(circuit: Circuit, members: Members, context: Context) -> 
 def _name_lockstep(circuit: Circuit, members: Members, cells: Mapping[str, Cells]) -> None:
     """Note neurons that nothing tells apart, as a circuit's start from different voltages."""
     for name, (group, part) in members.items():
-        own, links = cells[group.name], circuit.links_onto(name)
+        own, links = cells.get(group.name), circuit.links_onto(name)
         heard = any(p.source == name and circuit.indegree(p) > 1 for p in circuit.projections)
         undisturbed = not any(
             isinstance(link, Projection) or link.kind == "poisson" for link in links
@@ -176,16 +217,15 @@ def _positions(dynamics: Dynamics) -> dict[str, Any]:
     return {name: found for name, found in values.items() if np.ndim(found)}
 
 
-def _partition(
-    cells: Cells,
-    inventory: Inventory,
-    bundles: list[Bundle],
+def _traits(
+    group: Any,
+    parameters: list[Any],
     external: list[ExternalSpikes],
-    positions: Mapping[str, Any],
-    bins: int,
-) -> Partition:
-    group, parameters, traits = cells.dynamics.group, cells.parameters(), Traits()
-    for values in parameters.values():
+    bundles: list[Bundle],
+    hubs: list[HubPath],
+) -> Traits:
+    traits = Traits()
+    for values in parameters:
         traits.add(values, exact=True)
     for spikes in external:
         if spikes.target == group.name and np.size(spikes.weight) in (1, len(group)):
@@ -195,21 +235,30 @@ def _partition(
             traits.add_synapses(bundle, incoming=False)
         if bundle.contact.target == group.name and bundle.contact.post is not None:
             traits.add_synapses(bundle, incoming=True)
+    for spokes in (spokes for path in hubs for spokes in (*path.inlets, path.outlets)):
+        for values in spokes.traits(len(group)) if spokes.group == group.name else ():
+            traits.add(values, exact=True)
+    return traits
+
+
+def _partition(
+    group: Any,
+    traits: Traits,
+    inventory: Inventory,
+    bundles: list[Bundle],
+    positions: Mapping[str, Any],
+) -> Partition:
     recurrent = [b for b in bundles if b.contact.source == b.contact.target == group.name]
     named = [subgroup for subgroup in inventory.monitored if has_own_name(subgroup)]
     cuts = [s for s in (*inventory.listed, *inventory.connected, *named) if _is_part(s, group)]
     given = [s for s in inventory.listed if _is_part(s, group) and has_own_name(s)]
-    partition = divide(group, cuts, given, traits, wiring_tags(positions.values(), recurrent))
-    return in_bins(partition, parameters.values(), bins) if bins > 1 else partition
+    return divide(group, cuts, given, traits, wiring_tags(positions.values(), recurrent))
 
 
-def _name_heterogeneity(cells: Cells, partition: Partition, bins: int, exact: bool) -> None:
-    dynamics = cells.dynamics
+def _name_heterogeneity(cells: Cells, partition: Partition, bins: int, arrays: bool | None) -> None:
+    dynamics, findings = cells.dynamics, cells.dynamics.context.findings
     for name, values in cells.parameters().items():
-        # An exact circuit has arrays, but for a pair of neurons and for input that varies in time.
-        parts = (
-            p for p in partition.parts if not exact or len(p) == 2 or name.startswith("input ")
-        )
+        parts = (p for p in partition.parts if arrays is False or not cells.can_vary(name, p))
         spread = max((relative_spread(select(values, part)) for part in parts), default=0.0)
         if spread:
             terms = [
@@ -223,4 +272,6 @@ def _name_heterogeneity(cells: Cells, partition: Partition, bins: int, exact: bo
                 f"has {name}{origin} varying by {spread:.2%} within a population, read as its "
                 f"mean; raise bins (now {bins}) to read it as more populations"
             )
-            dynamics.context.findings.approximate("heterogeneity", dynamics.group, text)
+            findings.approximate("heterogeneity", dynamics.group, text)
+            if arrays is None and not isinstance(cells, CustomCells):
+                findings.want("code", dynamics.group)

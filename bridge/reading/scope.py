@@ -22,9 +22,10 @@ from bridge.reading.algebra import (
     symbol,
 )
 from bridge.reading.constants import Constants
+from bridge.reading.detail import Detail
 from bridge.reading.findings import Findings, label
 from bridge.reading.program import Program
-from bridge.reading.signals import TIME, extremes, function_of_time, table_lookup
+from bridge.reading.signals import TIME, at_next_tick, extremes, function_of_time, table_lookup
 from ratenet import checks
 from ratenet.brian_internals import (
     OWN_INDEX,
@@ -66,6 +67,7 @@ class Context:
     constants: Constants
     findings: Findings
     program: Program
+    detail: Detail
     changing: set[Any] = field(init=False)
     defined: dict[Any, Polynomial] = field(default_factory=dict)
     serials: Iterator[int] = field(default_factory=lambda: itertools.count(1))
@@ -112,6 +114,10 @@ class Scope:
     def values_of(self, name: str) -> Any:
         """Return the present values of a stored variable."""
         return self.group.variables[name].get_value()[self._index(name)]
+
+    def entries_of(self, name: str) -> Any:
+        """Return which entry of a stored variable each of the group's elements reads."""
+        return np.arange(self.group.variables[name].size)[self._index(name)]
 
     def assume_state(self, name: str) -> None:
         """Let a variable stand for itself, whatever its present values are."""
@@ -216,6 +222,8 @@ class Scope:
                 return self._count(
                     node, self._chance(node, edge if slope < 0 else _ONE - edge), 1.0
                 )
+        if self.context.detail.exact is None and self.interval > self.group.clock.dt_:
+            excess = at_next_tick(function, excess, self.interval)
         return self._function(node, function, lambda x: getattr(np, function)(x, 0), [excess])
 
     def _call(self, node: ast.expr, name: str, arguments: list[Polynomial]) -> Polynomial:

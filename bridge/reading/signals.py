@@ -94,15 +94,54 @@ def as_quantity_or_stimulus(polynomial: Polynomial, unit: Any) -> Any:
 
 
 def extremes(polynomial: Polynomial) -> tuple[float, float]:
-    """Return a signal's least and largest value, from 20 s beyond its last jump and one period."""
-    found = []
-    for stimulus in _versions(polynomial):
-        span = 20.0 + float(stimulus.period or 0.0)
-        jumps = stimulus.breakpoints(0, span if stimulus.period else _HOUR)
-        grid = np.linspace(0, span + jumps.max(initial=0.0), 200_003)
-        values = stimulus.values(np.concatenate([grid, jumps]))
-        found += [values.min(), values.max()]
-    return float(min(found)), float(max(found))
+    """Return a signal's least and largest value."""
+    found = [(values.min(), values.max()) for values in map(_all_values, _versions(polynomial))]
+    return float(np.min(found)), float(np.max(found))
+
+
+def _all_values(stimulus: Stimulus) -> Floats:
+    """Return a signal on a fine grid, up to 20 s and one period beyond its last jump."""
+    span = 20.0 + float(stimulus.period or 0.0)
+    jumps = stimulus.breakpoints(0, span if stimulus.period else _HOUR)
+    grid = np.linspace(0, span + jumps.max(initial=0.0), 200_003)
+    return stimulus.values(np.concatenate([grid, jumps]))
+
+
+def as_switch(polynomial: Polynomial) -> tuple[Any, Polynomial] | None:
+    """Return a signal that is either 0 or one level as that level and a signal of 0 and 1."""
+    if not polynomial.is_signal:
+        return None
+    scale = 1.0
+    if len(polynomial.terms) == 1:
+        ((monomial, scale),) = polynomial.terms.items()
+        polynomial = Polynomial({monomial: 1.0})
+    if not _is_shared(polynomial):
+        return None
+    values = _all_values(*_versions(polynomial))
+    level = values[np.abs(values).argmax()] or 1.0
+    if np.minimum(np.abs(values), np.abs(values - level)).max() > 1e-9 * abs(level):
+        return None
+    return scale * level, polynomial * number(1 / level)
+
+
+def at_next_tick(test: str, excess: Polynomial, interval: float) -> Polynomial:
+    """Move the time at which a test of the clock turns to the first tick that sees it turned."""
+    if not test.startswith("greater") or not (line := _line(excess)):
+        return excess
+    slope, offset = line
+    ticks = (math.floor(-offset / slope / interval) + np.arange(-1, 3)) * interval
+    turned = getattr(np, test)(slope * ticks + offset, 0) == (slope > 0)
+    return (symbol(TIME) - number(ticks[turned.argmax()])) * number(slope)
+
+
+def moves_between_ticks(polynomial: Polynomial, interval: float) -> bool:
+    """Return whether a signal changes at other times than the multiples of `interval`."""
+    ticks = np.arange(_STEPS // 10) * interval
+    within = ticks + np.array([1e-6, 0.2, 0.5, 0.7, 1 - 1e-6])[:, None] * interval
+    return not polynomial.is_signal or any(
+        np.ptp(own.values(within.ravel()).reshape(within.shape), axis=0).any()
+        for own in _versions(polynomial)
+    )
 
 
 def changes_by_holding(polynomial: Polynomial, interval: float, dt: float) -> bool:

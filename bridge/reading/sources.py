@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import Hz, NeuronGroup, SpikeGeneratorGroup, second
+from brian2 import Hz, NeuronGroup, PoissonGroup, SpikeGeneratorGroup, second
 from scipy import stats
 
 from bridge.reading.algebra import Polynomial, collapsed, number
@@ -12,6 +12,7 @@ from bridge.reading.signals import signal
 from ratenet.brian_internals import rates_of, refractory_of
 from ratenet.stimuli import sampled
 from spiking.circuits.code import quoted
+from spiking.circuits.custom import CustomNeuron
 
 _SPIKES_PER_BIN = 100
 _STATIONARITY_BINS = 10
@@ -44,6 +45,20 @@ def source_of(group: Any, context: Context) -> Source | None:
         context.findings.refuse("input rate", group, text)
     context.program.refuse(threshold)
     return Source(number(0.0))
+
+
+def steady_rates(group: Any, context: Context) -> Any:
+    """Return the rates of a PoissonGroup in hertz if they never change; else None."""
+    if not isinstance(group, PoissonGroup):
+        return None
+    rates = Scope(group, context).evaluate("rates")
+    return collapsed(rates.constant) if rates.is_constant else None
+
+
+def poisson_neuron(rates: Any) -> CustomNeuron:
+    """Return the neuron of a PoissonGroup that is a population."""
+    parameters = {"rate": collapsed(rates) * Hz}
+    return CustomNeuron("", threshold="rand() < rate*dt", parameters=parameters)
 
 
 def _listed_spikes(group: Any, context: Context) -> Source:

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import PoissonInput, Synapses
+from brian2 import PoissonGroup, PoissonInput, Synapses
 
 from bridge.reading.algebra import Atom, Polynomial, number, state, symbol
 from bridge.reading.dynamics import Dynamics, check_statements
@@ -14,11 +14,20 @@ from bridge.reading.findings import label
 from bridge.reading.inventory import Inventory, parent_of
 from bridge.reading.program import Statement, code_of
 from bridge.reading.scope import Context, Scope
-from bridge.reading.signals import changes_by_holding, signal
+from bridge.reading.signals import (
+    as_switch,
+    changes_by_holding,
+    extremes,
+    moves_between_ticks,
+    signal,
+)
 from bridge.reading.timing import check_slot
 from spiking.circuits.code import quoted
 
 _DRAWS = ("normal", "uniform", "count")
+#: The mean and the standard deviation of a draw.
+_MOMENTS = {"normal": (0.0, 1.0), "uniform": (0.5, 12**-0.5)}
+_TOLERATED_VARIANCE = 0.05
 
 
 class Injection(NamedTuple):
@@ -110,8 +119,9 @@ def _read_poisson_input(
     if isinstance(weight, str):
         check_statements(scope, f"{name} += {weight}")
     value = scope.evaluate(weight) if isinstance(weight, str) else number(float(weight))
-    if not value.is_constant:
-        text = f"has the weight {quoted(weight)}, which is not constant"
+    switch = (value.constant, number(1.0)) if value.is_constant else as_switch(value)
+    if switch is None:
+        text = f"has the weight {quoted(weight)}, which is neither constant nor switched on and off"
         _refuse([statement], "varying weight", text, context)
         return []
     if not 0 <= float(runner.rate) * group.clock.dt_ <= 1:
@@ -121,8 +131,8 @@ def _read_poisson_input(
         )
     check_slot(statement, "pathway", context.findings)
     context.program.represent([statement])
-    rate = number(_spread(group, float(runner.N) * float(runner.rate)))
-    jumps = {name: _spread(group, value.constant)}
+    rate = switch[1] * number(_spread(group, float(runner.N) * float(runner.rate)))
+    jumps = {name: _spread(group, switch[0])}
     return [Injection(runner, parent_of(group).name, jumps, rate, float(runner.N))]
 
 
@@ -177,6 +187,8 @@ def _read_definition(
         statement.writes,
     )
     context.changing.discard(variable)
+    if isinstance(parent_of(group), PoissonGroup):
+        value = _mean_rate(statement, value, context)
     if variable.scalar:
         _define(context, variable, slice(None), value)
     else:
@@ -194,10 +206,34 @@ def _read_definition(
     text = f"sets {name} every {runner.clock.dt}, which is read as at every step"
     if random:
         context.findings.approximate("coloured noise", runner, text)
-    elif any(map(context.program.writers.get, statement.reads)) or (
-        not value.is_constant and (interval > 10 * dt or changes_by_holding(value, interval, dt))
+        return
+    exactly = context.detail.exact is None
+    moves = not value.is_constant and (not exactly or moves_between_ticks(value, interval))
+    if any(map(context.program.writers.get, statement.reads)) or (
+        moves and (interval > 10 * dt or changes_by_holding(value, interval, dt))
     ):
         context.findings.approximate("regular update", runner, text)
+
+
+def _mean_rate(statement: Statement, rate: Polynomial, context: Context) -> Polynomial:
+    """Return a Poisson rate that is drawn anew at each run as its mean, if that is a signal."""
+    draws = [atom for atom in rate.atoms if atom.kind in _MOMENTS]
+    mean, spread = number(0.0), number(0.0)
+    for monomial, value in rate.terms.items():
+        own = [atom for atom in monomial if atom in draws]
+        rest = Polynomial({tuple(atom for atom in monomial if atom not in draws): value})
+        if len(own) > 1 or not rest.is_signal:
+            return rate
+        centre, sd = _MOMENTS[own[0].kind] if own else (1.0, 0.0)
+        mean, spread = mean + rest * number(centre), spread + rest * number(sd)
+    if not spread.terms:
+        return mean
+    level, sd = (max(map(abs, extremes(own.map(np.mean)))) for own in (mean, spread))
+    # The counts of one interval gain this variance over their mean, and rates stop at 0.
+    if sd**2 * statement.runner.clock.dt_ > _TOLERATED_VARIANCE * level or 1.7 * sd > level:
+        text = f"draws rates that spread by {sd:.3g} Hz around {level:.3g} Hz, read as their mean"
+        context.findings.approximate("redrawn rate", statement.runner, text)
+    return mean
 
 
 def _define(context: Context, variable: Any, where: slice, value: Polynomial) -> None:

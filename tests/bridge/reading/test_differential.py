@@ -460,10 +460,10 @@ def disagreement(original, rebuilt):
 
 
 def outcomes(seed):
-    """Return what became of a network in the usual and in the exact reading."""
+    """Return what became of a network in the usual reading, the exact one, and that between."""
     network, group, namespace, idioms = compose(seed)
     found, circuits = {}, {}
-    for exact in (False, True):
+    for exact in (False, True, None):
         try:
             with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
                 circuit = bridge.read(network, namespace=namespace, exact=exact)
@@ -475,11 +475,14 @@ def outcomes(seed):
     if circuits:
         network.add(monitor := SpikeMonitor(group))
         network.run(DURATION, namespace=namespace)
+    simulated = {circuit: rebuilt_counts(circuit, seed) for circuit in set(circuits.values())}
     for exact, circuit in circuits.items():
-        original, rebuilt = counts(monitor.i[:], monitor.t[:]), rebuilt_counts(circuit, seed)
+        original, rebuilt = counts(monitor.i[:], monitor.t[:]), simulated[circuit]
         if disagreement(original, rebuilt) > 1:
             found[exact] = f"WRONG {seed} {idioms}: {rebuilt.mean():.3g}, not {original.mean():.3g}"
-    return found[False], found[True]
+    if False in circuits and circuits.get(None) != circuits[False]:
+        found[None] = f"NEEDLESS DETAIL {seed} {idioms}"
+    return found[False], found[True], found[None]
 
 
 @pytest.fixture(autouse=True)
@@ -507,7 +510,8 @@ def test_a_misread_weight_would_be_caught():
 
 @pytest.mark.slow
 def test_a_thousand_networks(capsys):
-    usual, exact = map(Counter, zip(*map(outcomes, range(20_000, 21_000)), strict=True))
+    usual, exact, needed = map(Counter, zip(*map(outcomes, range(20_000, 21_000)), strict=True))
     with capsys.disabled():
         print(f"\nread: {dict(usual)}\nread with exact=True: {dict(exact)}")
-    assert {*usual, *exact} <= {"refused", "noted", "without a note"}
+        print(f"read with exact=None: {dict(needed)}")
+    assert {*usual, *exact, *needed} <= {"refused", "noted", "without a note"}

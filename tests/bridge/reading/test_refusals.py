@@ -26,9 +26,9 @@ def group():
     return NeuronGroup(200, model, threshold="v > 1", reset="v = 0", name="cells")
 
 
-def refusal(*objects):
+def refusal(*objects, exact=None):
     with pytest.raises(UnsupportedError) as caught:
-        bridge.predict(Network(*objects))
+        bridge.read(Network(*objects), exact=exact)
     return str(caught.value)
 
 
@@ -72,7 +72,7 @@ DEPRESSION = {
 def test_synapses(group, options, topic, term):
     synapses = Synapses(group, group, **options, name="odd")
     synapses.connect(p=0.05)
-    message = refusal(group, synapses)
+    message = refusal(group, synapses, exact=False)
     assert f"{topic}: Synapses 'odd'" in message
     assert term in message
 
@@ -81,6 +81,7 @@ def test_synapses(group, options, topic, term):
     ("wiring", "weight", "term"),
     [
         ({"condition": "abs(i - j) < 10"}, "0.01", "i and j"),
+        ({"condition": "abs(i - j) < 10"}, "0.01*(2 - v)", "i and j"),
         ({"p": "exp(-(i - j)**2/800.0)"}, "0.01", "i and j"),
         ({}, "0.01*cos(2*pi*(i - j)/200)", "i and j"),
         ({"j": "(i + 1) % 200"}, "0.01", "i and j"),

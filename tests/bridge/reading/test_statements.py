@@ -388,9 +388,10 @@ def test_a_sum_into_a_subgroup_is_taken_after_the_synapses_step():
 
 def test_what_no_synapse_can_carry_is_refused_in_the_exact_reading_too():
     group, source = lif(), SpikeGeneratorGroup(50, [0], [1] * ms)
-    learning = Synapses(group, group, "w : 1", on_pre="v += w", on_post="w += 0.1")
-    learning.connect(j="i")
-    for objects in ([learning], [source, connected(source, group, "v += w; w *= 0.5", "w : 1")]):
+    fading = "dw/dt = -w/(50*ms) : 1 (event-driven)"
+    backward = Synapses(group, group, fading, on_pre="v += w", on_post="w += 0.1")
+    backward.connect(j="i")
+    for objects in ([backward], [source, connected(source, group, "v += w; w += 0.5", fading)]):
         with pytest.raises(UnsupportedError, match="plasticity"):
             bridge.read(Network(group, objects), exact=True)
 

@@ -141,8 +141,8 @@ def test_a_parameter_that_varies_continuously_is_noted_or_binned():
     group = lif(400, "I : 1", drive="I")
     group.I = "2*(i + 0.5)/N"
     with pytest.warns(AssumptionWarning, match=r"heterogeneity: NeuronGroup 'cells'.*from I"):
-        prediction, binned = bridge.predict(group), bridge.read(group, bins=20)
-    assert any(reason.startswith("heterogeneity") for reason in prediction.reasons)
+        averaged, binned = bridge.read(group), bridge.read(group, bins=20)
+    assert [note.name for note in averaged.notes] == ["heterogeneity"]
     exact = np.sum(1 / (0.02 * np.log(group.I[200:] / (group.I[200:] - 1)))) / 400
     assert float(bridge.predict(binned).rates["cells"]) == pytest.approx(exact, rel=0.02)
 

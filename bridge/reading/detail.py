@@ -1,0 +1,37 @@
+"""How much of a network a reading keeps, in place of its statistics."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, Self
+
+
+class Part(NamedTuple):
+    """The own "code" of a group or of synapses, or the "wiring" of synapses, by Brian2's name."""
+
+    kind: Literal["code", "wiring"]
+    name: str
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What one pass of the reader keeps.
+
+    Attributes
+    ----------
+    exact
+        False keeps statistics, True all that it can, and None what is needed.
+    kept
+        The parts for lack of which an earlier pass had a note or a refusal.
+    """
+
+    exact: bool | None
+    kept: frozenset[Part] = frozenset()
+
+    def keeps(self, kind: Literal["code", "wiring"], item: Any) -> bool:
+        """Return whether an earlier pass has asked for a part of a Brian2 object."""
+        return Part(kind, item.name) in self.kept
+
+    def finer(self, wanted: set[Part]) -> Self | None:
+        """Return what another pass should keep; None if it would keep nothing more."""
+        if self.exact is False or wanted <= self.kept:
+            return None
+        return replace(self, kept=self.kept | wanted)

@@ -1,0 +1,91 @@
+"""Give each block of synapses its form in a circuit: statistics, or a list."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from bridge.reading.bundles import Bundle
+from bridge.reading.interpretation import Interpretation
+from bridge.reading.listing import not_random
+from bridge.reading.projections import (
+    Block,
+    Side,
+    blocks_of,
+    check_random,
+    listed_projection,
+    random_projections,
+    through_hub,
+)
+from bridge.reading.scope import Context
+from spiking.circuits.links import Projection
+
+
+class Wiring:
+    """All synapses between populations: static `bundles`, and those with code of their own."""
+
+    def __init__(
+        self,
+        code: Interpretation,
+        bundles: list[Bundle],
+        sides: Mapping[str, Side],
+        context: Context,
+    ) -> None:
+        self._code, self._sides, self._context = code, sides, context
+        self._static = [(bundle, self._blocks_of(bundle)) for bundle in bundles]
+        self._carried = [(own, self._blocks_of(own.bundles[0])) for own in code.carried]
+        self._blocks = [block for _, own in (*self._static, *self._carried) for block in own]
+
+    def projections(self, parameters: Mapping[str, Iterable[Any]], plain: bool) -> list[Projection]:
+        """Return the projections in the reading's detail. `plain` neurons have no arrays."""
+        detail, code = self._context.detail, self._code
+        if detail.exact:
+            return self._described(lambda block: False)
+        valued = (b for own in code.carried for b in own.bundles[1:])
+        for block in (*self._blocks, *(b for bundle in valued for b in self._blocks_of(bundle))):
+            if detail.exact is False or not block.is_own_feedback:
+                check_random(block, self._context.findings)
+        if detail.exact is False:
+            return self._described(lambda block: True)
+        listed = {
+            block
+            for block in self._blocks
+            if block.is_own_feedback or detail.keeps("wiring", block.bundle.contact.culprit)
+        }
+        if listed or detail.kept or code.carried or code.hubs or not plain:
+            listed |= not_random(self._blocks, parameters)
+        return self._described(lambda block: block not in listed or _is_all_to_all(block))
+
+    def listed(self) -> list[Projection]:
+        """Return the projections with their actual wiring, which p=1 is too."""
+        return self._described(_is_all_to_all)
+
+    def _described(self, is_random: Callable[[Block], bool]) -> list[Projection]:
+        sides, found = self._sides, list[Projection]()
+        for bundle, blocks in self._static:
+            contact, cells = bundle.contact, self._code.cells[bundle.contact.target]
+            if contact.post is None:
+                found += through_hub(bundle, sides[contact.source], sides[contact.target], cells)
+            for block in blocks:
+                # Only an in-degree can hold the probability of release.
+                random = is_random(block) or contact.release != 1
+                found += (
+                    random_projections(block, cells)
+                    if random
+                    else [listed_projection(block, cells)]
+                )
+        for own, blocks in self._carried:
+            for block in blocks:
+                exact = self._context.detail.exact
+                found += (
+                    [own.as_it_is(block)] if exact else own.projections(block, is_random(block))
+                )
+        return found + [own for path in self._code.hubs for own in path.projections(sides)]
+
+    def _blocks_of(self, bundle: Bundle) -> list[Block]:
+        contact = bundle.contact
+        if contact.post is None:
+            return []
+        return list(blocks_of(bundle, self._sides[contact.source], self._sides[contact.target]))
+
+
+def _is_all_to_all(block: Block) -> bool:
+    return block.is_complete and block.is_uniform
