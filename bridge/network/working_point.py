@@ -33,15 +33,19 @@ class WorkingPoint:
 
     def projection_gains(self, frequencies: Floats) -> Complexes:
         """Return [frequency, projection]: the target's response to the rate of the source."""
-        circuit, own = self.circuit, self._recurrent
-        indegree, delay, spread = circuit.indegree[own], circuit.delay[own], circuit.delay_sd[own]
+        gains = self.response.link_response(frequencies) * self.circuit.indegree
+        return gains[:, self._recurrent] * self.delays(frequencies)
+
+    def delays(self, frequencies: Floats) -> Complexes:
+        """Return [frequency, projection]: the transform of the distribution of the delays."""
+        delay, spread = self.circuit.delay[self._recurrent], self.circuit.delay_sd[self._recurrent]
         s = 2j * np.pi * frequencies[:, None]
         lag = s * delay
         if (varied := spread > 0).any():
             # The transform of a gamma distribution.
             scale = spread[varied] ** 2 / delay[varied]
             lag[:, varied] = delay[varied] / scale * np.log1p(s * scale)
-        return self.response.link_response(frequencies)[:, own] * indegree * np.exp(-lag)
+        return np.exp(-lag)
 
     def between_populations(self, gains: Complexes) -> Complexes:
         """Sum `projection_gains` into the open-loop gain [frequency, post, pre]."""
@@ -68,6 +72,8 @@ class WorkingPoint:
         if self.response.spike_spectrum is None:
             return np.tile(self.rates, (len(frequencies), 1))
         white, links = self.response.spike_spectrum(frequencies), self._recurrent
+        if self.response.is_measured:
+            return white
         indegree = self.circuit.indegree[links]
         passed = np.abs(self.response.link_response(frequencies)[:, links]) ** 2 * indegree
         shared = indegree / np.maximum(self.circuit.candidates[links], 1)

@@ -18,6 +18,7 @@ from spiking.circuits.features import NEURON_KINDS
 from spiking.circuits.reason import Reason
 
 _DEFAULT_TAU = 0.01
+_MORE_VARIANCE = -0.1
 
 
 class Theory(ABC):
@@ -121,6 +122,19 @@ class Theory(ABC):
         return None
 
     # Small changes.
+
+    def noise_gain(self, rates: Floats) -> Floats:
+        """Return the change of `output` with the logarithm of the variance of recurrent input."""
+        circuit, factor = self.circuit, 1 + _MORE_VARIANCE * (self.circuit.source >= 0)
+        # Fewer and larger spikes keep the mean input, and its spread over the neurons.
+        noisier = circuit.with_links(
+            weight=circuit.weight * factor,
+            weight_sd=circuit.weight_sd * factor**0.5,
+            indegree=circuit.indegree / factor,
+            indegree_sd=circuit.indegree_sd / factor,
+        )
+        change = type(self)(noisier, self.solve).output(rates) - self.output(rates)
+        return change / np.log1p(_MORE_VARIANCE)
 
     def response(self, rates: Floats, *, rough: bool) -> Response | None:
         """Return the frequency response at these rates; `rough` need only suffice for stability."""

@@ -122,12 +122,15 @@ class Response(NamedTuple):
         Up to where `link_response` holds; by default half the rate of time steps.
     branching
         For each population, the spikes that each spike of a volley causes in it, if known.
+    is_measured
+        Whether all this was measured under the network's own trains, and not under Poisson input.
     """
 
     link_response: Callable[[Floats], Complexes]
     spike_spectrum: Callable[[Floats], Floats] | None = None
     max_frequency: float | None = None
     branching: Floats | None = None
+    is_measured: bool = False
 
 
 @dataclass(frozen=True)

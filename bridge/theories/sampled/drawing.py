@@ -1,5 +1,6 @@
 """Choose the neurons that stand for a population, and the synapses that each of them receives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -152,7 +153,7 @@ class Rows(NamedTuple):
 
 
 def draw_rows(
-    circuit: LoweredCircuit, link: int, chosen: list[Chosen], rng: np.random.Generator
+    circuit: LoweredCircuit, link: int, chosen: Sequence[Chosen], rng: np.random.Generator
 ) -> Rows:
     """Return the synapses that a projection makes onto a sample."""
     record = circuit.links[link]

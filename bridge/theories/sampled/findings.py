@@ -107,7 +107,7 @@ class Findings:
             responses.append(np.vstack([own[0, :-1], spectra.response(k, len(signals))]))
         links = np.zeros((1 + bands, len(sample.circuit.links)), complex)
         for number, inlet, factor in sample.rig.entries:
-            route, strength = sample.routes.routes[number], sample.mixers[number].strength
+            route, strength = sample.routes.routes[number], sample.feeder.mixers[number].strength
             if route.signal is not None:
                 own = responses[route.target][:, sample.rig.inlets[route.target].index(inlet)]
                 weight = strength * np.mean(factor) / sample.circuit.indegree[route.link]
@@ -128,4 +128,4 @@ class Findings:
         def between(table: Any) -> Any:
             return lambda f: np.transpose([np.interp(f, self.frequencies, c) for c in table.T])
 
-        return Response(between(self.links), between(self.spikes), self.frequencies[-1])
+        return Response(between(self.links), between(self.spikes), self.frequencies[-1], None, True)

@@ -63,14 +63,26 @@ class Mixer:
         return wanted, wanted - brought
 
     def add(
-        self, into: Any, playback: Playback | None, factors: Floats, salt: int, elapsed: int
+        self,
+        into: Any,
+        column: int,
+        playback: Playback | None,
+        factors: Floats,
+        salt: int,
+        elapsed: int,
     ) -> None:
         """Add the spikes or the fluctuating traces to a table, from its row `elapsed` on."""
         if playback is None or playback.record is None:
             return
         if isinstance(playback.record, tuple):
             add_spikes(
-                into, *self._synapses, factors, salt, *playback.record, elapsed - self._delay
+                into,
+                column,
+                *self._synapses,
+                factors,
+                salt,
+                *playback.record,
+                elapsed - self._delay,
             )
         else:
-            add_traces(into, *self._synapses, factors, salt, playback.record, elapsed)
+            add_traces(into, column, *self._synapses, factors, salt, playback.record, elapsed)

@@ -1,24 +1,26 @@
 """The objects through which input enters a running sample, and through which its output leaves."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from brian2 import BrianObject
 
-from bridge.theories.sampled.replay import deliver
+from bridge.theories.sampled.replay import BLOCK, deliver
 from bridge.theories.sampled.rig import Inlet, Rig
 from ratenet.brian_internals import spike_space
 from ratenet.checks import Floats
 
 
 class Player(BrianObject):
-    """Plays a table of input [row, sampled neuron] into one inlet, a row for `stride` steps.
+    """Plays a table of input into one inlet, for up to `steps` at a time.
 
-    A neuron gets its own column, or that of its original, times its gain and plus its offset.
+    A neuron gets its own column, or that of its original, times its gain and plus its offset. A
+    sum is held for `stride` steps.
     """
 
-    def __init__(self, rig: Rig, inlet: Inlet, stride: int) -> None:
+    def __init__(self, rig: Rig, inlet: Inlet, stride: int, steps: int) -> None:
         when, order = ("groups", -2) if inlet.summed else ("synapses", 1)
         name = f"sampled_inlet_{list(rig.heard).index(inlet)}"
         super().__init__(clock=rig.clock, when=when, order=order, name=name)
@@ -26,37 +28,46 @@ class Player(BrianObject):
         variable = group.variables[rig.heard[inlet]]
         gate = variable.conditional_write
         self.stride = stride if inlet.summed else 1
-        #: The columns of each population's sampled neurons.
+        #: The columns of each population's sampled neurons, and the column that each neuron gets.
         self.columns: dict[int, slice] = {}
-        self.width, origins = 0, np.zeros(len(group), np.uint32)
+        self.width, self.origins = 0, np.zeros(len(group), np.uint64)
         for k, member in enumerate(rig.members):
             if member.group == inlet.group:
-                origins[member.where] = self.width + rig.origins[k]
+                self.origins[member.where] = self.width + rig.origins[k]
                 self.columns[k] = slice(self.width, self.width + len(rig.chosen[k]))
                 self.width += len(rig.chosen[k])
-        self.gains, self.offsets = np.ones(len(group)), np.zeros(len(group))
-        self._arguments = (
-            origins,
-            self.gains,
-            self.offsets,
+        self._blocks, self._clock = -(-self.width // BLOCK), np.array([0, self.stride])
+        self._flat = np.zeros(self._blocks * BLOCK * (steps // self.stride), np.float32)
+        self._places, dials = np.zeros_like(self.origins), np.zeros((2, len(group)))
+        self.gains, self.offsets = dials
+        self.run = partial(
+            deliver,
+            self._clock,
+            self._flat,
+            self._places,
+            dials,
             variable.get_value(),
             np.ones(len(group), bool) if gate is None else gate.get_value(),
             float(rig.heard[inlet] == inlet.variable),
         )
-        self._table, self._step = np.zeros((0, self.width), np.float32), 0
 
     def blank(self, steps: int) -> Any:
         """Return the table for the next steps, filled with 0."""
         rows = steps // self.stride
-        if rows > len(self._table):
-            self._table = np.empty((rows, self.width), np.float32)
-        self._table[:rows], self._step = 0, 0
-        return self._table[:rows]
+        table = self._flat[: self._blocks * rows * BLOCK].reshape(self._blocks, rows, BLOCK)
+        table[:], self._clock[0] = 0, 0
+        self._places[:] = self.origins // BLOCK * (rows * BLOCK) + self.origins % BLOCK
+        return table
 
-    def run(self) -> None:
-        """Deliver this step's input."""
-        deliver(self._table[self._step // self.stride], *self._arguments)
-        self._step += 1
+
+def binned(table: Any, bins: int) -> Any:
+    """Return a player's table as [bin, column], with the mean of each bin."""
+    parts = table.reshape(len(table), bins, -1, BLOCK)
+    return (
+        (sum(parts[:, :, k] for k in range(parts.shape[2])) / np.float32(parts.shape[2]))
+        .transpose(1, 0, 2)
+        .reshape(bins, -1)
+    )
 
 
 class Listener(BrianObject):

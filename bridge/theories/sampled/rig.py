@@ -11,6 +11,7 @@ from brian2.utils.stringtools import get_identifiers, word_substitute
 from scipy.sparse import csr_array
 
 from bridge.theories.sampled.drawing import Chosen
+from bridge.theories.sampled.hoisting import hoisted_update
 from bridge.theories.sampled.routes import Route, Routes, Sender
 from bridge.theories.sampled.terms import ONE
 from ratenet.checks import Ints
@@ -107,6 +108,7 @@ class Rig:
         self.assembly = templated.assemble_plans([circuit], [0], plans, self.clock, True, sums)
         self.groups = {place.group.name: place.group for place in self.assembly.places[0].values()}
         for name, (summed, jumps) in codes.items():
+            self.assembly.objects.extend(hoisted_update(self.groups[name]))
             self._run(self.groups[name], summed, "groups", -1)
             self._run(self.groups[name], jumps, "synapses", 2)
         self.synapses = [self._synapses(n, own) for n, own in enumerate(self.routes.senders)]

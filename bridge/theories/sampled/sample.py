@@ -7,12 +7,12 @@ import numpy as np
 
 from bridge.lowering import LoweredCircuit
 from bridge.theories.records import Measurement
-from bridge.theories.sampled.drawing import choose, draw_rows
+from bridge.theories.sampled.drawing import choose
+from bridge.theories.sampled.feeding import Feeder
 from bridge.theories.sampled.findings import Findings, Spectra
-from bridge.theories.sampled.mixing import Mixer
-from bridge.theories.sampled.ports import Listener, Pacemaker, Player
+from bridge.theories.sampled.ports import Listener, Pacemaker
 from bridge.theories.sampled.relaxation import slowest_time
-from bridge.theories.sampled.rig import Inlet, Rig
+from bridge.theories.sampled.rig import Rig
 from bridge.theories.sampled.routes import Routes
 from bridge.theories.sampled.takes import Playback, Take, playback
 from bridge.theories.sampled.twins import Twins, twin_origins
@@ -25,8 +25,6 @@ _BIN, _MEMORY = 5e-4, 2.0
 # New shifts make a seam in every train at once, so the start of a round does not count.
 _SEAM, _SEAM_SHARE = 0.04, 0.3
 _ONSET = 0.01
-# Input is made for so many steps at a time.
-_CHUNK = 2000
 
 
 class NeuronSample:
@@ -46,7 +44,6 @@ class NeuronSample:
         self.circuit, self.routes, self.dt, self._report = circuit, routes, circuit.dt, report
         self._rng, self._stride = np.random.default_rng(0), max(round(_BIN / circuit.dt), 1)
         self.chosen = [choose(circuit, k, size, self._rng) for k, size in enumerate(sizes)]
-        self._draw_synapses()
         with private_runtime(0):
             self._build(probed)
         self.slowest = slowest_time(self.rig)
@@ -57,16 +54,6 @@ class NeuronSample:
         self._slopes: list[tuple[float, list[Floats]]] = []
         self._rounds = 0
 
-    def _draw_synapses(self) -> None:
-        circuit, routes, signals = self.circuit, self.routes.routes, self.routes.signals
-        links = dict.fromkeys(route.link for route in routes)
-        rows = {link: draw_rows(circuit, link, self.chosen, self._rng) for link in links}
-        copies = [1 if route.signal is None else signals[route.signal].copies for route in routes]
-        self.mixers = [
-            Mixer(circuit, route, rows[route.link], self.chosen, own)
-            for route, own in zip(routes, copies, strict=True)
-        ]
-
     def _build(self, probed: bool) -> None:
         def origins(population: int, inlets: int) -> Any:
             return (
@@ -74,10 +61,10 @@ class NeuronSample:
             )
 
         self.rig = rig = Rig(self.routes, self.chosen, origins, probed, self._rng)
-        self.players = {inlet: Player(rig, inlet, self._stride) for inlet in rig.heard}
+        self.feeder = Feeder(self.circuit, rig, self._stride, self._rng)
         self._twins = {
             k: Twins(
-                [self.players[inlet] for inlet in rig.inlets[k]],
+                [self.feeder.players[inlet] for inlet in rig.inlets[k]],
                 rig.origins[k][len(own) :],
                 slice(member.where.start + len(own), member.where.stop),
             )
@@ -85,13 +72,13 @@ class NeuronSample:
             if len(rig.origins[k]) > len(own)
         }
         self._listener, self._pacemaker = Listener(rig, self._stride), Pacemaker(rig, self._rng)
-        ports = [*self.players.values(), self._listener, self._pacemaker]
+        ports = [*self.feeder.players.values(), self._listener, self._pacemaker]
         self._stepper = Stepper([*rig.assembly.objects, *ports], rig.clock)
 
     def begin(self, rates: Floats) -> None:
         """Find the signals that belong to the start `rates`, and let slow variables follow them."""
         size = len(rates)
-        self.heard[size:] = self._means(self._run(self.heard, 2 * self._stride, mute=True))[size:]
+        self.heard[size:] = self._means(self._run(2 * self._stride))[size:]
         self.heard[:size] = rates
         if rates.any() and (len(self.heard) > size or self.slowest > 0.05):
             self._pacemaker.set(rates * self.dt)
@@ -108,7 +95,11 @@ class NeuronSample:
         if not steady:
             self._slopes.clear()
             self._spectra = self._spectra and Spectra(self._stride * self.dt)
-        takes = self._run(heard, steps, keep=steady, seam=seam)
+        self.feeder.load([self._playback(k, heard) for k in range(len(heard))])
+        for k, twins in self._twins.items():
+            units = [self.feeder.per_step(inlet) for inlet in self.rig.inlets[k]]
+            twins.nudge(self.feeder.means(k), self.feeder.sizes(k), units)
+        takes = self._run(steps, keep=steady, seam=seam)
         if self._rounds == 2:
             self.onset = np.array([self._onset(k, take) for k, take in enumerate(takes)])
         counted = [take.part(seam, steps) for take in takes]
@@ -130,26 +121,12 @@ class NeuronSample:
 
     # One round.
 
-    def _run(
-        self, heard: Floats, steps: int, *, keep: bool = False, seam: int = 0, mute: bool = False
-    ) -> list[Take]:
+    def _run(self, steps: int, *, keep: bool = False, seam: int = 0) -> list[Take]:
         """Return what all neurons sent. With `keep`, the past that is replayed grows longer."""
-        playbacks = [] if mute else [self._playback(k, heard) for k in range(len(heard))]
-        steady_input = {} if mute else self._set_means(playbacks)
-        salt, chunk = 2 * int(self._rng.integers(2**31)) + 1, _CHUNK // self._stride * self._stride
-        binned: dict[Inlet, list[Any]] = {inlet: [] for inlet in self.players}
         self._listener.begin(steps)
         self._rounds += 1
         with private_runtime(self._rounds):
-            for done in range(0, steps, chunk):
-                length = min(chunk, steps - done)
-                tables = {inlet: player.blank(length) for inlet, player in self.players.items()}
-                if not mute:
-                    self._fill(tables, playbacks, steady_input, salt, done)
-                for inlet, table in tables.items() if keep and self._spectra else ():
-                    binned[inlet].append(
-                        table.reshape(length // self._stride, -1, table.shape[1]).mean(axis=1)
-                    )
+            for length in self.feeder.chunks(steps, record=keep and bool(self._spectra)):
                 self._stepper.advance(length)
         takes = [self._take(k, steps) for k in range(len(self.chosen))]
         for k, take in enumerate(takes):
@@ -158,69 +135,13 @@ class NeuronSample:
             while sum(older.steps for older in past[1:]) * self.dt >= _MEMORY:
                 del past[0]
             if keep and self._spectra:
-                inputs = [
-                    np.concatenate(binned[inlet])[:, self.players[inlet].columns[k]]
-                    / self._unit(inlet)
-                    for inlet in self.rig.inlets[k]
-                ]
-                self._spectra.add(k, own, steps // self._stride, inputs)
+                self._spectra.add(k, own, steps // self._stride, self.feeder.recorded(k))
         return takes
 
     def _playback(self, signal: int, heard: Floats) -> Playback:
         source = self.routes.signals[signal].source
         past, shares = Take.joined(self._past[source]), self.chosen[source].shares
         return playback(past, signal, heard[source], heard[signal], shares, self.dt, self._rng)
-
-    def _unit(self, inlet: Inlet) -> float:
-        """Return what a step delivers of an input of 1: a sum is held, and jumps are per second."""
-        return 1.0 if inlet.summed else self.dt
-
-    def _set_means(self, playbacks: list[Playback]) -> dict[Inlet, Floats]:
-        """Note each neuron's mean input, nudge the twins, and return what must be added steadily."""
-        self._inputs = {inlet: np.zeros(player.width) for inlet, player in self.players.items()}
-        added = {inlet: np.zeros(player.width) for inlet, player in self.players.items()}
-        sizes = {(inlet, k): 0.0 for k, own in enumerate(self.rig.inlets) for inlet in own}
-        for number, inlet, factor in self.rig.entries:
-            route, mixer = self.routes.routes[number], self.mixers[number]
-            own = None if route.signal is None else playbacks[route.signal]
-            columns, (whole, missing) = (
-                self.players[inlet].columns[route.target],
-                mixer.mean_input(own),
-            )
-            self._inputs[inlet][columns] += factor * whole
-            added[inlet][columns] += factor * missing * self._unit(inlet)
-            # A trace such as a voltage may have the mean 0, and still matter.
-            swing = own.record[:32].std() * mixer.strength if own and inlet.summed else 0.0
-            sizes[inlet, route.target] += np.hypot(
-                np.mean(factor * whole), np.mean(factor) * swing / 4
-            )
-        for k, twins in self._twins.items():
-            inlets = self.rig.inlets[k]
-            twins.nudge(
-                self._inputs_of(k), [sizes[i, k] for i in inlets], [*map(self._unit, inlets)]
-            )
-        return added
-
-    def _inputs_of(self, population: int) -> list[Floats]:
-        inlets = self.rig.inlets[population]
-        return [self._inputs[inlet][self.players[inlet].columns[population]] for inlet in inlets]
-
-    def _fill(
-        self,
-        tables: dict[Inlet, Any],
-        playbacks: list[Playback],
-        added: dict[Inlet, Floats],
-        salt: int,
-        done: int,
-    ) -> None:
-        for inlet, table in tables.items():
-            table += added[inlet].astype(np.float32)
-        for number, inlet, factor in self.rig.entries:
-            route, player = self.routes.routes[number], self.players[inlet]
-            into = tables[inlet][:, player.columns[route.target]]
-            own = None if route.signal is None else playbacks[route.signal]
-            factors = factor * np.ones(into.shape[1])
-            self.mixers[number].add(into, own, factors, salt, done // player.stride)
 
     def _take(self, population: int, steps: int) -> Take:
         member, listener = self.rig.members[population], self._listener
@@ -272,7 +193,7 @@ class NeuronSample:
             # No spike at all still leaves room for about one.
             noise[k, k] += 1 / (len(chosen) * take.steps * self.dt) ** 2
             if not chosen.is_whole:
-                inputs = [(x - x.mean()) / x.std() for x in self._inputs_of(k) if x.std()]
+                inputs = [(x - x.mean()) / x.std() for x in self.feeder.means(k) if x.std()]
                 design = np.column_stack([np.ones(len(chosen)), chosen.traits, *inputs])
                 early, late = (
                     x.T - design @ np.linalg.lstsq(design, x.T)[0] for x in (early, late)
@@ -295,7 +216,7 @@ class NeuronSample:
         """Return the change of each signal's mean with each mean that is heard."""
         jacobian = np.zeros((len(self.heard), len(self.heard)))
         for number, inlet, factor in self.rig.entries:
-            route, strength = self.routes.routes[number], self.mixers[number].strength
+            route, strength = self.routes.routes[number], self.feeder.mixers[number].strength
             if route.signal is not None:
                 own = slopes[route.target][:, self.rig.inlets[route.target].index(inlet)]
                 jacobian[self.signals_of(route.target), route.signal] += (

@@ -155,12 +155,17 @@ class SplitSynapse:
         return others == names or (self._is_fixed(others) and alike and not spread)
 
     def _is_fixed(self, names: set[str]) -> bool:
-        return all(n in self._fixed or (is_builtin(n) and n not in _DRAWS) for n in names)
+        return all(n in self._fixed or is_fixed_builtin(n) for n in names)
 
     @cached_property
     def _numbers(self) -> dict[str, Any]:
         values = {k: v if callable(v) else plain(v) for k, v in self.values.items()}
         return values | {"dt": self.dt}
+
+
+def is_fixed_builtin(name: str) -> bool:
+    """Return whether Brian2 defines a name, as something other than a random number."""
+    return is_builtin(name) and name not in _DRAWS
 
 
 def evaluated(code: str, values: Mapping[str, Any]) -> Any:

@@ -87,6 +87,13 @@ class Sampled(Theory):
         found = self._found_at(rates)
         return found.response if found and rough else None
 
+    def noise_gain(self, rates: Floats) -> Floats:
+        """Return that of the guide, or the one that was measured in this state."""
+        if self.guide:
+            return self.guide.noise_gain(rates)
+        found = self._found_at(rates)
+        return found.noise_gain if found else np.zeros(len(rates))
+
     def errors(self, state: SteadyState) -> Floats:
         """Return none: the sampling error is the state's own."""
         return np.zeros((0, len(state.rates)))

@@ -52,7 +52,8 @@ class Twins:
             gains[k], shifts[k] = np.sqrt(1 + sides * self.nudges[k]), sides * self.steps[k]
             gains[-1] = np.sqrt(1 + sides * _VARIANCE)
             player.gains[self.where] = gains.ravel()
-            player.offsets[self.where] = units[k] * (shifts + (1 - gains) * own).ravel()
+            player.offsets[self.where] *= gains.ravel()
+            player.offsets[self.where] += units[k] * (shifts + (1 - gains) * own).ravel()
 
     def differences(self, outputs: Floats) -> Any:
         """Return [output, probe]: half of what each pair differs by, from [output, twin]."""
