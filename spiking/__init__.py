@@ -25,6 +25,7 @@ from spiking.circuits import (
     conductance_network,
     lif_equations,
     lif_network,
+    microcircuit,
     qif,
     wta,
 )
@@ -76,6 +77,7 @@ __all__ = [
     "lif_equations",
     "lif_network",
     "mean_rate",
+    "microcircuit",
     "neuron_rates",
     "plot_psi",
     "plot_raster",

@@ -8,6 +8,7 @@ from spiking.circuits.custom import CustomNeuron
 from spiking.circuits.lif import LIF, lif_equations
 from spiking.circuits.links import Input, Projection
 from spiking.circuits.matrix import lif_network
+from spiking.circuits.microcircuit import microcircuit
 from spiking.circuits.neuron import Neuron, Template
 from spiking.circuits.qif import QIF
 from spiking.circuits.qif_networks import qif
@@ -36,6 +37,7 @@ __all__ = [
     "conductance_network",
     "lif_equations",
     "lif_network",
+    "microcircuit",
     "qif",
     "wta",
 ]

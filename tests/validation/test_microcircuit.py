@@ -1,0 +1,29 @@
+"""The cortical microcircuit of Potjans and Diesmann (2014), against NEST's run at full scale."""
+
+import pytest
+from brian2 import Hz
+
+import bridge
+import spiking
+
+NEST = {
+    **{"L23E": 0.903, "L23I": 2.965, "L4E": 4.414, "L4I": 5.876},
+    **{"L5E": 7.569, "L5I": 8.633, "L6E": 1.105, "L6I": 7.829},
+}
+
+
+def predicted(theory):
+    rates = bridge.predict(spiking.microcircuit(), theory=theory).rates
+    return {name: rates[name] / Hz for name in NEST}
+
+
+@pytest.mark.slow
+def test_the_eight_rates_are_predicted():
+    assert predicted("auto") == pytest.approx(NEST, rel=0.08)
+
+
+def test_independent_input_explains_all_but_the_slowest():
+    """The circuit has a fast rhythm, from which L23E gets a part of its few spikes."""
+    rates = predicted("jump")
+    assert rates["L23E"] < NEST["L23E"]
+    assert rates | {"L23E": NEST["L23E"]} == pytest.approx(NEST, rel=0.08)
