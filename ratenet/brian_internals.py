@@ -67,7 +67,7 @@ def spike_space(group: Any) -> Any:
 
 def step_calls(item: Any) -> list[Callable[[], object]]:
     """Return what a prepared object runs in each step, without the layers around compiled code."""
-    if type(item).run is not BrianObject.run:
+    if getattr(item.run, "__func__", None) is not BrianObject.run:
         return [item.run]
     calls: list[Callable[[], object]] = []
     for code in item._code_objects:

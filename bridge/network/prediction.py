@@ -1,7 +1,7 @@
 """Predict a circuit's steady rates, and say how far to trust them."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,14 +11,15 @@ import pandas as pd
 from brian2 import Hz
 
 from bridge.network import states
-from bridge.network.choice import THEORIES, TheoryChoice, choose_theory, warn_of_approximations
-from bridge.network.rates import Rates
+from bridge.network.choice import TheoryChoice, choose_theory, warn_of_approximations
+from bridge.network.ladder import TOLERANCE, Request, checked_tolerance
+from bridge.network.rates import Rates, with_error_bars
 from bridge.network.regime import regime_of
 from bridge.network.solver import same_rates
 from bridge.network.stimuli import held_at
 from bridge.network.trust import FAILURES, Verdict
-from bridge.reading import as_circuit
-from bridge.theories.doubts import is_active
+from bridge.reading import as_circuit, as_reading
+from bridge.theories.contract import Theory
 from bridge.theories.records import SteadyState
 from ratenet import RateModel, checks
 from ratenet.checks import Floats
@@ -39,6 +40,10 @@ class Prediction(Report):
         The theory that was used; never "auto".
     rates : dict of Quantity (hertz)
         NaN if the regime is "runaway" or "unconverged".
+    uncertainty : dict of Quantity (hertz)
+        Half the width of an interval around each rate that holds the simulated one nine times in
+        ten. It has the theory's own error as the loop amplifies it, sampling noise, synchrony,
+        and for a network the luck of its wiring. NaN for a user's theory that cannot be checked.
     regime : str
         "soft" or "hard" for a winner-take-all circuit and "stable" for others; "silent",
         "oscillating", "runaway" or "unconverged".
@@ -53,7 +58,7 @@ class Prediction(Report):
     circuit: Circuit
     theory: str
     _verdict: Verdict
-    _automatic: bool = False
+    _request: Request
 
     @property
     def _state(self) -> SteadyState:
@@ -63,6 +68,11 @@ class Prediction(Report):
     def rates(self) -> dict[str, Any]:
         """The rate of each population."""
         return Rates(self.circuit, checks.with_unit(self._state.rates, Hz))
+
+    @cached_property
+    def uncertainty(self) -> dict[str, Any]:
+        """Half the width of a 90% interval around each rate."""
+        return Rates(self.circuit, checks.with_unit(self._verdict.errors.half_width, Hz))
 
     @cached_property
     def regime(self) -> str:
@@ -95,11 +105,12 @@ class Prediction(Report):
         """Every stable state of the circuit."""
         theory = (self._verdict.origin or self._verdict).theory
         found = [
-            self if self._is(state) else _prediction(Verdict(theory, state), self._automatic)
-            for state in states.find_all(theory)
+            self if self._is(state) else self._beside(theory, state)
+            for state in states.find_all(theory, self._state)
         ]
         if self not in found:
             found.append(self)
+            found.sort(key=lambda own: own._state.mean_field.sum() if theory.transfer.sample else 0)
         return [prediction for prediction in found if prediction._verdict.outcome == "stable"]
 
     @property
@@ -107,36 +118,53 @@ class Prediction(Report):
         """Which of `states` the start reached; None if it reached no stable state."""
         return self.states.index(self) if self in self.states else None
 
+    def _beside(self, theory: Theory, state: SteadyState) -> "Prediction":
+        verdict = self._request.judged(theory, state, self._verdict.one_wiring)
+        return Prediction(self.circuit, verdict.theory.name, verdict, self._request)
+
     def _is(self, state: SteadyState) -> bool:
         return same_rates(state.mean_field, self._state.mean_field, 1e-3)
 
     @property
     def table(self) -> pd.DataFrame:
-        """The predicted rate of each population."""
-        return pd.DataFrame({"population": self.circuit.names, "predicted_hz": self._state.rates})
+        """The predicted rate of each population, and its uncertainty."""
+        columns = {
+            "predicted_hz": self._state.rates,
+            "uncertainty_hz": self._verdict.errors.half_width,
+        }
+        return pd.DataFrame({"population": self.circuit.names, **columns})
 
     def _headline(self) -> str:
         trust = "reliable" if self.reliable else "not reliable"
         return f'Prediction by "{self.theory}": {self.regime}, {trust}'
 
     def _table(self) -> pd.DataFrame:
-        return self.table
+        return with_error_bars(self.table)
 
     def _notes(self) -> tuple[str, ...]:
         return self.reasons
 
 
 def predict(
-    circuit: Any, *, theory: TheoryChoice = "auto", start: Any = None, at: Any = None
+    circuit: Any,
+    *,
+    theory: TheoryChoice = "auto",
+    tolerance: float | None = TOLERANCE,
+    start: Any = None,
+    at: Any = None,
 ) -> Prediction:
     """Predict the steady rates of a circuit.
 
     Parameters
     ----------
     circuit : Circuit or brian2.Network
-    theory : {"auto", "jump", "volley", "diffusion", "regular", "linear", "qif", "master"} or Theory
-        "auto" is the best one that applies. For LIF neurons that is "jump", or "volley" where
-        fluctuations that the neurons share change their rates or put "jump" in doubt.
+    theory : str or Theory
+        "jump", "volley", "sampled", "diffusion", "regular", "linear", "qif" or "master". The
+        default, "auto", takes the quickest that meets the tolerance: for LIF neurons "jump", or
+        "volley" where fluctuations that they share matter; then "sampled", which covers all.
+    tolerance : float or None
+        The share of each rate of 1 Hz or more that its uncertainty may reach. "auto" and "sampled"
+        work until it is met, if they can. With None, "auto" is the quickest theory that applies.
     start : Quantity (hertz) or mapping, optional
         The rates to start from, which decide among several stable states: one for all, one per
         population, or by name. By default, and where a mapping is silent, they are 0.
@@ -154,8 +182,15 @@ def predict(
     AssumptionWarning
         If the theory takes parameters of single neurons, or a listed wiring, on average.
     """
-    circuit = held_at(as_circuit(circuit), at)
-    prediction = predict_quietly(circuit, theory, checked_start(circuit, start))
+    tolerance, (read, listed) = checked_tolerance(tolerance), as_reading(circuit)
+
+    def held() -> Circuit | None:
+        return (found := listed()) and held_at(found, at)
+
+    wiring = None if isinstance(circuit, Circuit) else held
+    prediction = predict_quietly(
+        held_at(read, at), theory, checked_start(read, start), tolerance, wiring
+    )
     warn_of_approximations(prediction._verdict.theory)
     category = {"runaway": RunawayWarning, "unconverged": ConvergenceWarning}
     if (outcome := prediction._state.outcome) in category:
@@ -165,30 +200,16 @@ def predict(
 
 
 def predict_quietly(
-    circuit: Circuit, theory: TheoryChoice, start: Floats | None = None
+    circuit: Circuit,
+    theory: TheoryChoice,
+    start: Floats | None = None,
+    tolerance: float | None = None,
+    listed: Callable[[], Circuit | None] | None = None,
 ) -> Prediction:
     """Predict without a warning, for callers that show the regime and the reasons themselves."""
-    chosen = choose_theory(theory, circuit)
-    return _prediction(Verdict(chosen, states.reach(chosen, start)), theory == "auto")
-
-
-def _prediction(verdict: Verdict, automatic: bool) -> Prediction:
-    best = _averaged(verdict) if automatic else verdict
-    return Prediction(best.theory.circuit.circuit, best.theory.name, best, automatic)
-
-
-def _averaged(verdict: Verdict) -> Verdict:
-    """Return the average over shared fluctuations, if it differs measurably or settles a doubt."""
-    theory, state = verdict.theory, verdict.state
-    better = next((other for other in THEORIES.values() if other.averages == theory.name), None)
-    if better is None or not verdict.may_fire_together:
-        return verdict
-    averaging = better(theory.circuit, theory.solve)
-    average = averaging.completed(state)
-    changed = np.abs(average.rates - state.rates) > average.uncertainty
-    differs = (changed & is_active(np.maximum(state.rates, average.rates))).any()
-    averaged = Verdict(averaging, average, origin=verdict)
-    return averaged if differs or averaged.together != verdict.together else verdict
+    request = Request(theory, tolerance)
+    verdict = request.verdict(circuit, start, listed)
+    return Prediction(circuit, verdict.theory.name, verdict, request)
 
 
 def rate_model(circuit: Any, *, theory: TheoryChoice = "auto") -> RateModel:

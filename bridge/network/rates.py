@@ -1,7 +1,11 @@
-"""Rates by name."""
+"""Rates by name, and in print."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from spiking.circuits.circuit import Circuit
 
@@ -23,3 +27,20 @@ class Rates(dict[str, Any]):
             )
         sizes = self._sizes[group]
         return sum(self[name] * size for name, size in sizes.items()) / sum(sizes.values())
+
+
+def with_error_bars(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table for print, with "uncertainty_hz" written into "predicted_hz"."""
+    texts = list(map(rate_text, table["predicted_hz"], table["uncertainty_hz"]))
+    return table.assign(predicted_hz=texts).drop(columns="uncertainty_hz")
+
+
+def rate_text(rate: float, uncertainty: float) -> str:
+    """Return a rate to the first digit of its uncertainty, or the second if the first is 1."""
+    if not np.isfinite([rate, uncertainty]).all() or not (rate or uncertainty):
+        return f"{rate:.3g}"
+    # No simulation resolves a thousandth of a hertz, nor a rate's fifth digit.
+    uncertainty = max(uncertainty, 0.002, 2e-4 * rate)
+    places = -math.floor(math.log10(uncertainty / 1.95))
+    rate, uncertainty = (round(value, places) for value in (rate, uncertainty))
+    return f"{rate:.{max(places, 0)}f} ± {uncertainty:.{max(places, 0)}f}"

@@ -6,34 +6,55 @@ and a resonance adds to it. Linear response gives the change in the variance of 
 free voltage, and the theory gives the rate that goes with that variance.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bridge.lowering import LoweredLIF
+from bridge.network.uncertainty import SLOW, amplified
 from bridge.network.working_point import WorkingPoint
 from bridge.theories.records import Complexes
 from ratenet.checks import Floats
 
+# Noise counts by its variance in the free voltage alone, which is good to about this share.
+_ROUGHNESS = 0.3
+# A rate that swings by the share m of its mean is off by about this times m squared.
+_SECOND_ORDER, _WIDEST_SWING = 0.03, 8.0
 
-def variance_change(point: WorkingPoint, frequencies: Floats) -> Floats:
-    """Return, by population, the logarithm of the factor on the variance of its recurrent input.
 
-    The `frequencies` must resolve the resonances of a stable working point.
-    """
+class Sharing(NamedTuple):
+    """The change of each rate in hertz, and one standard deviation of its error."""
+
+    shift: Floats
+    error: Floats
+
+
+def shared_effect(
+    point: WorkingPoint, frequencies: Floats, noise_gain: Floats, gain: Floats | None
+) -> Sharing:
+    """Return the effect on a stable working point, whose resonances the `frequencies` resolve."""
     circuit, links = point.circuit, slice(len(point.circuit.projections))
     indegree, source = circuit.indegree[links], circuit.source[links]
-    onto, filters = circuit.scatter[:, links].T, _filters(point, frequencies)
+    filters, propagator = _filters(point, frequencies), point.propagator(frequencies)
     single = point.private_spectrum(frequencies)
-    independent = (np.abs(filters) ** 2 * indegree * single[:, source]) @ onto
     heard = point.between_populations(filters * indegree * point.delays(frequencies))
-    noise = single / circuit.size
-    before, after = (
-        np.einsum("fab,fb->fa", np.abs(paths) ** 2, noise)
-        for paths in (heard, heard @ point.propagator(frequencies))
-    )
-    whole, change = (_integral(power, frequencies) for power in (independent, after - before))
-    return np.log(np.maximum(1 + change / np.maximum(whole, 1e-300), 0.1))
+
+    def variance(paths: Complexes) -> Floats:
+        power = np.einsum("fab,fb->fa", np.abs(paths) ** 2, single / circuit.size)
+        return _integral(power, frequencies)
+
+    whole = _integral(np.abs(filters) ** 2 * single[:, source], frequencies) * indegree
+    whole = np.maximum(circuit.scatter[:, links] @ whole, 1e-300)
+    closed = variance(heard @ propagator)
+    change = noise_gain * np.log(np.maximum(1 + (closed - variance(heard)) / whole, 0.1))
+    shift = amplified(change[None], gain)[0]
+
+    # Linear response ends where the shared input moves a rate by about as much as its mean.
+    swing = variance(propagator - np.eye(len(shift))) / np.maximum(point.rates, SLOW) ** 2
+    beyond = _SECOND_ORDER * np.minimum(swing, _WIDEST_SWING) * point.rates
+    roughness = _ROUGHNESS * (1 + point.response.is_measured)
+    causes = np.vstack([roughness * change, np.diag(np.hypot(roughness * change / 2, beyond))])
+    return Sharing(shift, np.linalg.norm(amplified(causes, gain), axis=0))
 
 
 def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:

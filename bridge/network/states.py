@@ -31,9 +31,13 @@ def reach(theory: Theory, start: Floats | None = None) -> SteadyState:
     return _completed(theory, state)
 
 
-def find_all(theory: Theory) -> list[SteadyState]:
-    """Return the steady states that are no saddles, by rising total rate."""
-    states = solve(theory.transfer).find_all()
+def find_all(theory: Theory, known: SteadyState | None = None) -> list[SteadyState]:
+    """Return the steady states that are no saddles, by rising total rate.
+
+    A sampled theory leaves out the `known` one, which would cost as much again.
+    """
+    spared = known.mean_field if known and known.found and theory.transfer.sample else None
+    states = theory.solve(theory.transfer).find_all(spared)
     if theory.follows_rate_model:
         model = theory.rate_model()
         states = [judged_by_model(theory, model, state) for state in states]

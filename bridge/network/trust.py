@@ -8,11 +8,14 @@ import numpy as np
 
 from bridge.network.choice import THEORIES, approximations
 from bridge.network.nyquist import Stability, assess
+from bridge.network.sharing import Sharing, shared_effect
+from bridge.network.uncertainty import INTERVAL, Errors, relative, theory_error, wiring_error
 from bridge.network.working_point import WorkingPoint
 from bridge.theories.contract import Theory
 from bridge.theories.doubts import is_active, volleys
 from bridge.theories.records import SteadyState
 from ratenet.checks import Floats
+from spiking.circuits.features import WIRING
 from spiking.circuits.reason import Reason
 
 FAILURES = {
@@ -31,6 +34,9 @@ _LARGE_FLUCTUATION, _NOTICEABLE_FLUCTUATION = 0.7, 1 / 3
 # A volley sustains itself from the branching ratio 1 on; somewhat below, chance makes long ones.
 _NEARLY_CRITICAL = 0.9
 _TOLERATED_CHANGE = 0.1
+# Where neurons fire together, a theory of independent ones is typically off by this share.
+_SYNCHRONOUS = 0.3
+_CAUSES = ("the theory", "the luck of the wiring", "synchrony")
 
 
 class Feedback(NamedTuple):
@@ -38,18 +44,21 @@ class Feedback(NamedTuple):
 
     stability: Stability
     branching: Floats | None
+    point: WorkingPoint
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """A state and its theory. All that follows depends on these two alone.
+    """A state and its theory. All that follows depends on these alone.
 
     `origin` is the verdict on the state around which this one is an average, and spares its work.
+    With `one_wiring`, the circuit stands for one network, and not for all with its statistics.
     """
 
     theory: Theory
     state: SteadyState
     origin: "Verdict | None" = None
+    one_wiring: bool = False
 
     @cached_property
     def feedback(self) -> Feedback | None:
@@ -59,7 +68,39 @@ class Verdict:
         rates, theory = self.state.mean_field, self.theory
         if self.state.gain is None or (response := theory.response(rates, rough=True)) is None:
             return None
-        return Feedback(assess(WorkingPoint(theory.circuit, rates, response)), response.branching)
+        point = WorkingPoint(theory.circuit, rates, response)
+        return Feedback(assess(point), response.branching, point)
+
+    @cached_property
+    def sharing(self) -> Sharing | None:
+        """What shared fluctuations do to the rates, if they are small enough for linear response."""
+        feedback, theory = self.feedback, self.theory
+        if feedback is None or not feedback.stability.stable or not theory.circuit.projections:
+            return None
+        frequencies = np.asarray(feedback.stability.frequencies)
+        noise_gain = theory.noise_gain(self.state.mean_field)
+        return shared_effect(feedback.point, frequencies, noise_gain, self.state.gain)
+
+    @cached_property
+    def errors(self) -> Errors:
+        """The parts of the error."""
+        state, none = self.state, np.zeros(len(self.state.rates))
+        if not state.found:
+            return Errors(state.rates, none, none)
+        if self.origin is not None:
+            return self.origin.errors._replace(synchrony=np.asarray(state.extras["shift_error"]))
+        wiring = none
+        if self.one_wiring and self.feedback and WIRING not in self.theory.covers:
+            wiring = wiring_error(self.feedback.point, state.gain)
+        return Errors(theory_error(self.theory, state), wiring, self._synchrony_error())
+
+    def _synchrony_error(self) -> Floats:
+        rates, names = self.state.rates, {reason.name for reason in self.together}
+        if self.outcome in FAILURES or names & {"oscillating", "volleys"}:
+            return _SYNCHRONOUS * rates
+        if self.sharing is None:
+            return np.zeros(len(rates))
+        return np.abs(self.sharing.shift) / INTERVAL + self.sharing.error
 
     @cached_property
     def outcome(self) -> str:
@@ -79,18 +120,40 @@ class Verdict:
         state, theory = self.state, self.theory
         if not state.found:
             return (FAILURES[state.outcome],)
-        found = [*self.together, *theory.doubts(state), *state.doubts]
-        found += [*self._left_out(), *self._fold()]
+        found = [*self.together, *self.theory_doubts, *self._fold(), *self._uncertain()]
         if self.outcome in FAILURES and self.outcome not in {reason.name for reason in found}:
             found.insert(0, FAILURES[self.outcome])
         return (*found, *approximations(theory), *theory.circuit.circuit.notes)  # type: ignore[arg-type]
+
+    @cached_property
+    def theory_doubts(self) -> list[Reason]:
+        """The assumptions of the theory that the circuit breaks."""
+        if self.origin is not None and not (self.theory.averages and self.is_average):
+            return [*dict.fromkeys([*self.origin.theory_doubts, *self.state.doubts])]
+        return [*self.theory.doubts(self.state), *self.state.doubts, *self._left_out()]
+
+    @property
+    def is_average(self) -> bool:
+        """Whether the state is a time average that has followed volleys and oscillations."""
+        return (
+            self.origin is not None and self.origin.may_fire_together and self.theory.has_response
+        )
+
+    def _uncertain(self) -> list[Reason]:
+        errors, rates = self.errors, self.state.rates
+        shares, causes = relative(errors.half_width, rates), np.argmax(errors, axis=0)
+        found = [
+            f"{self.theory.circuit.names[k]} by {shares[k]:.0%}, mostly through {_CAUSES[causes[k]]}"
+            for k in np.flatnonzero(shares > _TOLERATED_CHANGE)
+        ]
+        return [Reason("uncertain", "; ".join(found))] if found else []
 
     @property
     def may_fire_together(self) -> bool:
         """Whether shared fluctuations could be large enough to be worth computing."""
         if not (self.theory.circuit.projections and self.feedback):
             return False
-        stability, branching = self.feedback
+        stability, branching, _ = self.feedback
         critical = branching is not None and branching.max() > _NEARLY_CRITICAL
         noticeable = self._fluctuation(stability) > _NOTICEABLE_FLUCTUATION
         return bool(stability.oscillatory or noticeable or critical)
@@ -101,7 +164,7 @@ class Verdict:
         theory = self.theory
         if not (theory.has_response or self.state.outcome == "stable") or self.feedback is None:
             return []
-        (stability, branching), found = self.feedback, []
+        (stability, branching, _), found = self.feedback, []
         hertz = float(stability.frequency)
         if stability.oscillatory and theory.has_response:
             text = f"the asynchronous state gives way to a rhythm of {hertz:.3g} Hz"
@@ -109,7 +172,7 @@ class Verdict:
         elif stability.oscillatory:
             text = f"synapses and delays probably cause a rhythm of roughly {hertz:.2g} Hz"
             found.append(Reason("oscillating", f"{text}, which the theory leaves out"))
-        if theory.averages or not theory.has_response:
+        if self.is_average or not theory.has_response:
             return found
         if not found and self._fluctuation(stability) > _LARGE_FLUCTUATION:
             text = (

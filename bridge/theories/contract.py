@@ -39,6 +39,8 @@ class Theory(ABC):
         feature is an objection.
     has_response : bool
         Whether `response` is precise. It then decides whether a state oscillates.
+    is_rough : bool
+        Whether its errors are too large for "auto" to try it, when there is a tolerance to meet.
     follows_rate_model : bool
         Whether the rate model has further variables on which stability depends. States are then
         reached by integrating it, and judged at `model_state`.
@@ -57,6 +59,7 @@ class Theory(ABC):
     covers: ClassVar[Collection[str]]
     approximates: ClassVar[Collection[str]] = ()
     has_response: bool = False
+    is_rough: ClassVar[bool] = False
     follows_rate_model: ClassVar[bool] = False
     averages: ClassVar[str | None] = None
     checked_by: ClassVar[Check | None] = None

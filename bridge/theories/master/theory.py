@@ -35,6 +35,8 @@ from spiking.circuits.reason import Reason
 _BIN_SECONDS = 0.02
 _TEMPLATE_HZ = 50.0
 _TOLERATED_ERROR = 0.1
+# Networks in Brian2 differ from this theory by about this share of their rates.
+_POISSON_ERROR = 0.1
 _STRONG_COUPLING = 0.8  # at 1, slow fluctuations sustain themselves
 
 _measured = lru_cache(maxsize=16)(measure)
@@ -58,6 +60,7 @@ class Master(Theory):
     name = "master"
     covers = (LIF_NEURONS, OTHER_NEURONS, RECEPTORS, SEVERAL_RECEPTORS)
     approximates = tuple(AVERAGED)
+    is_rough = True
 
     def __init__(self, circuit: LoweredCircuit, solve: Solve, options: Options = Options()) -> None:  # noqa: B008
         super().__init__(circuit, solve)
@@ -142,6 +145,19 @@ class Master(Theory):
         shared = [[a is b for a in self._samples] for b in dict.fromkeys(self._samples)]
         passed = np.linalg.solve(np.eye(len(rates)) - gain, np.multiply(shared, errors).T)
         return np.sqrt((passed**2).sum(axis=1))
+
+    def errors(self, state: SteadyState) -> Floats:
+        """Return the sampling error, and that of taking recurrent input as Poisson and alike."""
+        rates, size = state.rates, len(state.rates)
+        loop = np.eye(size) - (0.0 if state.gain is None else state.gain)
+        recurrent = self.circuit.scatter @ (self.circuit.gather @ rates) > 0
+        # It is known for the rates themselves, so the loop is taken out of it.
+        error = np.hypot(np.asarray(state.extras["rate_sem"]), _POISSON_ERROR * rates * recurrent)
+        return np.diag(error) @ loop.T
+
+    def noise_gain(self, rates: Floats) -> Floats:
+        """Return 0, since `completed` has the second order."""
+        return np.zeros(len(rates))
 
     def doubts(self, state: SteadyState) -> list[Reason]:
         """Name what the measurement or the expansion does not cover."""

@@ -87,10 +87,7 @@ class ExactQIF(Theory):
             if own.delay:
                 text = f"the stability leaves out the delay of {own.link.label}"
                 found.append(Reason("delay", text))
-        each = zip(
-            circuit.neurons, circuit.size, self._drive(state.rates), state.rates, strict=True
-        )
-        shifts = np.array([_rate_shifts(n, int(size), x, rate) for n, size, x, rate in each])
+        shifts = self._shifts(state.rates)
         assert state.gain is not None
         amplified = np.linalg.lstsq(np.eye(len(shifts)) - state.gain, shifts)[0]
         errors = np.abs(amplified) / np.maximum(state.rates, 1e-9)[:, None]
@@ -101,6 +98,30 @@ class ExactQIF(Theory):
                 if error > _TOLERATED_ERROR
             ]
         return found
+
+    def errors(self, state: SteadyState) -> Floats:
+        """Return the shifts by finite size and threshold, and by the noise that is left out."""
+        circuit, rates, given = self.circuit, state.rates, self._given
+        # Private noise of the intensity D widens the Lorentzian by about D^(2/3) at most.
+        private = np.where(circuit.source < 0, 1, 1 - circuit.indegree / circuit.candidates)
+        power = (circuit.weight**2 * private + circuit.weight_sd**2) * circuit.link_rates(rates)
+        intensity = given.tau * (circuit.scatter @ power) / 2
+        spread = (
+            circuit.weight**2 * circuit.indegree_sd**2 + circuit.weight_sd**2 * circuit.indegree
+        )
+        arriving = circuit.link_rates(rates) / np.maximum(circuit.indegree, 1e-9)
+        frozen = given.tau**2 * (circuit.scatter @ (spread * arriving**2))
+        width = (
+            np.cbrt(given.delta**3 + intensity**2) + np.sqrt(given.delta**2 + frozen) - given.delta
+        )
+        noisy = steady_state(self._drive(rates), width).real / (np.pi * given.tau) - rates
+        stepped = rates * rates * circuit.dt / 2
+        return np.vstack([self._shifts(rates).T, noisy, stepped])
+
+    def _shifts(self, rates: Floats) -> Floats:
+        """Return [population, cause]: `_rate_shifts`."""
+        each = zip(self.circuit.neurons, self.circuit.size, self._drive(rates), rates, strict=True)
+        return np.array([_rate_shifts(n, int(size), x, rate) for n, size, x, rate in each])
 
     @cached_property
     def _model(self) -> RateModel:

@@ -36,13 +36,14 @@ class Player(BrianObject):
                 self.origins[member.where] = self.width + rig.origins[k]
                 self.columns[k] = slice(self.width, self.width + len(rig.chosen[k]))
                 self.width += len(rig.chosen[k])
-        self._blocks, self._clock = -(-self.width // BLOCK), np.array([0, self.stride])
+        self._blocks, self._counter = -(-self.width // BLOCK), np.array([0, self.stride])
         self._flat = np.zeros(self._blocks * BLOCK * (steps // self.stride), np.float32)
         self._places, dials = np.zeros_like(self.origins), np.zeros((2, len(group)))
         self.gains, self.offsets = dials
+        self.gains[:] = 1
         self.run = partial(
             deliver,
-            self._clock,
+            self._counter,
             self._flat,
             self._places,
             dials,
@@ -55,7 +56,7 @@ class Player(BrianObject):
         """Return the table for the next steps, filled with 0."""
         rows = steps // self.stride
         table = self._flat[: self._blocks * rows * BLOCK].reshape(self._blocks, rows, BLOCK)
-        table[:], self._clock[0] = 0, 0
+        table[:], self._counter[0] = 0, 0
         self._places[:] = self.origins // BLOCK * (rows * BLOCK) + self.origins % BLOCK
         return table
 

@@ -1,0 +1,133 @@
+"""Climb from the quickest theory to the one that meets a tolerance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from brian2 import Hz
+
+from bridge.lowering import lower
+from bridge.network import states
+from bridge.network.choice import THEORIES, TheoryChoice, applicable, approximations
+from bridge.network.trust import Verdict
+from bridge.network.uncertainty import INTERVAL, SLOW, relative
+from bridge.theories.contract import Theory
+from bridge.theories.doubts import is_active
+from bridge.theories.records import SteadyState
+from bridge.theories.sampled import Sampled
+from ratenet import checks
+from ratenet.checks import Floats
+from spiking.circuits.circuit import Circuit
+
+TOLERANCE = 0.05
+# Sampling aims at a standard error of this share of the tolerance, or of `_LOOSE` without one.
+_SAMPLING_SHARE, _LOOSE = 1 / 7, 0.1
+# A shift by shared fluctuations below this share of a rate does not change the theory's name.
+_NEGLIGIBLE = 0.005
+
+
+@dataclass(frozen=True)
+class Request:
+    """A choice of theory, and the share of each rate that its uncertainty may reach."""
+
+    theory: TheoryChoice
+    tolerance: float | None = None
+
+    def verdict(
+        self, circuit: Circuit, start: Floats | None, listed: Callable[[], Circuit | None] | None
+    ) -> Verdict:
+        """Return the verdict on the state that `start` leads to.
+
+        If the circuit was read from a network, `listed` returns it with its actual wiring.
+        """
+        kind = applicable(self.theory, circuit)
+        climbs = self.theory == "auto" and self.tolerance is not None
+        climbs = climbs and not Sampled.objections(circuit)
+        first, quick = self._made(THEORIES[kind.averages] if kind.averages else kind, circuit), None
+        if kind is not Sampled and not (climbs and (first.is_rough or approximations(first))):
+            quick = self.judged(first, states.reach(first, start), listed is not None)
+            if not (climbs and self._falls_short(quick)):
+                return quick
+        sampled = self._made(Sampled, (listed and listed()) or circuit)
+        found = self.judged(sampled, states.reach(sampled, start), listed is not None)
+        return found if found.state.found or quick is None else quick
+
+    def judged(self, theory: Theory, state: SteadyState, one_wiring: bool) -> Verdict:
+        """Return the verdict on a state, with shared fluctuations where the request allows it."""
+        verdict = Verdict(theory, state, one_wiring=one_wiring)
+        averaging = next((own for own in THEORIES.values() if own.averages == theory.name), None)
+        if isinstance(theory, Sampled):
+            volley = THEORIES["volley"](theory.circuit, theory.solve) if theory.guide else None
+            return _with_shared_fluctuations(verdict, theory, volley)
+        if averaging is None or self.theory not in ("auto", averaging, averaging.name):
+            return verdict
+        if averaging.objections(theory.circuit.circuit):
+            return verdict
+        better = averaging(theory.circuit, theory.solve)
+        shifted = _with_shared_fluctuations(verdict, better, better)
+        return shifted if self.theory != "auto" or _is_better(shifted, verdict) else verdict
+
+    def _made(self, kind: type[Theory], circuit: Circuit) -> Theory:
+        precision = _SAMPLING_SHARE * (self.tolerance or _LOOSE)
+        return kind(lower(circuit), partial(states.solve, precision=precision))
+
+    def _falls_short(self, verdict: Verdict) -> bool:
+        """Return whether sampling would remove a doubt, or much of an uncertainty that is too large."""
+        assert self.tolerance is not None
+        state, errors = verdict.state, verdict.errors
+        if not state.found:
+            return state.outcome == "unconverged"
+        removable = INTERVAL * np.hypot(errors.theory, errors.wiring)
+        wide = ~(relative(errors.half_width, state.rates) <= self.tolerance)
+        remaining = relative(INTERVAL * errors.synchrony, state.rates)
+        helps = ~(removable < errors.half_width * 0.7) | (remaining < 0.9 * self.tolerance)
+        doubts = (verdict.origin or verdict).theory_doubts
+        return bool((wide & helps).any() or (doubts and verdict.outcome == "stable"))
+
+
+def _with_shared_fluctuations(verdict: Verdict, theory: Theory, volley: Theory | None) -> Verdict:
+    """Return the verdict of `theory` on the mean rates, given one on independent neurons."""
+    state = verdict.state
+    if not state.found:
+        return replace(verdict, theory=theory)
+    if volley is not None and verdict.may_fire_together:
+        return replace(verdict, theory=theory, state=volley.completed(state), origin=verdict)
+    rates, error = state.rates, verdict.errors.synchrony
+    if verdict.sharing is not None and not verdict.together:
+        shift, error = verdict.sharing
+        # A rate on the tail of its input falls exponentially, and never below 0.
+        rates = np.where(
+            shift < 0, rates * np.exp(np.minimum(shift, 0) / np.maximum(rates, 1e-9)), rates + shift
+        )
+    sampling = np.zeros(len(rates)) if state.error is None else state.error
+    extras = {"independent_rate": state.rates, "sampling_error": sampling, "shift_error": error}
+    shifted = replace(
+        state,
+        rates=rates,
+        extras={name: checks.with_unit(values, Hz) for name, values in extras.items()},
+        origin=state.rates,
+        uncertainty=_NEGLIGIBLE * np.maximum(rates, SLOW),
+    )
+    return replace(verdict, theory=theory, state=shifted, origin=verdict)
+
+
+def _is_better(shifted: Verdict, verdict: Verdict) -> bool:
+    """Return whether shared fluctuations change a rate measurably, or their theory settles a doubt."""
+    before, after = verdict.state.rates, shifted.state.rates
+    if not verdict.state.found:
+        return False
+    matters = is_active(np.maximum(before, after)) | (after >= SLOW)
+    if ((np.abs(after - before) > shifted.state.uncertainty) & matters).any():
+        return True
+    if not shifted.is_average:
+        return False
+    widest = [relative(own.errors.half_width, own.state.rates).max() for own in (shifted, verdict)]
+    return shifted.together != verdict.together or widest[1] > max(widest[0], TOLERANCE)
+
+
+def checked_tolerance(tolerance: float | None) -> float | None:
+    """Check the share of a rate that its uncertainty may reach."""
+    if tolerance is None:
+        return None
+    return checks.scalar("tolerance", tolerance, above=0, maximum=1)

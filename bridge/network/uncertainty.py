@@ -1,0 +1,85 @@
+"""The parts of a prediction's error. Each is one standard deviation in hertz, by population."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.network.choice import THEORIES
+from bridge.network.working_point import WorkingPoint
+from bridge.theories.contract import Theory
+from bridge.theories.records import SteadyState
+from ratenet.checks import Floats
+
+#: Nine in ten normal errors lie within so many standard deviations.
+INTERVAL = 1.645
+#: Populations below this many hertz are judged as if they had this rate.
+SLOW = 1.0
+# The curvature of a rate in its input, as a share of an exponential's, where noise drives it.
+_CURVATURE, _WIDEST_SPREAD = 0.6, 1.5
+
+
+class Errors(NamedTuple):
+    """What a theory gets wrong under independent input, on one wiring, and through synchrony."""
+
+    theory: Floats
+    wiring: Floats
+    synchrony: Floats
+
+    @property
+    def half_width(self) -> Floats:
+        """Half the width of a 90% interval."""
+        return INTERVAL * np.linalg.norm(self, axis=0)
+
+
+def relative(half_width: Floats, rates: Floats) -> Floats:
+    """Return the half-widths as shares of the rates; 0 where a rate is surely below `SLOW`."""
+    return np.where(rates + half_width < SLOW, 0.0, half_width / np.maximum(rates, SLOW))
+
+
+def amplified(changes: Floats, gain: Floats | None) -> Floats:
+    """Return what the loop makes of changes [cause, population] in the output."""
+    if gain is None or not np.isfinite(gain).all() or not np.isfinite(changes).all():
+        return changes
+    return np.linalg.lstsq(np.eye(len(gain)) - gain, changes.T)[0].T
+
+
+def theory_error(theory: Theory, state: SteadyState) -> Floats:
+    """Return the theory's own error. One that does not state it is measured against the best."""
+    rates, causes = state.mean_field, theory.errors(state)
+    if causes is None:
+        best = next(iter(THEORIES.values()))
+        if best.objections(theory.circuit.circuit) or isinstance(theory, best):
+            return np.full(len(rates), np.nan)
+        better = best(theory.circuit, theory.solve)
+        other = better.solve(better.transfer).reach(rates)
+        if not other.found:
+            return other.rates
+        # A known bias needs no room beyond itself.
+        return np.abs(other.rates - rates) / INTERVAL + theory_error(better, other)
+    sampling = 0.0 if state.error is None else state.error
+    return np.hypot(np.linalg.norm(amplified(causes, state.gain), axis=0), sampling)
+
+
+def wiring_error(point: WorkingPoint, gain: Floats | None) -> Floats:
+    """Return how far one wiring lies from all those with the same mean in-degrees.
+
+    Its neurons may happen to hear the faster sources, and their inputs may spread more or less.
+    """
+    circuit, rates, links = point.circuit, point.rates, slice(len(point.circuit.projections))
+    source = circuit.source[links]
+    indegree = np.maximum(circuit.indegree[links], 1e-9)
+    pull = point.projection_gains(np.zeros(1))[0].real * rates[source]
+    by_sources = np.maximum(1 - indegree / circuit.candidates[links], 0) / indegree
+    weight = np.where(circuit.weight[links], circuit.weight[links], np.inf)
+    by_synapses = (circuit.indegree_sd[links] / indegree) ** 2
+    by_synapses += (circuit.weight_sd[links] / weight) ** 2 / indegree
+    # The squared spread of each population's rates, relative to their mean, feeds that of others.
+    spread, onto = np.zeros(len(rates)), circuit.scatter[:, links]
+    for _ in range(4):
+        variance = onto @ (pull**2 * (by_synapses + by_sources * spread[source]))
+        spread = np.minimum(variance / np.maximum(rates, 1e-6) ** 2, _WIDEST_SPREAD)
+    chosen = onto @ (pull**2 * by_sources * spread[source])
+    curved = (_CURVATURE * spread * rates) ** 2 / 2
+    return np.linalg.norm(
+        amplified(np.diag(np.sqrt((chosen + curved) / circuit.size)), gain), axis=0
+    )
