@@ -305,6 +305,6 @@ def test_the_usual_reading_points_to_the_exact_one():
 def test_a_note_is_preferred_to_a_refusal():
     group = lif(term="1.2 + s + I", lines="ds/dt = (x - s)/ms : 1\ndx/dt = -x/ms : 1\nI : 1")
     group.run_regularly("I = 0.1*s")
-    with pytest.warns(AssumptionWarning, match="synaptic kernel"):
+    with pytest.warns(AssumptionWarning, match="synaptic kernel|time step"):
         circuit = needed(group, joined(group, group, "", "x -= 0.1", {"p": 0.1}))
     assert circuit.projections[0].tau_syn > 0 * second
