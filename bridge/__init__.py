@@ -13,6 +13,7 @@ from bridge.memory import (
     memory_parameters,
     memory_trial,
 )
+from bridge.network.effective import effective_parameters
 from bridge.network.master_equation import MasterEquation, master_equation
 from bridge.network.nyquist import Stability
 from bridge.network.prediction import Prediction, predict, rate_model
@@ -56,7 +57,6 @@ from bridge.theories.diffusion.siegert.functions import (
 from bridge.theories.jump.neuron import jump_rate
 from bridge.theories.linear.effective import (
     EffectiveParameters,
-    effective_parameters,
     synaptic_weights,
     with_effective_matrix,
 )

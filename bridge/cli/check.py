@@ -2,7 +2,7 @@
 
 This executes the script with your permissions, as `python SCRIPT` would: check only scripts that
 you trust. It then prints the populations that it found, their effective parameters, the predicted
-rates and their reliability. Words after `--` are passed on to the script.
+rates, their uncertainty and their reliability. Words after `--` are passed on to the script.
 
 Exit status: 0 if there is a prediction; 1 if the network cannot be reduced, or no theory applies
 or converges; 2 for a wrong argument or a script that fails.
@@ -21,8 +21,10 @@ from brian2 import BrianObjectException, DimensionMismatchError, second
 
 from bridge.cli.script import FirstRun, ScriptError, first_run
 from bridge.cli.summary import Summary
-from bridge.comparison.compare import compare
+from bridge.comparison.compare import comparison_of
+from bridge.comparison.own_network import run_own_network
 from bridge.network.choice import THEORIES
+from bridge.network.ladder import TOLERANCE
 from bridge.network.prediction import predict
 from bridge.network.stimuli import varies
 from bridge.reading.reader import read_network
@@ -39,6 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("script", type=_script, metavar="SCRIPT", help="the Brian2 script to execute")
     add("--simulate", type=_duration, metavar="TIME", help="also run it for 2s, 500ms, ...")
     add("--theory", default="auto", choices=["auto", *THEORIES], help="default: auto")
+    add(
+        "--tolerance",
+        type=_tolerance,
+        default=TOLERANCE,
+        metavar="SHARE",
+        help='uncertainty to work towards, as 0.02 or 2%%; "none" for speed (default: 5%%)',
+    )
     add(
         "--at",
         type=_time,
@@ -104,11 +113,11 @@ def _analyse(summary: Summary, script: FirstRun, options: argparse.Namespace) ->
     circuit = summary.reading.circuit
     if varies(circuit):
         summary.at = script.duration / 2 if options.at is None else options.at
-    summary.prediction = predict(circuit, theory=options.theory, at=summary.at)
+    choice = {"theory": options.theory, "tolerance": options.tolerance}
+    summary.prediction = predict(summary.reading, at=summary.at, **choice)
     if options.simulate is not None:
-        summary.comparison = compare(
-            summary.reading, options.simulate, theory=options.theory, seed=options.seed
-        )
+        recordings = run_own_network(summary.reading, options.simulate, None, options.seed)
+        summary.comparison = comparison_of(circuit, recordings, [summary.prediction])
 
 
 def _fail(message: str, status: int) -> int:
@@ -127,6 +136,16 @@ def _duration(text: str) -> Any:
     if not 0 < float(time := _time(text)) < np.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is no duration. Write it as 2s or 500ms.")
     return time
+
+
+def _tolerance(text: str) -> float | None:
+    if text.lower() == "none":
+        return None
+    found = re.fullmatch(r"(\d*\.?\d+)(%?)", text.strip())
+    share = float(found[1]) / (100 if found[2] else 1) if found else 0.0
+    if not 0 < share <= 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is no share. Write it as 0.02, 2% or none.")
+    return share
 
 
 def _whole(minimum: int) -> Any:

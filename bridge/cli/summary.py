@@ -12,6 +12,7 @@ import pandas as pd
 
 from bridge.comparison.compare import Comparison
 from bridge.lowering import lower
+from bridge.network.effective import effective_parameters
 from bridge.network.prediction import Prediction
 from bridge.plotting.comparison import plot_comparison
 from bridge.plotting.prediction import plot_prediction
@@ -40,25 +41,20 @@ class Summary:
         self.warnings += [text for text in distinct if text not in self.reading.circuit.notes]
 
     def circuit_text(self) -> str:
-        """Return the populations, the links and the effective parameters."""
+        """Return the populations and the links."""
         circuit = self.reading.circuit
         lines = [f"Populations in {self.script}"]
         for population in circuit.populations:
             name, neuron = population.name, population.neuron
             lines.append(f"  {name}: {population.size} neurons, {self._origin(name)}")
             lines.append(f"    {type(neuron).__name__}: {_neuron_text(neuron)}")
-        effective = self._effective()
-        parts = [
-            "\n".join(lines),
-            circuit,
-            effective or "Effective parameters: only for LIF neurons",
-        ]
-        return "\n\n".join(map(str, parts))
+        return "\n".join([*lines, "", str(circuit)])
 
     def result_text(self) -> str:
-        """Return the prediction, the comparison and the warnings."""
+        """Return the effective parameters, the prediction, the comparison and the warnings."""
         held = "" if self.at is None else f"Input varies in time, and is held at t = {self.at}.\n"
-        parts = [f"{held}{self.prediction}"] if self.prediction else []
+        parts = [str(effective)] if (effective := self._effective()) else []
+        parts += [f"{held}{self.prediction}"] if self.prediction else []
         parts += [str(self.comparison)] if self.comparison else []
         parts += [f"Warning: {text}" for text in self.warnings]
         return "".join(f"\n{part}\n" for part in parts).rstrip()
@@ -94,6 +90,7 @@ class Summary:
                 "theory": prediction.theory,
                 "at_s": self.at,
                 "rates_hz": prediction.rates,
+                "uncertainty_hz": prediction.uncertainty,
                 "regime": prediction.regime,
                 "reliable": prediction.reliable,
                 "reasons": prediction.reasons,
@@ -111,7 +108,10 @@ class Summary:
         return plot_prediction(self.prediction).figure
 
     def _effective(self) -> EffectiveParameters | None:
-        return effective_parameters_of(lower(self.reading.circuit))
+        found = effective_parameters_of(lower(self.reading.circuit))
+        if found is None and self.prediction and self.prediction._state.found:
+            return effective_parameters(self.prediction)
+        return found
 
     def _origin(self, name: str) -> str:
         group, members = self.reading.members[name]

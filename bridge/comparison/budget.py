@@ -16,11 +16,13 @@ from bridge.network.states import reach, solve
 from bridge.network.stimuli import varies
 from bridge.theories.jump.discretization import vanishing_step
 from bridge.theories.jump.theory import Jump, jump_transfer
+from bridge.theories.sampled import Sampled
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report, progress_bar
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
+from spiking.circuits.features import LIF_NEURONS
 from spiking.measures.recording import Recording
 
 if TYPE_CHECKING:
@@ -54,29 +56,33 @@ class ErrorBudget(Report):
         `finite_jumps`    on to "jump" in continuous time, with one Poisson input for all neurons
         `time_step`       on to the circuit's dt
         `wiring_spread`   on to the spread of in-degrees and weights
-        `regular_trains`  on to "jump" itself, where spike trains are more regular than Poisson
-        `correlation`     the remainder, with its standard error `sem`
+        `regular_trains`  on to "sampled", where spike trains have their own statistics
+        `correlation`     the remainder, which is synchrony, with its standard error `sem`
         ================  =====================================================================
 
-        `psi`, `psi_floor` and `chi` are as in a `Comparison`. Terms next to a theory that has no
-        steady state are NaN.
+        `psi`, `psi_floor` and `chi` are as in a `Comparison`. `sampled_hz` is the last theory's
+        rate, before any effect of shared fluctuations. Terms next to a theory that does not apply,
+        or has no steady state, are NaN.
     surrogate : DataFrame
-        A check of the remainder, simulated on first use. Each wiring runs again with its recorded
-        spike trains as input, each shifted in time at random. `surrogate_hz` is the rate under
-        that independent input, and `jump_hz` the theory's for input at the simulated rates.
+        A check of the remainder for LIF circuits, simulated on first use. Each wiring runs again
+        with its recorded spike trains as input, each shifted in time at random. `surrogate_hz` is
+        the rate under that independent input, and `jump_hz` the theory's at the simulated rates.
         `correlation` is ``surrogate_hz - simulated_hz`` as the network's feedback would amplify
         it, over the simulated rate, with its `sem`; it should match the `remainder` of `table`.
     """
 
     circuit: Circuit
     recordings: tuple[Recording, ...]
+    _listed: Circuit | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The parts of the error, a row per population."""
         measured = pd.DataFrame([simulated_columns(self.recordings, n) for n in self.circuit.names])
         simulated = measured["simulated_hz"].to_numpy()
-        ladder = np.array([*self._ladder(np.nan_to_num(simulated)), simulated])
+        start = np.nan_to_num(simulated)
+        independent, error = self._independent(start)
+        ladder = np.array([*self._ladder(start), independent, simulated])
         scale = np.where(simulated > 0, simulated, np.nan)
         return pd.DataFrame(
             {
@@ -85,14 +91,20 @@ class ErrorBudget(Report):
                 "simulated_hz": simulated,
                 "error": (ladder[0] - simulated) / scale,
                 **dict(zip(TERMS, -np.diff(ladder, axis=0) / scale, strict=True)),
-                "sem": measured["sem_hz"] / scale,
+                "sem": np.hypot(measured["sem_hz"], error) / scale,
                 **measured[["psi", "psi_floor", "chi"]],
+                "sampled_hz": independent,
             }
         )
 
     @cached_property
     def surrogate(self) -> pd.DataFrame:
         """The rates under independent surrogate input, a row per population."""
+        if uncovered := _beyond_closed_forms(self.circuit):
+            raise UnsupportedError(
+                f"this circuit has no surrogate check: {'; '.join(uncovered)}. It needs alike LIF "
+                "neurons; the column correlation of the table holds for any."
+            )
         # The runs may be of a user's own network, so those of the circuit are made afresh.
         first = self.recordings[0]
         runs = spiking.simulate_many(
@@ -129,6 +141,8 @@ class ErrorBudget(Report):
 
     def _ladder(self, start: Floats) -> list[Floats]:
         """Return each theory's rates, in the state that it reaches from the simulated one."""
+        if _beyond_closed_forms(self.circuit):
+            return [np.full(len(start), np.nan)] * (len(TERMS) - 1)
         lif = lower(self.circuit)
         assert isinstance(lif, LoweredLIF)
         simpler = (
@@ -139,8 +153,15 @@ class ErrorBudget(Report):
         return [
             *(reach(THEORIES[name](lif, solve), start).rates for name in ("regular", "diffusion")),
             *(solve(transfer).reach(start).rates for transfer in simpler),
-            reach(Jump(lif, solve), start).rates,
         ]
+
+    def _independent(self, start: Floats) -> tuple[Floats, Floats]:
+        """Return the rates under independent input, and their standard error."""
+        if not (self.circuit.projections or _beyond_closed_forms(self.circuit)):
+            # There are no trains to sample, and "jump" has no noise.
+            return reach(Jump(lower(self.circuit), solve), start).rates, np.zeros(len(start))
+        state = reach(Sampled(lower(self._listed or self.circuit), solve), start)
+        return state.rates, state.rates if state.error is None else state.error
 
     def _headline(self) -> str:
         return 'Error of "regular" by cause, as a fraction of the simulated rate'
@@ -157,10 +178,14 @@ def error_budget(comparison: "Comparison") -> ErrorBudget:
             f"comparison must be a Comparison, got {checks.shown(comparison)}. "
             "Make one with bridge.compare(circuit, duration)."
         )
-    uncovered = [feature.text for feature in circuit.features if feature.name not in Jump.covers]
+    uncovered = [objection.text for objection in Sampled.objections(circuit)]
     if objections := uncovered or ["its input varies in time"] * varies(circuit):
         raise UnsupportedError(
             f"this circuit has no error budget: {'; '.join(objections)}. "
-            "A budget needs LIF neurons and constant input."
+            'A budget needs the theory "sampled" and constant input.'
         )
-    return ErrorBudget(circuit, tuple(comparison.recordings))
+    return ErrorBudget(circuit, tuple(comparison.recordings), comparison._listed)
+
+
+def _beyond_closed_forms(circuit: Circuit) -> list[str]:
+    return [feature.text for feature in circuit.features if feature.name != LIF_NEURONS]

@@ -1,6 +1,6 @@
 """Set the predicted rates of a circuit beside its simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,9 @@ from bridge.comparison.rows import comparison_row, simulated_columns
 from bridge.comparison.runs import simulate_wirings
 from bridge.lowering import lower
 from bridge.network.choice import TheoryChoice, applicable
+from bridge.network.ladder import TOLERANCE, checked_tolerance
 from bridge.network.prediction import Prediction, predict_quietly
+from bridge.network.rates import with_error_bars
 from bridge.network.stimuli import varies
 from bridge.network.time_course import TimeCourse, time_course
 from bridge.reading import as_circuit
@@ -26,6 +28,9 @@ from ratenet.display import Report
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 from spiking.measures.recording import Recording
+
+# The budget keeps a network's wiring up to this size. Beyond it, one wiring is much like another.
+_MOST_LISTED = 2e6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,16 +50,17 @@ class Comparison(Report):
         A row per theory and population: `predicted_hz`; `simulated_hz` with its standard error
         `sem_hz` over wirings (over blocks of time if there is one run); `error`, which is
         (predicted - simulated) / simulated; `psi` with its chance level `psi_floor`; `chi`; and
-        the predicted `regime` and `reliable`. QIF circuits also have the size of their order
-        parameter as `kuramoto_predicted` and `kuramoto_simulated`.
+        the predicted `regime`, `reliable` and `uncertainty_hz`. QIF circuits also have the size
+        of their order parameter as `kuramoto_predicted` and `kuramoto_simulated`.
     budget : ErrorBudget
-        For LIF circuits with constant input; see `error_budget`.
+        For constant input; see `error_budget`.
     """
 
     circuit: Circuit
     recordings: tuple[Recording, ...]
     predictions: dict[str, Prediction]
     courses: dict[str, TimeCourse]
+    _listed: Circuit | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -64,6 +70,7 @@ class Comparison(Report):
         rows = [
             comparison_row(name, theory, float(prediction.rates[name]), columns)
             | {"regime": prediction.regime, "reliable": prediction.reliable}
+            | {"uncertainty_hz": float(prediction.uncertainty[name])}
             | self._kuramoto(name, prediction)
             for theory, prediction in self.predictions.items()
             for name, columns in simulated.items()
@@ -103,7 +110,7 @@ class Comparison(Report):
         return f"Theory against {runs} of {self.recordings[0].duration}"
 
     def _table(self) -> pd.DataFrame:
-        return self.table
+        return with_error_bars(self.table) if self.predictions else self.table
 
     def _notes(self) -> list[str]:
         notes = [f"{p.theory}: {reason}" for p in self.predictions.values() for reason in p.reasons]
@@ -139,6 +146,7 @@ def compare(
     spikes: Any = None,
     seed: int | None = None,
     theory: TheoryChoice | Sequence[TheoryChoice] = "auto",
+    tolerance: float | None = TOLERANCE,
     repeats: int | None = None,
     transient: Any = None,
     progress: bool | None = None,
@@ -160,6 +168,8 @@ def compare(
     seed : int, optional
     theory : str or sequence of str
         One or more of the theories of `predict`.
+    tolerance : float or None
+        As for `predict`.
     repeats : int, optional
         Number of wirings: by default 8, or fewer for circuits of more than 2,500 neurons. A
         network keeps its wiring, so its repeats differ only in their noise; the default is 1.
@@ -183,7 +193,7 @@ def compare(
             f"read_options is {read_options}, but circuit is no network. Leave it out."
         )
     circuit = reading.circuit if reading else as_circuit(circuit)
-    theories = checked_theories(theory, circuit)
+    theories, tolerance = checked_theories(theory, circuit), checked_tolerance(tolerance)
     options = {"transient": transient, "progress": progress, **limits}
     if spikes is not None:
         if repeats is not None or limits:
@@ -194,7 +204,7 @@ def compare(
         recordings = run_own_network(reading, duration, repeats, seed, **options)
     else:
         recordings = simulate_wirings(circuit, duration, repeats, seed, **options)
-    return comparison_of(circuit, recordings, theories)
+    return comparison_of(circuit, recordings, theories, tolerance, reading and reading.listed)
 
 
 def checked_theories(
@@ -210,11 +220,20 @@ def checked_theories(
 
 
 def comparison_of(
-    circuit: Circuit, recordings: Sequence[Recording], theories: Sequence[TheoryChoice]
+    circuit: Circuit,
+    recordings: Sequence[Recording],
+    theories: Sequence[TheoryChoice | Prediction],
+    tolerance: float | None = None,
+    listed: Callable[[], Circuit | None] | None = None,
 ) -> Comparison:
-    """Return the comparison of finished runs with checked theories."""
+    """Return the comparison of finished runs with checked theories, or with their predictions."""
     if varies(circuit):
-        courses = (time_course(circuit, recordings[0].duration, theory=t) for t in theories)
+        choices = (t._request.theory if isinstance(t, Prediction) else t for t in theories)
+        courses = (time_course(circuit, recordings[0].duration, theory=t) for t in choices)
         return Comparison(circuit, tuple(recordings), {}, {c.theory: c for c in courses})
-    predictions = (predict_quietly(circuit, theory) for theory in theories)
-    return Comparison(circuit, tuple(recordings), {p.theory: p for p in predictions}, {})
+    predictions = [
+        t if isinstance(t, Prediction) else predict_quietly(circuit, t, None, tolerance, listed)
+        for t in theories
+    ]
+    wiring = listed() if listed and circuit.synapse_count <= _MOST_LISTED else None
+    return Comparison(circuit, tuple(recordings), {p.theory: p for p in predictions}, {}, wiring)

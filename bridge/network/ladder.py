@@ -73,7 +73,7 @@ class Request:
         return kind(lower(circuit), partial(states.solve, precision=precision))
 
     def _falls_short(self, verdict: Verdict) -> bool:
-        """Return whether sampling would remove a doubt, or much of an uncertainty that is too large."""
+        """Return whether sampling would remove a doubt, or much of too large an uncertainty."""
         assert self.tolerance is not None
         state, errors = verdict.state, verdict.errors
         if not state.found:
@@ -113,7 +113,7 @@ def _with_shared_fluctuations(verdict: Verdict, theory: Theory, volley: Theory |
 
 
 def _is_better(shifted: Verdict, verdict: Verdict) -> bool:
-    """Return whether shared fluctuations change a rate measurably, or their theory settles a doubt."""
+    """Return whether shared fluctuations change a rate measurably, or settle a doubt."""
     before, after = verdict.state.rates, shifted.state.rates
     if not verdict.state.found:
         return False

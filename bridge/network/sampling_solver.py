@@ -256,9 +256,7 @@ class _Search:
         assert gain is not None
         doubts = []
         if _SETTLING * self.sample.slowest > _LONGEST_SETTLING:
-            text = (
-                f"a variable takes {self.sample.slowest:.2g} s to relax, and may not have settled"
-            )
+            text = f"a variable takes {self.sample.slowest:.2g} s to relax, and may still drift"
             doubts.append(Reason("slow variable", text))
         return SteadyState(
             rates,

@@ -73,7 +73,7 @@ class Verdict:
 
     @cached_property
     def sharing(self) -> Sharing | None:
-        """What shared fluctuations do to the rates, if they are small enough for linear response."""
+        """What shared fluctuations do to the rates, if linear response can tell."""
         feedback, theory = self.feedback, self.theory
         if feedback is None or not feedback.stability.stable or not theory.circuit.projections:
             return None
@@ -140,10 +140,10 @@ class Verdict:
         )
 
     def _uncertain(self) -> list[Reason]:
-        errors, rates = self.errors, self.state.rates
+        errors, rates, names = self.errors, self.state.rates, self.theory.circuit.names
         shares, causes = relative(errors.half_width, rates), np.argmax(errors, axis=0)
         found = [
-            f"{self.theory.circuit.names[k]} by {shares[k]:.0%}, mostly through {_CAUSES[causes[k]]}"
+            f"{names[k]} by {shares[k]:.0%}, mostly through {_CAUSES[causes[k]]}"
             for k in np.flatnonzero(shares > _TOLERATED_CHANGE)
         ]
         return [Reason("uncertain", "; ".join(found))] if found else []

@@ -69,7 +69,8 @@ def plot_remainder(
     table, ax = pd.DataFrame(rows), axes_or_new(ax)
     x = table[against]
     ax.axhline(0, color="black", linewidth=0.8)
-    ax.plot(x, 100 * table["error"], "o", color="0.7", label='whole error of "regular"')
+    if table["error"].notna().any():
+        ax.plot(x, 100 * table["error"], "o", color="0.7", label='whole error of "regular"')
     ax.errorbar(x, 100 * table["correlation"], 100 * table["sem"], fmt="o", label="remainder")
     if table["surrogate"].notna().any():
         ax.plot(x, 100 * table["surrogate"], "x", color="C3", zorder=3, label="from surrogates")

@@ -61,6 +61,7 @@ class Job:
     max_rate: float | None
     max_neurons: float
     max_synapses: float
+    tolerance: float | None = None
 
     def circuit(self, number: int, arguments: Mapping[str, Any]) -> Circuit:
         """Return the checked circuit of a point."""
@@ -115,10 +116,12 @@ class Job:
         seen = set()
         for asked in self.theories or ("none",):
             theory, rates, verdict = self._predict(circuit, asked)
+            widths = verdict.pop("uncertainty_hz", {})
             if theory not in seen:
                 seen.add(theory)
                 for name, rate, measures in zip(circuit.names, rates, pooled, strict=True):
-                    yield comparison_row(name, theory, rate, measures) | verdict | shared
+                    width = {"uncertainty_hz": float(widths.get(name, np.nan))}
+                    yield comparison_row(name, theory, rate, measures) | verdict | width | shared
 
     def _predict(
         self, circuit: Circuit, theory: TheoryChoice
@@ -130,12 +133,13 @@ class Job:
         try:
             if varies(circuit):
                 return self._predict_driven(circuit, theory)
-            found = predict_quietly(circuit, theory)
+            found = predict_quietly(circuit, theory, None, self.tolerance)
             reasons = dict.fromkeys(reason.name for reason in found.reasons)
         except (UnsupportedError, ConvergenceError) as error:
             failure = "unsupported" if isinstance(error, UnsupportedError) else "unconverged"
             return name_of(theory), unknown, _verdict(failure, [failure])
-        return found.theory, list(map(float, found.rates.values())), _verdict(found.regime, reasons)
+        verdict = _verdict(found.regime, reasons) | {"uncertainty_hz": found.uncertainty}
+        return found.theory, list(map(float, found.rates.values())), verdict
 
     def _predict_driven(
         self, circuit: Circuit, theory: TheoryChoice

@@ -33,6 +33,7 @@ def new_manifest(
         "max_rate_hz": describe(job.max_rate),
         "repeats": job.repeats,
         "theories": list(map(name_of, job.theories)),
+        **({} if job.tolerance is None else {"tolerance": job.tolerance}),
         "seed": seed,
         "circuits": circuits,
         "point_count": points.count,
@@ -72,6 +73,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
     parameters = manifest["parameters"]
     return {
         **{key: manifest[key] for key in _SETTINGS},
+        "tolerance": manifest.get("tolerance"),
         "the order of the parameters": [entry["name"] for entry in parameters],
         **{f"column {entry['column']!r}": entry["values"] for entry in parameters},
         **{f"fixed[{name!r}]": value for name, value in manifest["fixed"].items()},

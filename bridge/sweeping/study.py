@@ -13,6 +13,7 @@ from brian2 import second
 
 from bridge.comparison.runs import checked_repeats
 from bridge.network.choice import TheoryChoice, checked_theory
+from bridge.network.ladder import checked_tolerance
 from bridge.sweeping.folder import Folder
 from bridge.sweeping.job import Job, Point
 from bridge.sweeping.manifest import chunk_points, differences
@@ -38,6 +39,7 @@ def sweep(
     fixed: Mapping[str, Any] | None = None,
     duration: Any,
     theories: str | Sequence[str] = "auto",
+    tolerance: float | None = None,
     repeats: int = 1,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -66,6 +68,8 @@ def sweep(
         Length of each run. With None, rates are only predicted.
     theories : str or sequence of str
         Theories of `predict`. With ``[]``, rates are only simulated.
+    tolerance : float, optional
+        As for `predict`. By default "auto" is the quickest theory that applies.
     repeats : int
         Number of wirings at each point.
     seed : int, optional
@@ -122,6 +126,7 @@ def sweep(
         checked_max_rate(max_rate),
         max_neurons,
         max_synapses,
+        checked_tolerance(tolerance),
     )
     layout = checked_points(grid, points, job.fixed)
     run = checked_runner(workers, executor)

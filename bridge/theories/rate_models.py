@@ -18,12 +18,13 @@ Output = Callable[[Floats, Floats], Floats]
 
 
 def numerical_rate_model(
-    circuit: LoweredCircuit, output: Output, tau: Floats, name: str
+    circuit: LoweredCircuit, output: Output, tau: Floats, name: str, top: float = 2000.0
 ) -> RateModel:
     """Return ``tau dr/dt = -r + transfer(i, every rate, every input)``.
 
     No few sums need describe the input, and the spread of one population's rates may depend on all
-    others. So each unit is handed all rates, through one coupling for each.
+    others. So each unit is handed all rates, through one coupling for each. Analyses search up to
+    `top` hertz.
     """
     size, terms = len(circuit.size), list(circuit.input_terms())
     checks.size(size**3, f"a rate model of {size} populations", 'Use theory="diffusion".')
@@ -43,7 +44,7 @@ def numerical_rate_model(
         couplings=couplings,
         functions={"transfer": _function(circuit, output, np.array(links, dtype=np.int64))},
         labels=circuit.names,
-        bounds=RATE_BOUNDS,
+        bounds={"r": (0 * Hz, top * Hz)},
         name=name,
     )
 

@@ -33,7 +33,7 @@ class WTALayout(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class EffectiveParameters(Report):
-    """The model ``tau dr/dt = -r + max(0, matrix @ r + input - threshold)`` of a LIF circuit.
+    """The model ``tau dr/dt = -r + max(0, matrix @ r + input - threshold)`` of a circuit.
 
     Attributes
     ----------
@@ -47,6 +47,9 @@ class EffectiveParameters(Report):
     alpha1, alpha2, beta1, beta2 : float
         The starred parameters of a winner-take-all circuit, all positive. Where the excitatory
         groups differ, an array with one value per group (for `alpha2`, [post, pre]).
+    at : dict of Quantity (hertz), optional
+        For other neurons and synapses the model is the tangent to the transfer function at these
+        rates. `matrix` then holds the local gains, and `input` or `threshold` the offset.
     """
 
     populations: tuple[str, ...]
@@ -54,6 +57,7 @@ class EffectiveParameters(Report):
     input: dict[str, Any]
     threshold: dict[str, Any]
     _layout: WTALayout | None
+    at: dict[str, Any] | None = None
 
     @property
     def alpha1(self) -> Any:
@@ -92,7 +96,7 @@ class EffectiveParameters(Report):
 
     def _headline(self) -> str:
         if self._layout is None:
-            return "Effective parameters"
+            return "Effective parameters" + ": local gains in the predicted state" * bool(self.at)
         values = (f"{role}* = {np.round(getattr(self, role), 4).tolist()}" for role in _ROLES)
         return f"Effective parameters: {', '.join(values)}"
 
@@ -108,24 +112,18 @@ class EffectiveParameters(Report):
         )
 
 
-def effective_parameters(circuit: Any) -> EffectiveParameters:
-    """Return the effective weights, inputs and thresholds of a LIF circuit (Ozaki 2019, 3.3.1.1).
-
-    Parameters
-    ----------
-    circuit : Circuit or brian2.Network
-    """
+def _lif_parameters(circuit: Any) -> EffectiveParameters:
     circuit = as_circuit(circuit)
     if (found := effective_parameters_of(lower(circuit))) is None:
         raise UnsupportedError(
-            f"circuit has no effective parameters: {LIFTheory.objection_text(circuit)}. "
-            "Use bridge.rate_model."
+            f"circuit has no effective weights to scale: {LIFTheory.objection_text(circuit)}. "
+            "bridge.effective_parameters gives its local gains."
         )
     return found
 
 
 def effective_parameters_of(lif: LoweredCircuit) -> EffectiveParameters | None:
-    """Return the effective parameters of a circuit, if it has any."""
+    """Return the effective parameters of a LIF circuit (Ozaki 2019, 3.3.1.1), or else None."""
     if not isinstance(lif, LoweredLIF) or LIFTheory.objections(lif.circuit):
         return None
     matrix, drive, threshold = linearization(lif)
@@ -159,7 +157,7 @@ def synaptic_weights(
     size = options.get("size", 0)
     groups = len(size) - 1 if np.ndim(size) else 2
     inputs = {"input_rate": 0 * Hz, "input_weight": [one] * groups}
-    per_weight = effective_parameters(wta(**dict.fromkeys(_ROLES, one), **(inputs | options)))
+    per_weight = _lif_parameters(wta(**dict.fromkeys(_ROLES, one), **(inputs | options)))
     weights = {}
     for role, value in wanted.items():
         value, gain = checks.scalar(role, value, minimum=0), getattr(per_weight, role)
@@ -178,7 +176,7 @@ def with_effective_matrix(circuit: Circuit, matrix: Any) -> Circuit:
 
     A nonzero entry needs a projection to carry it.
     """
-    now = effective_parameters(circuit).matrix
+    now = _lif_parameters(circuit).matrix
     wanted = checks.array("matrix", matrix)
     if wanted.shape != now.shape:
         raise ValueError(f"matrix has the shape {wanted.shape}. Give one of shape {now.shape}.")

@@ -4,19 +4,22 @@ The cross-spectrum of a neuron's spikes with its own input, over the power of th
 linear response (reverse correlation; de Boer and Kuyper 1968).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from bridge.lowering import LoweredCircuit
 from bridge.theories.records import Complexes, Response
+from bridge.theories.sampled.loop import Loop
 from bridge.theories.sampled.takes import Take
 from ratenet.checks import Floats
 
 _EDGES = np.geomspace(2.0, 700.0, 23)
-_RIDGE = 1e-3
+_RIDGE, _LAG_HZ = 1e-3, 8.0
 # A response counts for nothing unless it has about this many standard errors.
 _SIGNIFICANT = 1.5
 
@@ -46,7 +49,7 @@ class Spectra:
         )
         waves -= waves.mean(axis=2, keepdims=True)
         sums = np.zeros((len(edges) - 1, len(columns), len(columns)), complex)
-        for band, (low, high) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+        for band, (low, high) in enumerate(pairwise(edges)):
             own = waves[:, low:high].reshape(len(columns), -1).astype(complex)
             sums[band] = own @ own.conj().T * (self.width / bins)
         self.sums[population] = self.sums.get(population, 0) + sums
@@ -89,37 +92,14 @@ class Findings:
     signal_slopes: Floats
     noise_gain: Floats
 
-    @classmethod
-    def of(cls, sample: Any, slopes: Sequence[Floats], spectra: Spectra) -> Self:
-        """Return the findings of a `NeuronSample`, given the `slopes` of its twins."""
-        size, bands = len(slopes), len(_EDGES) - 1
-        passed = np.zeros((1 + bands, len(sample.heard)), complex)
-        spikes, responses = np.zeros((1 + bands, size)), []
-        for k, own in enumerate(slopes):
-            signals, sums = sample.signals_of(k), spectra.sums[k]
-            # The probes that moved the rate most tell best how the other signals go with it.
-            moved = own * np.append(sample.nudge_sizes(k), 0.0)
-            passed[0, signals] = moved @ moved[0] / max(moved[0] @ moved[0], 1e-300)
-            power = sums[:, 0, 0].real
-            passed[1:, signals] = sums[:, : len(signals), 0] / np.maximum(power, 1e-300)[:, None]
-            passed[:, k] = 1
-            spikes[1:, k] = power / np.maximum(spectra.counts[k], 1)
-            responses.append(np.vstack([own[0, :-1], spectra.response(k, len(signals))]))
-        links = np.zeros((1 + bands, len(sample.circuit.links)), complex)
-        for number, inlet, factor in sample.rig.entries:
-            route, strength = sample.routes.routes[number], sample.feeder.mixers[number].strength
-            if route.signal is not None:
-                own = responses[route.target][:, sample.rig.inlets[route.target].index(inlet)]
-                weight = strength * np.mean(factor) / sample.circuit.indegree[route.link]
-                links[:, route.link] += own * weight * passed[:, route.signal]
-        filled = np.append(True, spectra.counts[0] > 0)
-        frequencies = np.append(0.0, np.sqrt(_EDGES[1:] * _EDGES[:-1]))[filled]
-        spikes = spikes[filled]
-        spikes[0] = spikes[1]
-        sources = np.array([signal.source for signal in sample.routes.signals])
-        signal_slopes = (sources[:, None] == np.arange(size)) * passed[0, :, None].real
-        noise_gain = np.array([own[0, -1] for own in slopes])
-        return cls(frequencies, links[filled], spikes, signal_slopes, noise_gain)
+    def lags(self, circuit: LoweredCircuit) -> Floats:
+        """Return for each population the time constant that gives its links their phase lag."""
+        band = np.abs(self.frequencies - _LAG_HZ).argmin()
+        still, moving = self.links[0].real, self.links[band]
+        angle = np.clip(-np.angle(moving * np.sign(still)), 0.05, 1.4)
+        lags = np.tan(angle) / (2 * np.pi * self.frequencies[band]) + circuit.delay
+        weights = np.abs(still)[:, None] * circuit.gather
+        return (lags @ weights + 1e-12 * 0.01) / (weights.sum(axis=0) + 1e-12)
 
     @property
     def response(self) -> Response:
@@ -129,3 +109,37 @@ class Findings:
             return lambda f: np.transpose([np.interp(f, self.frequencies, c) for c in table.T])
 
         return Response(between(self.links), between(self.spikes), self.frequencies[-1], None, True)
+
+
+def findings_of(
+    loop: Loop, slopes: Sequence[Floats], nudges: Mapping[int, Floats], spectra: Spectra
+) -> Findings:
+    """Return the findings from the `slopes` and `nudges` of each population's twins."""
+    filled = np.append(True, spectra.counts[0] > 0)
+    passed = np.zeros((len(filled), len(loop.routes.signals)), complex)
+    spikes, responses = np.zeros((len(filled), len(slopes))), []
+    for k, own in enumerate(slopes):
+        signals, sums = loop.signals_of(k), spectra.sums[k]
+        # The probes that moved the rate most tell best how the other signals go with it.
+        moved, power = own * np.append(nudges.get(k, []), 0.0), sums[:, 0, 0].real
+        passed[0, signals] = moved @ moved[0] / max(moved[0] @ moved[0], 1e-300)
+        passed[1:, signals] = sums[:, : len(signals), 0] / np.maximum(power, 1e-300)[:, None]
+        passed[:, k] = 1
+        spikes[1:, k] = power / np.maximum(spectra.counts[k], 1)
+        responses.append(np.vstack([own[0, :-1], spectra.response(k, len(signals))]))
+    links = np.zeros((len(filled), len(loop.circuit.links)), complex)
+    for number, inlet, factor in loop.rig.entries:
+        if (route := loop.routes.routes[number]).signal is not None:
+            weight = loop.feeder.mixers[number].strength / loop.circuit.indegree[route.link]
+            own = responses[route.target][:, loop.rig.inlets[route.target].index(inlet)]
+            links[:, route.link] += own * weight * np.mean(factor) * passed[:, route.signal]
+    spikes = spikes[filled]
+    spikes[0] = spikes[1]
+    sources = np.array([signal.source for signal in loop.routes.signals])
+    return Findings(
+        frequencies=np.append(0.0, np.sqrt(_EDGES[1:] * _EDGES[:-1]))[filled],
+        links=links[filled],
+        spikes=spikes,
+        signal_slopes=(sources[:, None] == np.arange(len(slopes))) * passed[0, :, None].real,
+        noise_gain=np.array([own[0, -1] for own in slopes]),
+    )

@@ -17,7 +17,7 @@ from ratenet.checks import Floats
 
 @dataclass
 class Mixer:
-    """The synapses of one route onto the sampled neurons, which hear `copies` trains of a source."""
+    """The synapses of one route onto the sampled neurons. Each source has `copies` trains."""
 
     circuit: LoweredCircuit
     route: Route

@@ -14,7 +14,7 @@ from bridge.theories.sampled.drawing import Chosen
 from bridge.theories.sampled.hoisting import hoisted_update
 from bridge.theories.sampled.routes import Route, Routes, Sender
 from bridge.theories.sampled.terms import ONE
-from ratenet.checks import Ints
+from ratenet.checks import Floats, Ints
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.code import parsed, unit_text
 from spiking.circuits.frozen import is_listed, plain
@@ -49,7 +49,8 @@ class Entry(NamedTuple):
 class Rig:
     """Builds the objects. Each population has its sampled neurons, and then copies of some.
 
-    `twins` returns the originals of these, given a population and the number of its inlets.
+    `twins` returns the originals of these, given the numbers of sampled neurons and of inlets.
+    With `dials_inputs`, each neuron's `input_rates` may be changed between the rounds.
 
     Attributes
     ----------
@@ -68,8 +69,8 @@ class Rig:
 
     routes: Routes
     chosen: Sequence[Chosen]
-    twins: Callable[[int, int], Any]
-    by_sign: bool
+    twins: Callable[[int, int], Any] | None
+    dials_inputs: bool
     rng: np.random.Generator
     heard: dict[Inlet, str] = field(default_factory=dict)
     sent: dict[int, Any] = field(default_factory=dict)
@@ -89,8 +90,10 @@ class Rig:
             for k in range(len(self.chosen))
         ]
         self.origins = [
-            np.concatenate([own, self.twins(k, len(self.inlets[k]))]).astype(np.int32)
-            for k, own in enumerate(self.origins)
+            np.concatenate([own, self.twins(len(own), len(inlets)) if self.twins else []]).astype(
+                np.int32
+            )
+            for own, inlets in zip(self.origins, self.inlets, strict=True)
         ]
         circuit, plans = self._place()
         for number, member in enumerate(self.members):
@@ -113,9 +116,17 @@ class Rig:
             self._run(self.groups[name], jumps, "synapses", 2)
         self.synapses = [self._synapses(n, own) for n, own in enumerate(self.routes.senders)]
 
+    def input_rates(self, population: int) -> list[Floats]:
+        """Return the arrays in which a population's neurons keep the rate of each input."""
+        member = self.members[population]
+        plan, variables = self._plans[member.group], self.groups[member.group].variables
+        names = (f"{plan.prefix(slot)}_rate" for slot in member.inputs)
+        return [variables[name].get_value()[member.where] for name in names]
+
     def _place(self) -> tuple[Circuit, list[GroupPlan]]:
         circuit = self._circuit()
         plans = place_members([circuit], [0])
+        self._plans = {plan.name: plan for plan in plans}
         by_name = {member.population.name: member for plan in plans for member in plan.members}
         self.members = [by_name[name] for name in circuit.names]
         return circuit, plans
@@ -146,6 +157,8 @@ class Rig:
         for k, (source, values) in zip(onto, member.inputs.values(), strict=True):
             if (gains := self.chosen[number].gains.get(len(circuit.projections) + k)) is not None:
                 values["rate"] = float(source.rate) * gains
+            elif self.dials_inputs:
+                values["rate"] = np.full(len(origins), float(source.rate))
         for values in (member.values, *(values for _, values in member.inputs.values())):
             values.update({name: own[origins] for name, own in values.items() if np.ndim(own)})
 
@@ -156,7 +169,7 @@ class Rig:
             if term.variable is None:
                 landings = {**member.landings(self.routes.circuit.projections[route.link])}
             for variable, factor in landings.items():
-                sign = np.sign(np.mean(term.weight) * np.mean(factor)) if self.by_sign else 0.0
+                sign = np.sign(np.mean(term.weight) * np.mean(factor)) if self.twins else 0.0
                 inlet = Inlet(member.group, str(variable), term.summed, self._felt(route), sign)
                 yield Entry(number, inlet, factor)
 

@@ -1,25 +1,35 @@
 """The theory that covers everything, by running a sample of the circuit's own neurons."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from brian2 import Hz
 
-from bridge.lowering import LoweredCircuit
+from bridge.lowering import LoweredCircuit, lower
 from bridge.theories.contract import Theory
 from bridge.theories.jump import Jump
+from bridge.theories.rate_models import Output, numerical_rate_model
 from bridge.theories.records import Response, Sample, Solve, SteadyState, Transfer
+from bridge.theories.sampled.anchoring import anchored
 from bridge.theories.sampled.findings import Findings
-from bridge.theories.sampled.routes import Routes, is_own_feedback
+from bridge.theories.sampled.routes import is_own_feedback
 from bridge.theories.sampled.sample import NeuronSample
+from bridge.theories.sampled.survey import Survey
 from bridge.theories.sampled.terms import InseparableError, SplitSynapse
+from ratenet import RateModel
 from ratenet.checks import Floats
+from ratenet.errors import AssumptionWarning
 from spiking.circuits import features
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 
 # Neurons in the sample of a population, and bounds on those of all, and on their synapses.
 _SIZE, _FEWEST, _MOST_NEURONS, _MOST_SYNAPSES = 400, 100, 4000, 1.5e7
+# The rate model covers rates up to these, and inputs up to this multiple of their highest.
+_SURVEYED_HZ, _GUIDED_HZ, _INPUT_RANGE = 150.0, 2000.0, 2.0
+_FIRST_SECONDS = np.linspace(0, 10, 2001)
 
 
 class Sampled(Theory):
@@ -66,7 +76,60 @@ class Sampled(Theory):
         return found
 
     def output(self, rates: Floats) -> Floats:
-        raise NotImplementedError
+        """Return the guide's or a survey's rates, corrected to be exact in the sampled states."""
+        return self._output(rates, self.circuit.external)
+
+    def rate_model(self) -> RateModel:
+        """Return the rate model on `output`, within the rates that were surveyed."""
+        return numerical_rate_model(
+            self.circuit, self._output, self._held._lags, self.name, self._held._top
+        )
+
+    @cached_property
+    def _held(self) -> "Sampled":
+        """The theory of this circuit with its input held at the mean of its first seconds."""
+        if not np.isnan(self.circuit.external).any():
+            return self
+        rates = self.circuit.external_at(_FIRST_SECONDS).mean(axis=0)[
+            len(self.circuit.projections) :
+        ]
+        whole = self.circuit.circuit
+        inputs = [
+            own.replace(rate=rate * Hz) for own, rate in zip(whole.inputs, rates, strict=True)
+        ]
+        return Sampled(lower(whole.replace(inputs=inputs)), self.solve)
+
+    @cached_property
+    def _states(self) -> list[SteadyState]:
+        solver = self.solve(self.transfer)
+        first = solver.reach(self.start())
+        return [first, *solver.find_all(first.rates)] if first.found else solver.find_all()
+
+    @cached_property
+    def _top(self) -> float:
+        """The highest rate for which the transfer function is known."""
+        if self.guide:
+            return _GUIDED_HZ
+        return max([_SURVEYED_HZ, *(1.5 * state.rates.max() for state in self._states)])
+
+    @cached_property
+    def _output(self) -> Output:
+        held, rough = self._held, self._guide_output
+        if not self.guide:
+            most = _INPUT_RANGE * self.circuit.external_at(_FIRST_SECONDS).max(axis=0)
+            states = np.array([state.rates for state in held._states] or [held.start()])
+            rough = _within(most, Survey(held.circuit, states, held._top, most))
+        return anchored(rough, held._states, held.circuit.external)
+
+    def _guide_output(self, rates: Floats, external: Floats) -> Floats:
+        rates = np.minimum(rates, 1 / self.circuit.dt)
+        return Jump(self.circuit.with_links(external=external), self.solve).output(rates)
+
+    @property
+    def _lags(self) -> Floats:
+        """The time by which each population's effect on others trails its input."""
+        found = self._found_at(self._states[0].rates) if self._states else None
+        return self.transfer.tau if found is None else found.lags(self.circuit)
 
     @cached_property
     def transfer(self) -> Transfer:
@@ -105,10 +168,7 @@ class Sampled(Theory):
         def report(at: Floats, findings: Findings) -> None:
             self._findings.append((at, findings))
 
-        routes, probed = Routes(self.circuit.circuit), self.guide is None
-        sample = NeuronSample(self.circuit, routes, self._sizes(rates), probed, report)
-        sample.begin(rates)
-        return sample
+        return NeuronSample(self.circuit, self._sizes(rates), rates, None if self.guide else report)
 
     def _sizes(self, rates: Floats) -> list[int]:
         """Return the neurons to sample. Slow ones need more, if the guide says which they are."""
@@ -120,3 +180,17 @@ class Sampled(Theory):
         )
         sizes /= max(sizes.sum() / _MOST_NEURONS, synapses / _MOST_SYNAPSES, 1)
         return [max(round(size), _FEWEST) for size in sizes]
+
+
+def _within(most: Floats, output: Output) -> Output:
+    """Return `output` with a warning for external rates above those that were surveyed."""
+
+    def guarded(rates: Floats, external: Floats) -> Floats:
+        if (external > 1.01 * most + 1e-3).any():
+            text = "an input rate lies beyond those that were surveyed; build the circuit with it"
+            warnings.warn(
+                Reason("outside the measured range", text), AssumptionWarning, stacklevel=2
+            )
+        return output(rates, external)
+
+    return guarded

@@ -1,11 +1,10 @@
-"""Measure slopes on twins: copies of some neurons that get the same noise and a little more input."""
+"""Measure slopes on twins: copies of some neurons, with the same noise and a little more input."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bridge.theories.sampled.ports import Player
+from bridge.theories.sampled.loop import Loop
 from ratenet.checks import Floats, Ints
 
 # A nudge is this share of an inlet's input at first and at most, and is tuned to change the rate
@@ -21,39 +20,43 @@ def twin_origins(size: int, probes: int) -> Ints:
     return np.tile(((np.arange(count) + 0.5) * size / count).astype(np.int64), 2 * probes)
 
 
-@dataclass
-class Twins:
-    """The twins of one population, which lie at `where` in its group.
+def scale_input(loop: Loop, population: int, shifts: Floats, gains: Floats) -> None:
+    """Move the mean input of a population's twins by `shifts`, and multiply its fluctuation.
 
-    There is a probe for the mean of each of `players`, and a last one for the variance of all.
+    Both are [inlet, twin]. Call it after `Loop.load`.
+    """
+    rig, sampled = loop.rig, len(loop.chosen[population])
+    where, origins = rig.members[population].where, rig.origins[population][sampled:]
+    twins = slice(where.start + sampled, where.stop)
+    each = zip(rig.inlets[population], loop.feeder.means(population), shifts, gains, strict=True)
+    for inlet, means, shift, gain in each:
+        player, unit = loop.feeder.players[inlet], loop.feeder.per_step(inlet)
+        player.gains[twins] = gain
+        player.offsets[twins] *= gain
+        player.offsets[twins] += unit * (shift + (1 - gain) * means[origins])
+
+
+class Twins:
+    """The twins of one population: a probe for each inlet's mean, and one for the variance of all.
+
+    `steps` are the present changes of the mean input.
     """
 
-    players: list[Player]
-    origins: Ints
-    where: slice
-    nudges: Floats = field(init=False)
+    def __init__(self, loop: Loop, population: int) -> None:
+        self._loop, self._population = loop, population
+        inlets = len(loop.rig.inlets[population])
+        self.nudges, self.steps = np.full(inlets, _FIRST), np.zeros(inlets)
+        self._shape = inlets + 1, 2, -1
 
-    def __post_init__(self) -> None:
-        self.nudges = np.full(len(self.players), _FIRST)
-        self._shape = len(self.players) + 1, 2, -1
-        self.steps = np.zeros(len(self.players))
-
-    def nudge(self, means: list[Floats], sizes: list[float], units: list[float]) -> None:
-        """Change the twins' input as a change of its rate would: mean and variance alike.
-
-        By player, `means` are the sampled neurons' inputs, and `sizes` what counts as all of it.
-        `units` turn these into what a step delivers.
-        """
-        sides = np.array([[1.0], [-1.0]])
-        for k, player in enumerate(self.players):
-            own = means[k][self.origins].reshape(self._shape)
-            gains, shifts = np.ones(own.shape), np.zeros(own.shape)
-            self.steps[k] = self.nudges[k] * np.copysign(sizes[k], own.mean())
-            gains[k], shifts[k] = np.sqrt(1 + sides * self.nudges[k]), sides * self.steps[k]
-            gains[-1] = np.sqrt(1 + sides * _VARIANCE)
-            player.gains[self.where] = gains.ravel()
-            player.offsets[self.where] *= gains.ravel()
-            player.offsets[self.where] += units[k] * (shifts + (1 - gains) * own).ravel()
+    def nudge(self) -> None:
+        """Change the twins' input as a change of its rate would: mean and variance alike."""
+        loop, k, inlets = self._loop, self._population, len(self.nudges)
+        signs = np.copysign(1, np.mean(loop.feeder.means(k), axis=1))
+        self.steps = self.nudges * signs * loop.feeder.sizes(k)
+        pairs = (len(loop.rig.origins[k]) - len(loop.chosen[k])) // (2 * (inlets + 1))
+        sides = np.kron(np.eye(inlets + 1), np.repeat([1.0, -1.0], pairs))
+        variances = 1 + self.nudges[:, None] * sides[:-1] + _VARIANCE * sides[-1]
+        scale_input(loop, k, self.steps[:, None] * sides[:-1], np.sqrt(variances))
 
     def differences(self, outputs: Floats) -> Any:
         """Return [output, probe]: half of what each pair differs by, from [output, twin]."""
