@@ -7,8 +7,13 @@ that of the rate of "e1" against its mean over 32 wirings of 600 ms, without the
 prediction without a number counts as an infinite error. "floor" is what the standard error of that
 mean would leave of a perfect theory.
 
+"random" is 100 random LIF networks, and "kinds" five networks of each of ten other kinds, both in
+plain Brian2 (see drawn/). The error of a network is that of its worst population among those with
+1 Hz and a tenth of the highest rate.
+
 Nothing here feeds back into a theory. Simulated rates are kept in runs/accuracy/, so that each
-plane is simulated once. Name planes as arguments, or "all"; the default is the E-I pair.
+network is simulated once. Name planes, "random" or "kinds" as arguments, or "all"; the default is
+the E-I pair.
 """
 
 import itertools
@@ -18,6 +23,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from brian2 import Hz, ms
+from drawn import report as drawn
 
 import bridge
 import spiking
@@ -115,7 +121,13 @@ def report(plane, table):
 
 
 if __name__ == "__main__":
-    for plane in PLANES if sys.argv[1:] == ["all"] else sys.argv[1:] or ["pair"]:
-        table = errors(plane)
-        table.to_csv(f"runs/accuracy/{plane}.csv", index=False)
-        report(plane, table)
+    chosen = [*PLANES, "random", "kinds"] if sys.argv[1:] == ["all"] else sys.argv[1:] or ["pair"]
+    for name in chosen:
+        if name == "random":
+            drawn.report_random(drawn.measured(name, [name], 100, seconds=8))
+        elif name == "kinds":
+            drawn.report_kinds(drawn.measured(name, drawn.KINDS, 5, seconds=4))
+        else:
+            table = errors(name)
+            table.to_csv(f"runs/accuracy/{name}.csv", index=False)
+            report(name, table)

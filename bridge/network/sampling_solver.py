@@ -224,7 +224,7 @@ class _Search:
         return np.concatenate([np.maximum(heard[: self._size], 0), heard[self._size :]])
 
     def _counted(self) -> list[Round]:
-        """Return the close rounds that began after the trains and the slow variables had settled."""
+        """Return the close rounds that began after the trains and slow variables had settled."""
         began = np.cumsum([0, *(own.duration for own in self._close)])
         return self._close[max(_UNCOUNTED, int(np.searchsorted(began, self._settling))) :]
 
@@ -256,7 +256,7 @@ class _Search:
         assert gain is not None
         doubts = []
         if _SETTLING * self.sample.slowest > _LONGEST_SETTLING:
-            text = f"a variable takes {self.sample.slowest:.2g} s to relax, and may still drift"
+            text = f"a variable takes {self.sample.slowest:.2g} s to relax, and may drift on"
             doubts.append(Reason("slow variable", text))
         return SteadyState(
             rates,

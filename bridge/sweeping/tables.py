@@ -24,6 +24,7 @@ RESULTS = pa.schema(
         ("reasons", pa.string()),
         *((column, pa.float64()) for column in STARRED.values()),
         ("seed", pa.int64()),
+        ("uncertainty_hz", pa.float64()),
     ]
 )
 
@@ -37,7 +38,8 @@ def with_parameters(results: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Ta
 
 def data_frame(chunks: Sequence[pa.Table], manifest: Mapping[str, Any]) -> pd.DataFrame:
     """Return chunks as one table, with the settings that it needs to be read in its `attrs`."""
-    table = pa.concat_tables(chunks)
+    # Chunks of release 0.1.0 have no uncertainty.
+    table = pa.concat_tables(chunks, promote_options="default")
     unused = [column for column in STARRED.values() if table[column].null_count == len(table)]
     frame = table.drop_columns(unused).to_pandas()
     for field in table.schema:

@@ -1,0 +1,103 @@
+"""Predict drawn networks with "auto", and say how the errors and the error bars came out."""
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import brian2
+import numpy as np
+import pandas as pd
+
+import bridge
+from ratenet.display import progress_bar
+
+from .kinds import KINDS
+from .lif import lif_network
+from .truth import ASYNCHRONOUS, FOLDER, simulated
+
+#: The theories were developed on seeds below this one.
+FIRST_SEED = 1000
+MAKERS = {"random": lif_network, **KINDS}
+
+
+def rows_of(kind, seed, seconds):
+    """Return a row for each population of one network."""
+    brian2.BrianLogger.suppress_name("unused_brian_object")
+    truth, (network, _) = simulated(kind, MAKERS[kind], seed, seconds), MAKERS[kind](seed)
+    began = time.process_time()
+    found = bridge.predict(network)
+    shared = {"kind": kind, "seed": seed, "theory": found.theory, "reliable": found.reliable}
+    shared["reasons"] = ", ".join(reason.name for reason in found.reasons)
+    shared["seconds"] = time.process_time() - began
+    return [
+        shared
+        | {"population": name, **own}
+        | {"predicted": float(found.rates[name]), "uncertainty": float(found.uncertainty[name])}
+        for name, own in truth.items()
+    ]
+
+
+def measured(label, kinds, count, seconds):
+    """Return the populations with 1 Hz or more. Those with a tenth of the highest rate `count`."""
+    jobs = [(kind, FIRST_SEED + k) for kind in kinds for k in range(count)]
+    with ProcessPoolExecutor() as pool:
+        found = pool.map(partial(rows_of, seconds=seconds), *zip(*jobs, strict=True))
+        rows = [row for own in progress_bar(found, label=label, total=len(jobs)) for row in own]
+    table = pd.DataFrame(rows)
+    table.to_csv(FOLDER / f"{label}.csv", index=False)
+    return judged(table)
+
+
+def judged(table):
+    table = table[table["rate"] >= 1].copy()
+    table["counts"] = table["rate"] >= 0.1 * table.groupby(["kind", "seed"])["rate"].transform(
+        "max"
+    )
+    table["error"] = (table["predicted"] / table["rate"] - 1).abs().fillna(np.inf)
+    table["half_width"] = table["uncertainty"] / table["predicted"]
+    table["held"] = (table["predicted"] - table["rate"]).abs() <= table["uncertainty"]
+    return table
+
+
+def by_network(table):
+    """Return each network's worst population among those that count."""
+    summary = dict.fromkeys(("error", "correlation", "seconds"), "max")
+    summary |= dict.fromkeys(("theory", "reliable"), "first")
+    networks = table[table["counts"]].groupby(["kind", "seed"], sort=False).agg(summary)
+    return networks.assign(asynchronous=networks["correlation"] < ASYNCHRONOUS).reset_index()
+
+
+def report_random(table):
+    networks = by_network(table)
+    print(f"\nrandom LIF networks: {len(networks)} with a population of 1 Hz or more")
+    for name, own in (("all", networks), ("asynchronous", networks[networks["asynchronous"]])):
+        error = own["error"]
+        print(
+            f"  {name:13} {len(own):3}: median {error.median():.1%}, 90th "
+            f"{error.quantile(0.9):.1%}, worst {error.max():.1%}"
+        )
+    trusted = networks[networks["reliable"]]
+    print(f"  reliable      {len(trusted):3}: worst {trusted['error'].max():.1%}")
+    print(f"  worst of any reliable population: {table['error'][table['reliable']].max():.1%}")
+    report_intervals(table)
+    for theory, own in networks.groupby("theory"):
+        print(f"  {theory:13} {len(own):3}: median {own['seconds'].median():.1f} s")
+
+
+def report_kinds(table):
+    print("\nten kinds: asynchronous networks, their median and worst error; the others' errors")
+    for kind, own in by_network(table).groupby("kind", sort=False):
+        error, others = (own["error"][own["asynchronous"] == side] for side in (True, False))
+        print(
+            f"  {kind:17} {len(error)}  {error.median():5.1%} {error.max():5.1%}  "
+            f"{own['seconds'].median():3.0f} s  {', '.join(f'{e:.1%}' for e in others)}"
+        )
+    report_intervals(table)
+
+
+def report_intervals(table):
+    print(
+        f"  intervals hold {table['held'].mean():.0%} of {len(table)} populations, with a median "
+        f"half-width of {table['half_width'].median():.1%}; the simulations' standard error is "
+        f"{(table['sem'] / table['rate']).median():.1%}"
+    )
