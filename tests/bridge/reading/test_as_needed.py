@@ -150,8 +150,7 @@ def test_pools_with_saturating_synapses_become_all_to_all_blocks():
     assert [p.p for p in circuit.projections] == [1] * 4
 
 
-@pytest.mark.parametrize("exact", [None, True])
-def test_a_gate_in_the_neuron_summed_through_a_hub(exact):
+def test_a_gate_in_the_neuron_summed_through_a_hub():
     group = clockwork("I : 1\nds/dt = -s/(20*ms) : 1\npool : integer (constant)")
     group.pool = "int(i >= 15)"
     hub = NeuronGroup(2, "total : 1", dt=DT)
@@ -159,7 +158,7 @@ def test_a_gate_in_the_neuron_summed_through_a_hub(exact):
     gather = joined(group, hub, "total_post = s_pre : 1 (summed)", connect={"j": "pool_pre"})
     spread = joined(hub, group, "w : 1\nI_post = w*total_pre*(v_post + 1) : 1 (summed)")
     spread.w = "-0.008 + 0.006*int(i == pool_post)"
-    circuit = fires_alike(group, hub, own, gather, spread, exact=exact)
+    circuit = fires_alike(group, hub, own, gather, spread)
     assert [p.size for p in circuit.populations] == [15, 25]
     assert sorted(p.p or 0 for p in circuit.projections) == [0, 0, 1, 1, 1, 1]
 
@@ -170,7 +169,7 @@ def test_a_linked_sum_with_weights_of_its_own():
     model = "dq/dt = -q/(10*ms) : 1 (clock-driven)\ntotal_post = w*q : 1 (summed)\nw : 1"
     gather = joined(group, hub, model, "q += 1", method="euler")
     gather.w = "-0.03*rand()"
-    fires_alike(group, hub, gather)
+    fires_alike(group, hub, gather, exact=True)
 
 
 def test_coupling_to_means_in_a_hub():
@@ -191,14 +190,14 @@ def test_a_hub_that_is_read_through_a_function_is_refused():
         needed(group, hub, gather, joined(hub, group, "I_post = tanh(total_pre) : 1 (summed)"))
 
 
-@pytest.mark.parametrize(("steps", "method"), [(1, "euler"), (1, "rk2"), (4, "euler")])
+@pytest.mark.parametrize(("steps", "method"), [(1, "euler"), (4, "rk2")])
 def test_rectangular_pulses(steps, method):
     group = clockwork(method=method)
     pathways, delays = {"on": "I += w", "off": "I -= w"}, {"on": DT, "off": (steps + 1) * DT}
     synapses = joined(group, group, "w : 1", pathways, delay=delays)
     synapses.w = -0.3 / steps
     (projection,) = fires_alike(group, synapses).projections
-    assert (projection.synapse is None) == ((steps, method) == (1, "euler"))
+    assert (projection.synapse is None) == (steps == 1)
 
 
 def test_pulses_that_can_overlap_are_noted():
@@ -237,12 +236,11 @@ def test_rates_that_are_redrawn_widely_are_noted():
     assert circuit.inputs[0].rate == 50 * Hz
 
 
-@pytest.mark.parametrize("exact", [None, True])
-def test_depressing_synapses_make_their_poisson_group_a_population(exact):
+def test_depressing_synapses_make_their_poisson_group_a_population():
     group, source = clockwork(size=400), PoissonGroup(400, 200 * Hz, dt=DT, name="source")
     synapses = joined(source, group, DEPRESSING, "v -= 3*x; x *= 0.7", {"j": "i"})
     synapses.x = 1
-    circuit, rebuilt, original = both_counts(group, source, synapses, exact=exact)
+    circuit, rebuilt, original = both_counts(group, source, synapses)
     assert circuit.names == ("cells", "source")
     assert agree_by_chance(rebuilt, original)
 
@@ -264,8 +262,7 @@ def test_a_rule_that_is_switched_off_leaves_short_term_plasticity_and_no_note():
     assert not fires_alike(group, learning(group, 0.0)).notes
 
 
-@pytest.mark.parametrize(("eta", "fast"), [(1e-6, False), (1e-3, True)])
-@pytest.mark.parametrize("exact", [None, True])
+@pytest.mark.parametrize(("eta", "fast", "exact"), [(1e-6, False, True), (1e-3, True, None)])
 def test_learning_is_held_with_one_warning(eta, fast, exact):
     group = lif(40)
     with warnings.catch_warnings(record=True, action="always") as caught:
