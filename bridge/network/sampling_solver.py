@@ -256,7 +256,7 @@ class _Search:
         assert gain is not None
         doubts = []
         if _SETTLING * self.sample.slowest > _LONGEST_SETTLING:
-            text = f"a variable takes {self.sample.slowest:.2g} s to relax, and may drift on"
+            text = f"a variable takes {self.sample.slowest:.3g} s to relax, and may drift on"
             doubts.append(Reason("slow variable", text))
         return SteadyState(
             rates,

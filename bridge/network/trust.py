@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,10 @@ class Verdict:
     state: SteadyState
     origin: "Verdict | None" = None
     one_wiring: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The response holds closures, and a prediction may be sent to another process.
+        return {name: value for name, value in vars(self).items() if name != "feedback"}
 
     @cached_property
     def feedback(self) -> Feedback | None:

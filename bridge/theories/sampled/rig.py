@@ -227,7 +227,8 @@ class Rig:
         renamed |= {f"d{old}": f"d{new}" for old, new in renamed.items() if old in own}
         statements = list(sender.statements)
         for (place, code), signal in sorted(sender.marks.items(), reverse=True):
-            statements.insert(place, f"{names[signal]} = {code}")
+            # On Brian2's numpy target, `sent = x` would follow a later change of x.
+            statements.insert(place, f"{names[signal]} = 0\n{names[signal]} += {code}")
         equations = [*sender.equations, *declared, *(f"{name} : 1" for name in names.values())]
         constants = {
             renamed.get(k, k): v for k, v in sender.values.items() if k not in {*own, *listed}
