@@ -13,6 +13,7 @@ from bridge.theories.jump import Jump
 from bridge.theories.rate_models import Output, numerical_rate_model
 from bridge.theories.records import Response, Sample, Solve, SteadyState, Transfer
 from bridge.theories.sampled.anchoring import anchored
+from bridge.theories.sampled.doubts import sample_doubts
 from bridge.theories.sampled.findings import Findings
 from bridge.theories.sampled.routes import is_own_feedback
 from bridge.theories.sampled.sample import NeuronSample
@@ -30,6 +31,8 @@ _SIZE, _FEWEST, _MOST_NEURONS, _MOST_SYNAPSES = 400, 100, 4000, 1.5e7
 # The rate model covers rates up to these, and inputs up to this multiple of their highest.
 _SURVEYED_HZ, _GUIDED_HZ, _INPUT_RANGE = 150.0, 2000.0, 2.0
 _FIRST_SECONDS = np.linspace(0, 10, 2001)
+# The seams of a record, and the bins of a trace, change the variance by about this share.
+_REPLAY_ERROR = 0.015
 
 
 class Sampled(Theory):
@@ -158,8 +161,12 @@ class Sampled(Theory):
         return found.noise_gain if found else np.zeros(len(rates))
 
     def errors(self, state: SteadyState) -> Floats:
-        """Return none: the sampling error is the state's own."""
-        return np.zeros((0, len(state.rates)))
+        """Return what replay may get wrong of the input's variance. Sampling errors are apart."""
+        return _REPLAY_ERROR * self.noise_gain(state.mean_field)[None]
+
+    def doubts(self, state: SteadyState) -> list[Reason]:
+        """Name wiring with structure, and code that depends on the time."""
+        return list(sample_doubts(self.circuit))
 
     def _found_at(self, rates: Floats) -> Findings | None:
         return next((own for at, own in self._findings if np.array_equal(at, rates)), None)
