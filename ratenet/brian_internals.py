@@ -72,8 +72,7 @@ def step_calls(item: Any) -> list[Callable[[], object]]:
     calls: list[Callable[[], object]] = []
     for code in item._code_objects:
         main = getattr(code.compiled_code["run"], "main", None)
-        is_fixed = main is not None and not code.nonconstant_values
-        calls.append(partial(main, code.namespace) if is_fixed else code)  # type: ignore[arg-type]
+        calls.append(code if not main or code.nonconstant_values else partial(main, code.namespace))
     return calls
 
 

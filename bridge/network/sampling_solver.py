@@ -78,8 +78,8 @@ class SamplingSolver:
         if self._guide is not None:
             guesses = [state for state in self._guide.find_all() if state.outcome != "saddle"]
             if old and guesses:
-                guesses.remove(min(guesses, key=lambda own: np.abs(own.rates - known).max()))
-            found = map(self._refined, guesses)
+                guesses.remove(min(guesses, key=lambda own: np.abs(own.rates - old[0].rates).max()))
+            found = (self._refined(guess) for guess in guesses)
         else:
             starts = [np.zeros(size), np.full(size, 100.0), *(60.0 * np.eye(size) + 1)]
             found = (self._search(start, [*old, *states])[0] for start in starts)

@@ -40,7 +40,7 @@ def amplified(changes: Floats, gain: Floats | None) -> Floats:
     """Return what the loop makes of changes [cause, population] in the output."""
     if gain is None or not np.isfinite(gain).all() or not np.isfinite(changes).all():
         return changes
-    return np.linalg.lstsq(np.eye(len(gain)) - gain, changes.T)[0].T
+    return np.linalg.lstsq(np.eye(len(gain)) - gain, changes.T)[0].T.astype(float)
 
 
 def theory_error(theory: Theory, state: SteadyState) -> Floats:

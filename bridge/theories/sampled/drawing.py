@@ -149,7 +149,7 @@ class Rows(NamedTuple):
     phases: Any
     synapses: Ints | None
     shared: float
-    scatter: Floats | None  # of each weight about the mean, in standard deviations
+    scatter: Any  # of each weight about the mean, in standard deviations
 
 
 def draw_rows(

@@ -11,7 +11,7 @@ from bridge.lowering import LoweredCircuit
 from bridge.theories.sampled.drawing import Chosen, Rows, route_weights
 from bridge.theories.sampled.replay import add_spikes, add_traces
 from bridge.theories.sampled.routes import Route
-from bridge.theories.sampled.takes import Playback
+from bridge.theories.sampled.takes import Playback, Trains
 from ratenet.checks import Floats
 
 
@@ -59,7 +59,7 @@ class Mixer:
         drawn = mean * self._sums + deviations
         wanted = mean * self._sums + np.sqrt(1 - self.rows.shared * playback.lasting) * deviations
         wanted += self._reach @ playback.means - self._shares @ wanted
-        brought = drawn if isinstance(playback.record, tuple) else 0.0
+        brought = drawn if isinstance(playback.record, Trains) else 0.0
         return wanted, wanted - brought
 
     def add(
@@ -74,15 +74,8 @@ class Mixer:
         """Add the spikes or the fluctuating traces to a table, from its row `elapsed` on."""
         if playback is None or playback.record is None:
             return
-        if isinstance(playback.record, tuple):
-            add_spikes(
-                into,
-                column,
-                *self._synapses,
-                factors,
-                salt,
-                *playback.record,
-                elapsed - self._delay,
-            )
+        synapses = into, column, *self._synapses, factors, salt
+        if isinstance(record := playback.record, Trains):
+            add_spikes(*synapses, *record, elapsed - self._delay)
         else:
-            add_traces(into, column, *self._synapses, factors, salt, playback.record, elapsed)
+            add_traces(*synapses, record, elapsed)

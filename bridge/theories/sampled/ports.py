@@ -1,6 +1,5 @@
 """The objects through which input enters a running sample, and through which its output leaves."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -64,11 +63,8 @@ class Player(BrianObject):
 def binned(table: Any, bins: int) -> Any:
     """Return a player's table as [bin, column], with the mean of each bin."""
     parts = table.reshape(len(table), bins, -1, BLOCK)
-    return (
-        (sum(parts[:, :, k] for k in range(parts.shape[2])) / np.float32(parts.shape[2]))
-        .transpose(1, 0, 2)
-        .reshape(bins, -1)
-    )
+    means = np.einsum("abcd->bad", parts) / np.float32(parts.shape[2])
+    return means.reshape(bins, -1)
 
 
 class Listener(BrianObject):
@@ -122,7 +118,7 @@ class Pacemaker(BrianObject):
         self._rig, self._rng = rig, rng
         self._chances: dict[str, Floats] = {}
 
-    def set(self, chances: Sequence[Any]) -> None:
+    def set(self, chances: Floats | list[float]) -> None:
         """Give each population's chance of a spike; none leaves the neurons to themselves."""
         groups = self._rig.groups if len(chances) else {}
         self._chances = {name: np.zeros(len(group)) for name, group in groups.items()}

@@ -165,9 +165,9 @@ class Rig:
     def _entries(self) -> Iterator[Entry]:
         for number, route in enumerate(self.routes.routes):
             member, term = self.members[route.target], route.term
-            landings = {term.variable: 1.0}
+            landings: dict[Any, Any] = {term.variable: 1.0}
             if term.variable is None:
-                landings = {**member.landings(self.routes.circuit.projections[route.link])}
+                landings = member.landings(self.routes.circuit.projections[route.link])
             for variable, factor in landings.items():
                 sign = np.sign(np.mean(term.weight) * np.mean(factor)) if self.twins else 0.0
                 inlet = Inlet(member.group, str(variable), term.summed, self._felt(route), sign)
@@ -184,7 +184,7 @@ class Rig:
 
     def _open_inlets(self, plan: GroupPlan) -> tuple[str, str]:
         """Declare what a group's inlets need, and return the code for its sums and its jumps."""
-        sums, jumps, declared = defaultdict(list), [], []
+        sums, jumps, declared = defaultdict(list), [], list[str]()
         for inlet in dict.fromkeys(e.inlet for e in self.entries if e.inlet.group == plan.name):
             if not inlet.summed and inlet.felt == ONE:
                 self.heard[inlet] = inlet.variable

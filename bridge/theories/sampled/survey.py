@@ -57,7 +57,7 @@ class Survey:
         self._curves = np.zeros((len(self._sources), len(_KNEES) + 1))
         surveyor = _Surveyor(loop, np.maximum(states.mean(axis=0), _LIVELY))
         self._fit_curves(loop, surveyor.scaled_round())
-        ends = self._signals(np.outer([0, top], np.ones(size)))
+        ends = self._signals(np.array([np.zeros(size), np.full(size, top)]))
         self._charts = [_chart(loop, k, ends, most) for k in range(size)]
         self._surfaces: list[Any] = [None] * size
         points: list[list[Floats]] = [[] for _ in range(size)]

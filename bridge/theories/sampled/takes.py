@@ -112,9 +112,9 @@ def playback(
     )
     edges = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
     firsts = np.column_stack([edges[:-1].reshape(-1, _PARTS), edges[_PARTS::_PARTS]])
-    columns = (own[order].astype(np.float32) for own in (times, marks.ravel()))
-    record = Trains(firsts, *columns, float(take.steps), speed)  # type: ignore[call-arg]
-    return Playback(record, means.ravel() * (mean / found), lasting)
+    times, marks = (own[order].astype(np.float32) for own in (times, marks.ravel()))
+    spikes = Trains(firsts, times, marks, float(take.steps), speed)
+    return Playback(spikes, means.ravel() * (mean / found), lasting)
 
 
 def poisson_take(size: int, chance: float, steps: int, rng: np.random.Generator) -> Take:

@@ -117,7 +117,8 @@ class Sampled(Theory):
 
     @cached_property
     def _output(self) -> Output:
-        held, rough = self._held, self._guide_output
+        held = self._held
+        rough: Output = self._guide_output
         if not self.guide:
             most = _INPUT_RANGE * self.circuit.external_at(_FIRST_SECONDS).max(axis=0)
             states = np.array([state.rates for state in held._states] or [held.start()])
