@@ -1,6 +1,7 @@
 """What the theories of LIF neurons share."""
 
-from typing import Any
+from collections.abc import Collection
+from typing import Any, ClassVar
 
 import numpy as np
 from brian2 import second
@@ -18,7 +19,7 @@ from spiking.circuits.reason import Reason
 class LIFTheory(Theory):
     """A theory of LIF neurons with instantaneous or exponential current synapses."""
 
-    covers = (LIF_NEURONS,)
+    covers: ClassVar[Collection[str]] = (LIF_NEURONS,)
     approximates = tuple(AVERAGED)
     circuit: LoweredLIF
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bridge.theories.doubts import is_active
-from bridge.theories.jump.chain.cohorts import Activity, Network, cohort_counts, cohort_drive
+from bridge.theories.jump.chain.cohorts import Activity, Network, cohort_counts, cohort_drive, kinds_of
 from bridge.theories.jump.chain.estimate import settle
 from bridge.theories.jump.chain.grid import has_weak_noise, suitable_grids
 from bridge.theories.jump.chain.neuron_input import free_membrane, is_silent
-from bridge.theories.jump.chain.populations import solve_cohorts
+from bridge.theories.jump.chain.populations import poisson_firing
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning
 from spiking.circuits.reason import Reason
@@ -31,21 +31,27 @@ def unresolved(
     rates: Floats,
     external: Floats,
     gain: Floats | None = None,
+    *,
+    interpolated: bool = False,
 ) -> list[Reason]:
     """Name the populations with weak noise whose rate changes when the theory is refined.
 
     `rates` and the `external` link rates are in hertz, and `dt` is in seconds. With the loop's
-    `gain`, each change is taken as the network would amplify it.
+    `gain`, each change is taken as the network would amplify it. A rate that is `interpolated`
+    between the cohorts does not depend on their number.
     """
     activity, size = settle(net, rates * dt, external * dt), len(rates)
     output, changes = rates.copy(), dict[str, Floats]()
     for k in range(size):
-        if finer := list(_refinements(net, activity, k)):
-            output[k] = _firing(net, activity, k) / dt
-        for what, other in finer:
-            changes.setdefault(what, np.zeros(size))[k] = (
-                _firing(other, activity, k) / dt - output[k]
-            )
+        finer = {kind: list(_refinements(net, activity, kind, interpolated)) for kind in kinds_of(net, k)}
+        if not any(finer.values()):
+            continue
+        output[k] = 0.0
+        for kind, others in finer.items():
+            output[k] += (firing := poisson_firing(net, activity, kind) / dt)
+            for what, other in others:
+                change = poisson_firing(other, activity, kind) / dt - firing
+                changes.setdefault(what, np.zeros(size))[k] += change
     if not changes:
         return []
     loop = np.eye(size) - (gain if gain is not None and np.isfinite(gain).all() else 0.0)
@@ -68,13 +74,11 @@ def warn_of(reasons: Sequence[str]) -> None:
         warnings.warn(f"{reasons[0]}. Compare with a simulation.", AssumptionWarning, stacklevel=3)
 
 
-def _refinements(
-    net: Network, activity: Activity, population: int
-) -> Iterator[tuple[str, Network]]:
-    """Yield each refinement that could matter to a population, with its description."""
-    resolution, levels = net.resolution[population], int(net.levels[population])
-    shares, counts = cohort_counts(net, activity, population)
-    drives = [cohort_drive(net, population, own) for own in counts]
+def _refinements(net: Network, activity: Activity, kind: int, interpolated: bool) -> Iterator[tuple[str, Network]]:
+    """Yield each refinement that could matter to a kind of neuron, with its description."""
+    resolution, levels = net.resolution[kind], int(net.levels[kind])
+    shares, counts = cohort_counts(net, activity, kind)
+    drives = [cohort_drive(net, kind, own) for own in counts]
     firing = shares * [not is_silent(drive) for drive in drives]
     weak = [
         has_weak_noise(drive) or suitable_grids(drive, resolution, levels)[-1][1].growth > 0
@@ -89,9 +93,5 @@ def _refinements(
         for more, what in ((1, "one more level"), (2, "two more levels")):
             yield f"{what} of the synaptic current", net._replace(levels=net.levels + more)
     means, sds = np.transpose([free_membrane(drive) for drive in drives])
-    if np.abs(np.diff(means)).max(initial=0.0) > sds.min():
+    if not interpolated and np.abs(np.diff(means)).max(initial=0.0) > sds.min():
         yield "more cohorts", net._replace(nodes=_EVEN_NODES, weights=_EVEN_WEIGHTS)
-
-
-def _firing(net: Network, activity: Activity, population: int) -> float:
-    return sum(cohort.share * cohort.firing for cohort in solve_cohorts(net, activity, population))

@@ -8,9 +8,14 @@ from numpy.polynomial import hermite_e
 
 from bridge.lowering import LoweredLIF
 from bridge.theories.jump.chain.cohorts import Network
+from bridge.theories.jump.kinds import kinds_and_members
 from ratenet.checks import Floats, Ints
 
-_COHORTS = 7
+#: How often the theory halves a population whose neurons have parameters of their own.
+SPLITS = 3
+#: Cohorts for a plain sum; fewer do where the rate is interpolated between them.
+PLAIN_COHORTS = 7
+_COHORTS = 5
 _WEIGHT_VALUES = 5
 # A jump of this many gaps fires a neuron wherever it is, so a larger one does nothing more.
 _LARGEST_JUMP = 20.0
@@ -22,45 +27,58 @@ def jump_network(
     lif: LoweredLIF,
     dt: float,
     *,
-    cohorts: int = _COHORTS,
+    cohorts: int | None = None,
     regular_trains: bool = True,
     refinement: float = 1.0,
+    splits: int = 0,
 ) -> Network:
     """Return the network at the time step `dt`.
 
-    One cohort leaves out the spread of the wiring, and without `regular_trains` all populations
-    send Poisson trains. `refinement` scales the resolution of the voltage grid.
+    A number of `cohorts` asks for the plain sum over so many, and one leaves out the spread of the
+    wiring. Without `regular_trains` all populations send Poisson trains. `refinement` scales the
+    resolution of the voltage grid. Neurons with parameters of their own are halved into kinds up to
+    `splits` times; by default, their average stands for them all.
     """
-    link, offset, share = _channels(lif)
-    target, source = lif.target[link], lif.source[link]
-    gaps = chain_gaps(lif)
-    gap, tau_syn = gaps[target], lif.tau_syn[link]
+    levels, resolution = _discretization(lif)
+    # Chains with a synaptic current cost ten times as much.
+    depths = np.where(levels > 1, min(splits, max(splits - 1, 1)), splits)
+    kinds, members = kinds_and_members(lif, dt, _behind(lif), depths)
+    kind, link, offset, share = _channels(lif, kinds.population)
+    source, tau_syn = lif.source[link], lif.tau_syn[link]
     indegree, variance = lif.indegree[link], lif.indegree_sd[link] ** 2
     connected = np.where(source >= 0, indegree / lif.size[source], 0.0)
-    jump = (lif.weight[link] + offset * lif.weight_sd[link]) / gap
-    levels, resolution = _discretization(lif)
+    # What a current delivers in a step has leaked for half of that step on average.
+    tau = kinds.tau[kind]
+    unit = kinds.gap[kind] / np.where(tau_syn > 0, -tau * np.expm1(-1 / tau), 1.0)
+    jump = (lif.weight[link] + offset * lif.weight_sd[link]) / unit
+    nodes, weights = _normal_rule(cohorts or _COHORTS)
     return Network(
-        decay=np.exp(-dt / lif.tau),
-        rest=(lif.rest + lif.current - lif.threshold) / gaps + 1,
-        noise=lif.noise / gaps / np.sqrt(2),
-        # Brian2 counts the step of the spike as the first of the refractory period.
-        dead_steps=np.maximum(np.floor(lif.refractory / dt + 1e-3) - 1, 0),
-        levels=levels,
-        resolution=resolution * refinement,
-        first=np.searchsorted(target, np.arange(len(lif.size) + 1)),
+        population=kinds.population,
+        portion=kinds.portion,
+        threshold=kinds.threshold,
+        gap=kinds.gap,
+        decay=np.exp(-1 / kinds.tau),
+        rest=kinds.rest,
+        noise=kinds.noise,
+        dead_steps=kinds.dead_steps,
+        levels=levels[kinds.population],
+        resolution=resolution[kinds.population] * refinement,
+        first=np.searchsorted(kind, np.arange(len(kinds.population) + 1)),
         link=link,
         source=source,
         jump=np.where(tau_syn > 0, jump, np.minimum(jump, _LARGEST_JUMP)),
         share=share,
-        link_jump=lif.weight[link] / gap,
+        link_jump=lif.weight[link] / unit,
         indegree=indegree,
         indegree_variance=variance,
         indegree_third=lif.pairwise[link] * variance * (1 - 2 * connected),
         connected=connected,
         sources=np.where(lif.regular, -1.0, lif.sources)[link],
         memory=np.where(tau_syn > 0, np.exp(-dt / np.maximum(tau_syn, dt / 30)), 0.0),
-        nodes=_normal_rule(cohorts)[0],
-        weights=_normal_rule(cohorts)[1],
+        nodes=nodes,
+        weights=weights,
+        members=members,
+        refined=cohorts is None,
         regular_trains=regular_trains,
     )
 
@@ -86,24 +104,25 @@ def with_affordable_step(lif: LoweredLIF) -> LoweredLIF:
     return replace(lif, dt=dt).with_links(weight=weight)
 
 
-def chain_gaps(lif: LoweredLIF) -> Floats:
-    """Return the distance from threshold at which each population's chain restarts."""
+def _behind(lif: LoweredLIF) -> Floats:
+    """Return how far under its reset each population's chain restarts."""
     # A spike comes right after a regular input, so the neuron restarts half a jump behind the mean.
-    behind = lif.regular * (lif.tau_syn == 0) * np.clip(lif.weight, 0, lif.gap[lif.target]) / 2
-    return lif.gap + lif.scatter @ behind
+    jumps = lif.regular * (lif.tau_syn == 0) * np.clip(lif.weight, 0, lif.gap[lif.target])
+    return lif.scatter @ jumps / 2
 
 
-def _channels(lif: LoweredLIF) -> tuple[Ints, Floats, Floats]:
-    """Split links with a spread of weights: return each part's link, weight in s.d., and share."""
+def _channels(lif: LoweredLIF, populations: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+    """Split links by their weights: return each part's kind, link, weight in s.d., and share."""
     rows = [
-        (link, offset, share)
-        for link in np.argsort(lif.target, kind="stable")
+        (kind, link, offset, share)
+        for kind, population in enumerate(populations)
+        for link in np.flatnonzero(lif.target == population)
         for offset, share in zip(
             *_normal_rule(_WEIGHT_VALUES if lif.weight_sd[link] else 1), strict=True
         )
     ]
-    link, offset, share = np.array(rows, dtype=float).reshape(-1, 3).T.copy()
-    return link.astype(np.int64), offset, share
+    kind, link, offset, share = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
+    return kind.astype(np.int64), link.astype(np.int64), offset, share
 
 
 def _discretization(lif: LoweredLIF) -> tuple[Ints, Floats]:

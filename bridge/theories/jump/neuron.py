@@ -6,7 +6,7 @@ import numpy as np
 from brian2 import Hz, ms, second
 
 from bridge.lowering import LoweredLIF, lower
-from bridge.theories.jump.chain.populations import output_rates
+from bridge.theories.jump.chain.consistency import output_rates
 from bridge.theories.jump.convergence import unresolved, warn_of
 from bridge.theories.jump.discretization import jump_network, vanishing_step
 from ratenet import checks

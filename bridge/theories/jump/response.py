@@ -10,7 +10,7 @@ from bridge.theories.jump.chain.cohorts import cohort_drive
 from bridge.theories.jump.chain.estimate import settle
 from bridge.theories.jump.chain.modulation import cohort_responses, survival_traces
 from bridge.theories.jump.chain.populations import Cohort, solve_cohorts
-from bridge.theories.jump.discretization import jump_network, with_affordable_step
+from bridge.theories.jump.discretization import PLAIN_COHORTS, SPLITS, jump_network, with_affordable_step
 from bridge.theories.records import Complexes, Response
 from ratenet import checks
 from ratenet.checks import Floats
@@ -28,12 +28,13 @@ class JumpResponse:
         self._lif, self._rates = lif, rates
         stepped = with_affordable_step(lif)
         self._dt = dt = stepped.dt
-        net = jump_network(stepped, dt, refinement=_ROUGH_REFINEMENT if rough else 1.0)
+        refinement, splits = (_ROUGH_REFINEMENT, SPLITS - 1) if rough else (1.0, SPLITS)
+        net = jump_network(stepped, dt, cohorts=PLAIN_COHORTS, refinement=refinement, splits=splits)
         if rough:
             net = net._replace(levels=np.minimum(net.levels, _ROUGH_LEVELS))
-        self._net = net
+        self.net = net
         activity = settle(net, rates * dt, lif.external * dt)
-        self._cohorts = [solve_cohorts(net, activity, k) for k in range(len(rates))]
+        self._cohorts = [solve_cohorts(net, activity, k) for k in range(len(net.population))]
 
     @property
     def response(self) -> Response:
@@ -48,17 +49,18 @@ class JumpResponse:
         The density falls towards threshold, so a volley finds more than a single spike does.
         """
         kicks = np.linspace(0.05, 0.5, 10)
-        fired = np.zeros((len(self._cohorts), len(kicks)))
-        for total, cohorts in zip(fired, self._cohorts, strict=True):
-            for share, _, _, state in cohorts:
+        fired, net, gaps = np.zeros((len(self._rates), len(kicks))), self.net, self._lif.gap
+        for k, gap, cohorts in zip(net.population, net.gap, self._cohorts, strict=True):
+            for _, share, _, _, state in cohorts:
                 if state:
                     within = np.cumsum(state.mass[::-1])
                     cells = np.arange(1, len(within) + 1) / len(state.restarts)
-                    total += share * np.interp(kicks, state.chain.grid.depth(cells), within)
-        return (fired / kicks).max(axis=1) / self._lif.gap
+                    depths = state.chain.grid.depth(cells) * gap / gaps[k]
+                    fired[k] += share * np.interp(kicks, depths, within)
+        return (fired / kicks).max(axis=1) / gaps
 
     def _links(self, frequencies: Floats) -> Complexes:
-        net = self._net
+        net = self.net
         step = np.exp(-2j * np.pi * self._dt * frequencies)[:, None]
         filtered = self._transforms(frequencies)[1] * (1 - net.memory) / (1 - net.memory * step)
         return (filtered * net.share) @ (net.link[:, None] == np.arange(len(self._lif.target)))
@@ -68,8 +70,8 @@ class JumpResponse:
 
     def _transforms(self, frequencies: Floats) -> tuple[Floats, Complexes]:
         """Return the spectrum [frequency, population] and the response [frequency, channel]."""
-        net, angles = self._net, 2 * np.pi * self._dt * np.asarray(frequencies, dtype=float)
-        # A few complex arrays [cohort, channel, frequency] of one population, and the results.
+        net, angles = self.net, 2 * np.pi * self._dt * np.asarray(frequencies, dtype=float)
+        # A few complex arrays [cohort, channel, frequency] of one kind, and the results.
         widest = max(map(len, self._cohorts)) * (1 + np.diff(net.first).max())
         checks.size(
             len(angles) * (8 * widest + 6 * len(net.link) + len(self._rates)),
@@ -80,7 +82,7 @@ class JumpResponse:
         response = np.zeros((len(angles), len(net.link)), complex)
         for k, (traces, firing, shares, spike_shares) in self._traces.items():
             own, responses = cohort_responses(traces, firing, net.dead_steps[k], angles)
-            spectrum[:, k] = shares @ own
+            spectrum[:, net.population[k]] += shares @ own
             response[:, net.first[k] : net.first[k + 1]] = np.einsum(
                 "kc,kcf->fc", spike_shares, responses
             )
@@ -88,11 +90,11 @@ class JumpResponse:
 
     @cached_property
     def _traces(self) -> dict[int, tuple[list[tuple[Floats, Floats]], Floats, Floats, Floats]]:
-        """By population: its cohorts' traces, firing, share of neurons, and of each channel."""
+        """By kind: its cohorts' traces, firing, share of neurons, and of each channel."""
         found = {}
         for k, cohorts in enumerate(self._cohorts):
             floor = _NEGLIGIBLE * sum(cohort.share * cohort.firing for cohort in cohorts)
-            mean = sum(cohort.share * cohort.counts for cohort in cohorts)
+            mean = sum(cohort.share * cohort.counts for cohort in cohorts) / self.net.portion[k]
             if active := [cohort for cohort in cohorts if cohort.share * cohort.firing > floor]:
                 shares = np.array([cohort.share for cohort in active])
                 relative = (np.array([cohort.counts for cohort in active]) + 1e-30) / (mean + 1e-30)
@@ -104,11 +106,11 @@ class JumpResponse:
                 )
         return found
 
-    def _survival(self, population: int, cohort: Cohort) -> tuple[Floats, Floats]:
+    def _survival(self, kind: int, cohort: Cohort) -> tuple[Floats, Floats]:
         assert cohort.state is not None
         steps = 1e-4 * (cohort.counts + 1 - cohort.drive.decay)
         changed = [
-            (cohort_drive(self._net, population, counts), step)
+            (cohort_drive(self.net, kind, counts), step)
             for counts, step in zip(cohort.counts + np.diag(steps), steps, strict=True)
         ]
         return survival_traces(cohort.drive, cohort.state, changed)

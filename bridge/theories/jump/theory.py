@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from bridge.lowering import LoweredLIF
+from bridge.lowering import AVERAGED, LoweredLIF
 from bridge.theories.doubts import lif_doubts, regular_input
 from bridge.theories.jump.chain.banded import solve_forward
 from bridge.theories.jump.chain.cohorts import Network
 from bridge.theories.jump.chain.estimate import estimated_population, estimated_transfer
-from bridge.theories.jump.chain.populations import output_rates
+from bridge.theories.jump.chain.consistency import output_rates
 from bridge.theories.jump.compiling import while_compiling
 from bridge.theories.jump.convergence import unresolved, warn_of
-from bridge.theories.jump.discretization import jump_network, vanishing_step
+from bridge.theories.jump.discretization import SPLITS, jump_network, vanishing_step
+from bridge.theories.jump.errors import output_errors
 from bridge.theories.jump.response import JumpResponse
 from bridge.theories.jump.time_course import follow_densities
 from bridge.theories.lif import LIFTheory
@@ -21,14 +22,21 @@ from bridge.theories.rate_models import numerical_rate_model
 from bridge.theories.records import Response, SteadyState, Transfer
 from ratenet import RateModel
 from ratenet.checks import Floats
+from spiking.circuits.features import HETEROGENEITY
 from spiking.circuits.reason import Reason
 
 
 class Jump(LIFTheory):
-    """The stationary voltage density of a Markov chain, averaged over the spread of the wiring."""
+    """The stationary voltage density of a Markov chain, averaged over wiring and parameters."""
 
     name = "jump"
+    covers = (*LIFTheory.covers, HETEROGENEITY)
     has_response = True
+
+    def __init_subclass__(cls) -> None:
+        # Fluctuations are averaged on densities in time, which know only the average neuron.
+        if cls.averages:
+            cls.covers = LIFTheory.covers
 
     def output(self, rates: Floats) -> Floats:
         """Return the rates of the chains."""
@@ -45,7 +53,7 @@ class Jump(LIFTheory):
     def without_time_step(self) -> Transfer:
         """Return the estimate for a vanishing step."""
         dt = vanishing_step(self.circuit)
-        return _estimate(self.circuit, jump_network(self.circuit, dt), dt, 1e-2)
+        return _estimate(self.circuit, jump_network(self.circuit, dt, splits=1), dt, 1e-2)
 
     def rate_model(self) -> RateModel:
         """Return the rate model whose transfer function is the chain's rate."""
@@ -58,12 +66,15 @@ class Jump(LIFTheory):
 
     def response(self, rates: Floats, *, rough: bool) -> Response:
         """Return the response of each population to its links, and to volleys."""
+        found = JumpResponse(self.circuit, rates, rough=rough)
         if not rough:
-            warn_of(self._unresolved(rates, None))
-        return JumpResponse(self.circuit, rates, rough=rough).response
+            warn_of(self._simplified(HETEROGENEITY, "the response takes as a few kinds of neuron"))
+            warn_of(self._unresolved(found.net, rates, None))
+        return found.response
 
     def time_course(self, times: Floats, start: Floats | None) -> dict[str, Any]:
         """Return the rates that the voltage densities give, with delays."""
+        warn_of(self._simplified(HETEROGENEITY, f"a time course takes as {AVERAGED[HETEROGENEITY]}"))
         return follow_densities(self.circuit, times, start, None)
 
     def doubts(self, state: SteadyState) -> list[Reason]:
@@ -81,22 +92,35 @@ class Jump(LIFTheory):
         found = [
             *regular_input(lif),
             *large_synapses,
-            *self._unresolved(state.mean_field, state.gain),
+            *self._unresolved(self._net, state.mean_field, state.gain, interpolated=True),
         ]
         return [*found, *lif_doubts(lif, state.rates)]
 
+    def errors(self, state: SteadyState) -> Floats:
+        """Return those that all populations share, and then one row for each population."""
+        lif = self.circuit
+        coarser = jump_network(lif, lif.dt, splits=SPLITS - 2)
+        return output_errors(lif, self._net, coarser, state.mean_field)
+
     @cached_property
     def _net(self) -> Network:
-        return jump_network(self.circuit, self.circuit.dt)
+        return jump_network(self.circuit, self.circuit.dt, splits=SPLITS)
 
-    def _unresolved(self, rates: Floats, gain: Floats | None) -> list[Reason]:
+    def _simplified(self, name: str, how: str) -> list[Reason]:
+        features = self.circuit.circuit.features
+        return [Reason(name, f"{own.text}, which {how}") for own in features if own.name == name]
+
+    def _unresolved(self, net: Network, rates: Floats, gain: Floats | None, **options: bool) -> list[Reason]:
         lif = self.circuit
-        return unresolved(self._net, lif.names, lif.dt, rates, lif.external, gain)
+        return unresolved(net, lif.names, lif.dt, rates, lif.external, gain, **options)
 
 
 def jump_transfer(lif: LoweredLIF, dt: float, **options: Any) -> Transfer:
-    """Return a variant of the transfer function; `dt` and `options` are those of `jump_network`."""
-    net = jump_network(lif, dt, **options)
+    """Return a variant of the transfer function; `dt` and `options` are those of `jump_network`.
+
+    With a number of `cohorts`, it is that of the average neuron.
+    """
+    net = jump_network(lif, dt, splits=0 if "cohorts" in options else SPLITS, **options)
     return Transfer.by_differences(
         lambda rates: _output(net, dt, rates, lif.external), lif.lag, _estimate(lif, net, dt, 1e-3)
     )

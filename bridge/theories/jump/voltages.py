@@ -1,16 +1,18 @@
 """The stationary voltage density of each population, pooled over its cohorts."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bridge.lowering import LoweredLIF
-from bridge.theories.jump.chain.estimate import settle
+from bridge.theories.jump.chain.cohorts import kinds_of
+from bridge.theories.jump.chain.consistency import Consistent
 from bridge.theories.jump.chain.neuron_input import free_membrane
 from bridge.theories.jump.chain.populations import Cohort, solve_cohorts
 from bridge.theories.jump.convergence import unresolved, warn_of
-from bridge.theories.jump.discretization import chain_gaps, jump_network
+from bridge.theories.jump.discretization import PLAIN_COHORTS, SPLITS, jump_network
 from bridge.theories.records import SteadyState
 from ratenet import checks
 from ratenet.checks import Floats
@@ -28,20 +30,23 @@ def stationary_voltages(
     lif: LoweredLIF, state: SteadyState, dt: float, refinement: float
 ) -> Iterator[Voltages]:
     """Yield the voltages of each population in a state, in SI units."""
-    net = jump_network(lif, dt, refinement=refinement)
+    net = jump_network(lif, dt, cohorts=PLAIN_COHORTS, refinement=refinement, splits=SPLITS)
     warn_of(unresolved(net, lif.names, dt, state.rates, lif.external, state.gain))
-    activity = settle(net, state.rates * dt, lif.external * dt)
-    for k in range(len(lif.size)):
-        cohorts = solve_cohorts(net, activity, k)
-        edges, mass = _pooled(cohorts, 1 / net.resolution[k])
-        shares, rates = np.array([(cohort.share, cohort.firing / dt) for cohort in cohorts]).T
-        spread = float(np.sqrt(shares @ (rates - shares @ rates) ** 2))
-        yield Voltages(lif.threshold[k] + (edges - 1) * chain_gaps(lif)[k], mass, spread)
+    consistent = Consistent(net._replace(refined=True), state.rates * dt, lif.external * dt)
+    for k, (rate, square) in enumerate(consistent.moments.T):
+        kinds = kinds_of(net, k)
+        top, gap = net.threshold[kinds].max(), net.portion[kinds] @ net.gap[kinds]
+        curves = [
+            (1 + (net.threshold[kind] - top + (edges - 1) * net.gap[kind]) / gap, below)
+            for kind in kinds
+            for edges, below in _cumulative(solve_cohorts(net, consistent.activity, kind))
+        ]
+        edges, mass = _pooled(curves, 1 / net.resolution[kinds[0]])
+        yield Voltages(top + (edges - 1) * gap, mass, math.sqrt(max(square - rate**2, 0.0)) / dt)
 
 
-def _pooled(cohorts: list[Cohort], spacing: float) -> tuple[Floats, Floats]:
-    """Return common bin edges, and the share of the population between them."""
-    curves = []
+def _cumulative(cohorts: list[Cohort]) -> Iterator[tuple[Floats, Floats]]:
+    """Yield voltages for each cohort, and the share of the population that it has below them."""
     for cohort in cohorts:
         if state := cohort.state:
             cells = state.mass.reshape(-1, len(state.restarts)).sum(axis=1)
@@ -51,7 +56,11 @@ def _pooled(cohorts: list[Cohort], spacing: float) -> tuple[Floats, Floats]:
             (mean, sd), z = free_membrane(cohort.drive), np.linspace(-5, 5, 101)
             edges, cells = mean + max(sd, 1e-9) * z, np.exp(-((z[1:] + z[:-1]) ** 2) / 8)
             cells /= cells.sum()
-        curves.append((edges, cohort.share * np.append(0.0, np.cumsum(cells))))
+        yield edges, cohort.share * np.append(0.0, np.cumsum(cells))
+
+
+def _pooled(curves: list[tuple[Floats, Floats]], spacing: float) -> tuple[Floats, Floats]:
+    """Return common bin edges, and the share of the population between them."""
     bottom = min(edges[np.argmax(below > 1e-6) - 1] for edges, below in curves)
     checks.size(
         (1 - bottom) / spacing * (2 * len(curves) + 4),

@@ -17,16 +17,35 @@ from ratenet.checks import Floats, Ints
 
 # Beyond this the expansion in the skew folds the tail back into the bulk.
 _MAX_SKEW = 1.5
+# Rarely active populations have huge relative spreads, which two moments cannot describe.
+_MAX_DISPERSION = 20.0
+
+
+class Members(NamedTuple):
+    """Single neurons that stand for all of their kind, each in its own voltages as in `Network`."""
+
+    kind: Ints  # in rising order
+    share: Floats  # of the kind
+    tau: Floats
+    rest: Floats
+    noise: Floats
+    dead_steps: Floats
+    scale: Floats  # its jumps over those of the kind
 
 
 class Network(NamedTuple):
     """A LIF circuit in time steps, and in voltages that put reset at 0 and threshold at 1.
 
-    A channel is a link, or the part of a link whose weights lie near one value. Those of
-    population k are ``first[k]`` to ``first[k + 1]``.
+    A kind is a population, or the part of a population whose parameters lie near one set of values.
+    A channel is a link, or the part of a link whose weights lie near one value. Those of kind k are
+    ``first[k]`` to ``first[k + 1]``, and the kinds of a population have the same ones.
     """
 
-    # By population; see `NeuronInput`.
+    # By kind; see `NeuronInput`.
+    population: Ints  # in rising order
+    portion: Floats  # of the population
+    threshold: Floats  # this and the next are in the circuit's own units
+    gap: Floats
     decay: Floats
     rest: Floats
     noise: Floats
@@ -49,6 +68,8 @@ class Network(NamedTuple):
     # The Gauss rule of a normal variable, with a node for each cohort.
     nodes: Floats
     weights: Floats
+    members: Members
+    refined: bool  # whether to take the spread of the rates from the chains, and between cohorts
     regular_trains: bool  # whether to correct for spike trains that are not Poisson
 
 
@@ -58,13 +79,12 @@ class Activity(NamedTuple):
     rates: Floats  # by population
     external: Floats  # by link; 0 for projections
     dispersion: Floats  # variance of the rate over a population's neurons, over its squared mean
-    irregularity: Floats  # squared CV of the interspike intervals
 
 
 @numba.njit(cache=True, error_model="numpy")
-def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Floats, Floats]:
-    """Return each cohort's share of a population, and its spikes per step [cohort, channel]."""
-    first, last = net.first[population], net.first[population + 1]
+def cohort_counts(net: Network, activity: Activity, kind: int) -> tuple[Floats, Floats]:
+    """Return each cohort's share of a kind, and its spikes per step [cohort, channel]."""
+    first, last = net.first[kind], net.first[kind + 1]
     means, covariances = np.empty(last - first), np.empty(last - first)
     variance = third = 0.0
     for c in range(first, last):
@@ -80,7 +100,7 @@ def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Fl
         # The third cumulant of a sum of a random number of gamma-distributed rates.
         cumulant = (2 * sampled + 3 * net.indegree_variance[c]) * dispersion + net.indegree_third[c]
         third += net.share[c] * (link_jump * rate) ** 3 * cumulant
-    if variance < 1e-12 * (1 - net.decay[population]) ** 2:
+    if variance < 1e-12 * (1 - net.decay[kind]) ** 2:
         return np.ones(1), means.reshape(1, -1)
     sd = math.sqrt(variance)
     bend = _MAX_SKEW * math.tanh(third / sd**3 / _MAX_SKEW) / 6
@@ -97,27 +117,28 @@ def cohort_counts(net: Network, activity: Activity, population: int) -> tuple[Fl
 
 
 @register_jitable
-def periodic_fano(spikes: float) -> float:
-    """Return the variance of a filtered periodic train over that of a Poisson train.
-
-    `spikes` is their number in one decay time of the exponential filter.
-    """
-    if spikes > 100:
-        return 1 / (6 * spikes)
-    return 1 / math.tanh(0.5 / spikes) - 2 * spikes if spikes > 1e-100 else 1.0
-
-
-@register_jitable
-def cohort_drive(net: Network, population: int, counts: Floats) -> NeuronInput:
+def cohort_drive(net: Network, kind: int, counts: Floats) -> NeuronInput:
     """Return the input to one cohort."""
-    first, last = net.first[population], net.first[population + 1]
+    first, last = net.first[kind], net.first[kind + 1]
     return NeuronInput(
-        net.decay[population],
-        net.rest[population],
-        net.noise[population],
-        net.dead_steps[population],
+        net.decay[kind],
+        net.rest[kind],
+        net.noise[kind],
+        net.dead_steps[kind],
         net.jump[first:last],
         counts,
         net.sources[first:last],
         net.memory[first:last],
     )
+
+
+def kinds_of(net: Network, population: int) -> range:
+    """Return the kinds of a population."""
+    return range(*net.population.searchsorted((population, population + 1)))
+
+
+def bounded_dispersion(mean: float, square: float) -> float:
+    """Return the dispersion of rates with these two moments, as far as cohorts can follow it."""
+    if mean < 1e-100:
+        return 0.0
+    return _MAX_DISPERSION * math.tanh(max(square / mean**2 - 1, 0.0) / _MAX_DISPERSION)

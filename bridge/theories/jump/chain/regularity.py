@@ -1,8 +1,8 @@
-"""How the rate changes because the spike trains of other neurons are more regular than Poisson.
+"""How the rate of a chain changes when its input of different steps is correlated.
 
-Regular trains lack power at low frequencies. That is a negative covariance C between the input of
-different steps, and to first order in C the rate changes by the chain's second-order response,
-summed over all lags. C is taken as one exponential, so the sum is a single linear solve.
+To first order in a covariance C(t), the logarithm of the rate changes by the integral of C(t) R(t).
+R is the chain's response to two pushes of the voltage that lie t apart, beyond that to each alone.
+Each term of its series, in the sense of `trains`, costs one more solve with the same factors.
 """
 
 import math
@@ -10,82 +10,85 @@ import math
 import numpy as np
 
 from bridge.theories.jump.chain import banded
-from bridge.theories.jump.chain.cohorts import Activity, Network, periodic_fano
 from bridge.theories.jump.chain.compiled import kernel
 from bridge.theories.jump.chain.grid import Grid, cells_within
-from bridge.theories.jump.chain.neuron_input import NeuronInput
 from bridge.theories.jump.chain.stationary import Stationary
+from bridge.theories.jump.chain.trains import TERMS
 from ratenet.checks import Floats
 
-
-def missing_power(net: Network, activity: Activity, population: int) -> tuple[Floats, Floats]:
-    """Return what each channel lacks of a Poisson train's effect: at 0 Hz, and on the membrane."""
-    first, last = net.first[population : population + 2]
-    tau = -1 / math.log(net.decay[population])
-    slow, felt = np.zeros((2, last - first))
-    for own, (source, memory) in enumerate(
-        zip(net.source[first:last], net.memory[first:last], strict=True)
-    ):
-        if source < 0:
-            continue
-        # Busy neurons send most of the spikes.
-        rate = activity.rates[source] * (1 + activity.dispersion[source])
-        lacking = 1 - periodic_fano(rate * tau)
-        if memory > 0:
-            synapse = -1 / math.log(memory)
-            synapse = synapse if abs(synapse / tau - 1) > 1e-4 else tau * (1 - 1e-4)
-            lacking = tau * lacking - synapse * (1 - periodic_fano(rate * synapse))
-            lacking *= tau / (tau * tau - synapse * synapse)
-        slow[own] = max(1 - activity.irregularity[source], 0.0)
-        felt[own] = slow[own] * max(lacking, 0.0)
-    return slow, felt
+# The refractory period is passed in so many stages of random length.
+_STAGES = 32
 
 
-def regularity_factor(drive: NeuronInput, state: Stationary, slow: Floats, felt: Floats) -> float:
-    """Return the factor on a cohort's rate, given the `missing_power` of its channels."""
-    power, chain = drive.jumps**2 * drive.counts, state.chain
-    if (total := power @ slow) < 1e-9 * (1 - drive.decay):
-        return 1.0
-    # The covariance decays at the rate that takes the right variance from the membrane.
-    share = min(max(float(power @ felt / total), 1e-6), 1 - 1e-6)
-    memory = drive.decay ** (share / (1 - share))
+def pair_responses(state: Stationary, dead_steps: float, pace: float, pushes: Floats) -> Floats:
+    """Return the series of R [push, term] per squared voltage; a push of 0 is left out."""
+    chain, memory = state.chain, (2 - pace) / (2 + pace)
     factors = banded.factorize(memory * chain.transitions, chain.lower)
-    delay = _delay(drive, state, state.restarts @ chain.starts, factors, memory, slow)
-    return math.exp(min(-delay * memory * (1 - memory) / (1 + memory), 1.0))
+    start, levels = state.restarts @ chain.starts, len(state.restarts)
+    remaining = banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
+    series = np.zeros((len(pushes), TERMS))
+    for row, push in enumerate(pushes.tolist()):
+        if push:
+            moved, later = _pushed(state.mass, remaining, chain.grid, push, levels)
+            delay = _delay(moved, later, factors, chain.lower, start, dead_steps + 1, pace)
+            series[row] = delay / -(push * push)
+    return series
+
+
+def passage_discount(state: Stationary, memory: float) -> float:
+    """Return the mean of ``memory**steps``, over the steps from a restart to the next spike."""
+    chain, start = state.chain, state.restarts @ state.chain.starts
+    factors = banded.factorize(memory * chain.transitions, chain.lower)
+    later = start @ banded.solve_backward(factors, chain.lower, chain.firing)
+    return float(memory * (1 - start.sum() + memory * later))
 
 
 @kernel
 def _delay(
-    drive: NeuronInput,
-    state: Stationary,
+    moved: Floats,
+    later: Floats,
+    discounted: Floats,
+    lower: int,
     start: Floats,
-    factors: Floats,
-    memory: float,
-    slow: Floats,
-) -> float:
-    """Return the second-order response of the interval; `factors` are of the discounted chain."""
-    chain = state.chain
-    remaining = banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
-    # A spike is found one step on, and the restart comes after the refractory period.
-    pause = memory ** (drive.dead_steps + 1)
-    firing = banded.solve_backward(factors, chain.lower, chain.firing) * (memory * pause)
-    delay = 0.0
-    for c in range(len(slow)):
-        if slow[c] * drive.jumps[c] ** 2 * drive.counts[c] == 0:
-            continue
-        # A filtered spike is spread over many steps, so it acts as small pushes.
-        kick = drive.jumps[c] / chain.grid.spacing
-        size = kick if drive.memory[c] == 0 else math.copysign(1.0, kick)
-        moved, later = _kicked(
-            state.mass, remaining, _shifts(chain.grid, size), len(state.restarts)
-        )
-        ahead = banded.solve_backward(factors, chain.lower, later)
-        again = banded.dot(start, ahead) / (1 - banded.dot(start, firing))
-        response = banded.dot(moved, ahead) + again * (
-            banded.dot(moved, firing) - moved.sum() * pause
-        )
-        delay -= drive.counts[c] * slow[c] * (kick / size) ** 2 * response
-    return delay
+    pause: float,
+    pace: float,
+) -> Floats:
+    """Return the series of the mean of `later`, a time t after the mass has changed by `moved`.
+
+    What fires comes back at `start` after the `pause`. `later` is overwritten.
+    """
+    size, onward = len(moved), _STAGES / (_STAGES + pace * pause)
+    spiking, returning = _resolvent(discounted, lower, pace, np.ones(size)), 1.0
+    for state in range(size):
+        returning -= start[state] * pace * spiking[state]
+        spiking[state] = 1 - pace * spiking[state]
+    series, resting, fired = np.zeros(TERMS), np.zeros(_STAGES), -moved.sum()
+    for n in range(TERMS):
+        ahead = _resolvent(discounted, lower, pace, later)
+        # The transform for a neuron that has just fired, summed over all its further spikes.
+        waiting = restarted = banded.dot(start, ahead)
+        for stage in range(_STAGES):
+            waiting = onward * waiting + (1 - onward) / pace * resting[stage]
+        waiting /= 1 - onward**_STAGES * returning
+        value = restarted + returning * waiting
+        for stage in range(_STAGES):
+            value = onward * value + (1 - onward) / pace * resting[stage]
+            resting[stage] -= 2 * pace * value
+        series[n] = fired * waiting
+        for state in range(size):
+            value = ahead[state] + waiting * spiking[state]
+            series[n] += moved[state] * value
+            later[state] -= 2 * pace * value
+    return series
+
+
+@kernel
+def _resolvent(discounted: Floats, lower: int, pace: float, gains: Floats) -> Floats:
+    """Return the Laplace transform at `pace` of what each state collects, by trapezoids."""
+    total = banded.solve_backward(discounted, lower, gains)
+    for state in range(len(total)):
+        total[state] = (4 * total[state] / (2 + pace) - gains[state]) / (2 - pace)
+    return total
 
 
 @kernel
@@ -101,18 +104,29 @@ def _shifts(grid: Grid, size: float) -> Floats:
 
 
 @kernel
-def _kicked(mass: Floats, remaining: Floats, shifts: Floats, levels: int) -> tuple[Floats, Floats]:
-    """Return what a jump by `shifts` changes: the mass, and each state's steps until it fires."""
+def _pushed(
+    mass: Floats, remaining: Floats, grid: Grid, push: float, levels: int
+) -> tuple[Floats, Floats]:
+    """Return what a `push` changes: the mass, and each state's steps until it fires."""
     moved, later = np.zeros(len(mass)), np.zeros(len(mass))
+    shifts = _shifts(grid, push / grid.spacing)
     for state in range(len(mass)):
         cells = shifts[state // levels]
         whole = math.floor(cells)
+        part = cells - whole
         moved[state] -= mass[state]
         later[state] = -remaining[state]
-        for step in range(whole, whole + 2):
-            target = max(state + step * levels, state % levels)
+        # Cubic interpolation adds no variance, but it must not reach across the threshold.
+        bend = part * (1 - part) / 6 if state + (whole + 2) * levels < len(mass) else 0.0
+        shares = (
+            bend * (part - 2),
+            1 - part + 3 * bend * (1 - part),
+            part + 3 * bend * part,
+            -bend * (part + 1),
+        )
+        for tap in range(4):
+            target = max(state + (whole + tap - 1) * levels, state % levels)
             if target < len(mass):
-                share = 1 - abs(cells - step)
-                moved[target] += share * mass[state]
-                later[state] += share * remaining[target]
+                moved[target] += shares[tap] * mass[state]
+                later[state] += shares[tap] * remaining[target]
     return moved, later

@@ -1,0 +1,172 @@
+"""Carry the rates of solved cohorts over to input with another spread and another spectrum.
+
+The chains are solved once, for Poisson trains. Each then anchors a `StandIn`, which supplies what
+lies beyond the first order of `regularity`, and follows a cohort whose mean input has moved.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from bridge.theories.jump.chain.compiled import kernel
+from bridge.theories.jump.chain.neuron_input import NeuronInput, count_variance, free_membrane
+from bridge.theories.jump.chain.populations import Cohort
+from bridge.theories.jump.chain.regularity import pair_responses, passage_discount
+from bridge.theories.jump.chain.stand_in import (
+    LEAST_VARIANCE,
+    StandIn,
+    firing_and_slopes,
+    gamma_irregularity,
+    irregularity,
+    mean_for,
+)
+from bridge.theories.jump.chain.trains import TERMS, filtered_series, transform
+from ratenet.checks import Floats, Ints
+
+# Regular trains are taken to leave at least this share of the voltage's variance.
+_LEFT = 0.03
+# A cohort with a smaller share of its kind's spikes does not need its own chain's intervals.
+_MINOR = 0.02
+
+
+class Anchors(NamedTuple):
+    """The cohorts of one kind that fire."""
+
+    node: Ints
+    share: Floats  # of the population
+    firing: Floats  # by the chain
+    irregularity: Floats  # by the chain, as in `Trains`
+    mean: Floats  # of the free voltage
+    variance: Floats
+    matched: Floats  # the mean that gives the stand-in the chain's rate
+    by_variance: Floats  # the slope of the logarithm of that rate
+    stand_in_irregularity: Floats
+    responses: Floats  # [cohort, upward or downward push, term], ready to multiply a series
+    unmerged: Floats  # what the logarithm of the rate gains if each current has its own decay
+
+
+class Revised(NamedTuple):
+    """The anchors under other input."""
+
+    firing: Floats
+    irregularity: Floats
+    variance_ratio: Floats  # of the free voltage, over that with Poisson trains
+    effect: Floats  # of the spectrum, on the logarithm of the rate
+    ambiguity: Floats  # half the difference between two closures for that
+    unexplained: Floats  # what the stand-in lacks of the first order, times the small parameter
+
+
+def anchored(cohorts: Sequence[Cohort], *, heard: bool) -> Anchors:
+    """Return the anchors of firing cohorts, without responses; exact intervals if `heard`."""
+    rows, total = [], sum(cohort.share * cohort.firing for cohort in cohorts)
+    for _, share, _, drive, state in cohorts:
+        assert state is not None
+        found = _matched(drive, state.firing)
+        own = found[-1]
+        weight = min(share * state.firing / total / _MINOR - 1, 1.0)
+        if heard and weight > 0:
+            passage = -math.log(drive.decay) * (1 / state.firing - drive.dead_steps)
+            exact = gamma_irregularity(passage, passage_discount(state, drive.decay))
+            own += weight * (exact - own)
+        rows.append((share, state.firing, own, *found))
+    nodes, count = np.array([cohort.node for cohort in cohorts], np.int64), len(cohorts)
+    columns = np.array(rows).reshape(count, 8).T.copy()
+    return Anchors(nodes, *columns, np.zeros((count, 2, TERMS)), np.zeros(count))  # type: ignore[call-arg]
+
+
+def add_responses(anchors: Anchors, cohorts: Sequence[Cohort], pace: float, pushes: Floats) -> None:
+    """Fill in `responses` and `unmerged`, for an upward and a downward push."""
+    for k, (*_, drive, state) in enumerate(cohorts):
+        assert state is not None
+        anchors.responses[k] = 2 * pace * pair_responses(state, drive.dead_steps, pace, pushes)
+        if len(state.restarts) > 1:
+            lost = _lost_in_merging(drive, pace, state.chain.current.memory)
+            anchors.unmerged[k] = anchors.responses[k, 0] @ lost
+
+
+@numba.njit(cache=True, error_model="numpy")
+def revised(
+    anchors: Anchors, typical: NeuronInput, counts: Floats, covariances: Floats, pace: float
+) -> Revised:
+    """Return the anchors for `counts` [node, channel] and `covariances` [node, push, term]."""
+    decay, rest, noise, dead_steps, jumps, _, sources, memory = typical
+    tau, slope, found = -1 / math.log(decay), _slope(anchors), np.empty((6, len(anchors.node)))
+    for k, node in enumerate(anchors.node):
+        drive = NeuronInput(decay, rest, noise, dead_steps, jumps, counts[node], sources, memory)
+        mean, sd = free_membrane(drive)
+        variance = sd * sd + LEAST_VARIANCE
+        moved = anchors.matched[k] + slope * (mean - anchors.mean[k])
+        neuron = StandIn(moved, variance, tau, dead_steps)
+        linear = added = 0.0
+        for push in range(2):
+            added += tau * transform(covariances[node, push], pace, 1 / tau)
+            for n in range(TERMS):
+                linear += anchors.responses[k, push, n] * covariances[node, push, n]
+        # Beyond first order the spectrum acts as a change of the variance: either that of the free
+        # voltage, or that which explains the first order. They err on opposite sides.
+        added, by_variance = max(added, (_LEFT - 1) * variance), anchors.by_variance[k]
+        implied = added * min(max(linear / (added * by_variance + 1e-300), 0.0), 1.5)
+        implied = max(implied, (_LEFT - 1) * variance)
+        one, other = _secant(neuron, added), _secant(neuron, implied)
+        scale = linear / by_variance / 2 if by_variance > 1e-100 else 0.0
+        effect = min(scale * (one + other) + anchors.unmerged[k], 1.0)
+        found[0, k] = min(firing_and_slopes(neuron)[0] * math.exp(effect), 1 / (1 + dead_steps))
+        neuron = StandIn(moved, variance + added, tau, dead_steps)
+        change = irregularity(neuron, firing_and_slopes(neuron)[0])
+        found[1, k] = anchors.irregularity[k] * change / anchors.stand_in_irregularity[k]
+        found[2, k], found[3, k] = 1 + added / variance, effect
+        found[4, k] = scale * (one - other)
+        found[5, k] = min(abs(linear - added * by_variance), 1.0) * abs(added) / variance
+    return Revised(found[0], found[1], found[2], found[3], found[4], found[5])
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _matched(drive: NeuronInput, firing: float) -> tuple[float, float, float, float, float]:
+    """Return the fields of `Anchors` from `mean` to `stand_in_irregularity`."""
+    mean, sd = free_membrane(drive)
+    variance, tau = sd * sd + LEAST_VARIANCE, -1 / math.log(drive.decay)
+    matched = mean_for(firing, variance, tau, drive.dead_steps)
+    neuron = StandIn(matched, variance, tau, drive.dead_steps)
+    return mean, variance, matched, firing_and_slopes(neuron)[2], irregularity(neuron, firing)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _secant(neuron: StandIn, added: float) -> float:
+    """Return the change in the logarithm of the rate, per variance `added`."""
+    firing, _, by_variance = firing_and_slopes(neuron)
+    if abs(added * by_variance) < 1e-8:
+        return by_variance
+    other = StandIn(neuron.mean, neuron.variance + added, neuron.tau, neuron.dead_steps)
+    return math.log(firing_and_slopes(other)[0] / firing) / added
+
+
+@kernel
+def _slope(anchors: Anchors) -> float:
+    """Return how the matched mean rises with the true one, among the cohorts that fire most."""
+    total = centre = variance = covariance = 1e-300
+    for k in range(len(anchors.node)):
+        total += anchors.share[k] * anchors.firing[k]
+        centre += anchors.share[k] * anchors.firing[k] * anchors.mean[k]
+    for k in range(len(anchors.node)):
+        weight = anchors.share[k] * anchors.firing[k] / total
+        deviation = anchors.mean[k] - centre / total
+        # Cohorts that lie much closer than their noise tell nothing, and leave the slope at 1.
+        variance += weight * (deviation**2 + 1e-4 * anchors.variance[k] + 1e-12)
+        covariance += weight * deviation * (anchors.matched[k] - anchors.mean[k])
+    return min(max(1 + covariance / variance, 0.0), 2.0)
+
+
+@kernel
+def _lost_in_merging(drive: NeuronInput, pace: float, merged: float) -> Floats:
+    """Return the series of the synaptic currents' covariance, less that of the merged one."""
+    lost, common = np.zeros(TERMS), filtered_series(pace, merged)
+    for c in range(len(drive.jumps)):
+        if drive.memory[c] > 0:
+            power = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
+            own = filtered_series(pace, drive.memory[c])
+            for n in range(TERMS):
+                lost[n] += power * (own[n] - common[n])
+    return lost
