@@ -6,7 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bridge.theories.doubts import is_active
-from bridge.theories.jump.chain.cohorts import Activity, Network, cohort_counts, cohort_drive, kinds_of
+from bridge.theories.jump.chain.cohorts import (
+    Activity,
+    Network,
+    cohort_counts,
+    cohort_drive,
+    kinds_of,
+)
 from bridge.theories.jump.chain.estimate import settle
 from bridge.theories.jump.chain.grid import has_weak_noise, suitable_grids
 from bridge.theories.jump.chain.neuron_input import free_membrane, is_silent
@@ -43,7 +49,9 @@ def unresolved(
     activity, size = settle(net, rates * dt, external * dt), len(rates)
     output, changes = rates.copy(), dict[str, Floats]()
     for k in range(size):
-        finer = {kind: list(_refinements(net, activity, kind, interpolated)) for kind in kinds_of(net, k)}
+        finer = {
+            kind: list(_refinements(net, activity, kind, interpolated)) for kind in kinds_of(net, k)
+        }
         if not any(finer.values()):
             continue
         output[k] = 0.0
@@ -74,7 +82,9 @@ def warn_of(reasons: Sequence[str]) -> None:
         warnings.warn(f"{reasons[0]}. Compare with a simulation.", AssumptionWarning, stacklevel=3)
 
 
-def _refinements(net: Network, activity: Activity, kind: int, interpolated: bool) -> Iterator[tuple[str, Network]]:
+def _refinements(
+    net: Network, activity: Activity, kind: int, interpolated: bool
+) -> Iterator[tuple[str, Network]]:
     """Yield each refinement that could matter to a kind of neuron, with its description."""
     resolution, levels = net.resolution[kind], int(net.levels[kind])
     shares, counts = cohort_counts(net, activity, kind)

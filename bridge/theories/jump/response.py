@@ -10,7 +10,12 @@ from bridge.theories.jump.chain.cohorts import cohort_drive
 from bridge.theories.jump.chain.estimate import settle
 from bridge.theories.jump.chain.modulation import cohort_responses, survival_traces
 from bridge.theories.jump.chain.populations import Cohort, solve_cohorts
-from bridge.theories.jump.discretization import PLAIN_COHORTS, SPLITS, jump_network, with_affordable_step
+from bridge.theories.jump.discretization import (
+    PLAIN_COHORTS,
+    SPLITS,
+    jump_network,
+    with_affordable_step,
+)
 from bridge.theories.records import Complexes, Response
 from ratenet import checks
 from ratenet.checks import Floats

@@ -9,8 +9,8 @@ from bridge.lowering import AVERAGED, LoweredLIF
 from bridge.theories.doubts import lif_doubts, regular_input
 from bridge.theories.jump.chain.banded import solve_forward
 from bridge.theories.jump.chain.cohorts import Network
-from bridge.theories.jump.chain.estimate import estimated_population, estimated_transfer
 from bridge.theories.jump.chain.consistency import output_rates
+from bridge.theories.jump.chain.estimate import estimated_population, estimated_transfer
 from bridge.theories.jump.compiling import while_compiling
 from bridge.theories.jump.convergence import unresolved, warn_of
 from bridge.theories.jump.discretization import SPLITS, jump_network, vanishing_step
@@ -74,7 +74,9 @@ class Jump(LIFTheory):
 
     def time_course(self, times: Floats, start: Floats | None) -> dict[str, Any]:
         """Return the rates that the voltage densities give, with delays."""
-        warn_of(self._simplified(HETEROGENEITY, f"a time course takes as {AVERAGED[HETEROGENEITY]}"))
+        warn_of(
+            self._simplified(HETEROGENEITY, f"a time course takes as {AVERAGED[HETEROGENEITY]}")
+        )
         return follow_densities(self.circuit, times, start, None)
 
     def doubts(self, state: SteadyState) -> list[Reason]:
@@ -110,7 +112,9 @@ class Jump(LIFTheory):
         features = self.circuit.circuit.features
         return [Reason(name, f"{own.text}, which {how}") for own in features if own.name == name]
 
-    def _unresolved(self, net: Network, rates: Floats, gain: Floats | None, **options: bool) -> list[Reason]:
+    def _unresolved(
+        self, net: Network, rates: Floats, gain: Floats | None, **options: bool
+    ) -> list[Reason]:
         lif = self.circuit
         return unresolved(net, lif.names, lif.dt, rates, lif.external, gain, **options)
 

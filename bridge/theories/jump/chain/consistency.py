@@ -68,7 +68,9 @@ class Consistent:
             for own, k in zip(cohorts, net.population.tolist(), strict=True)
         ]
         self.found = [
-            Revised(own.firing, own.irregularity, np.ones_like(own.share), *np.zeros((3, len(own.node))))
+            Revised(
+                own.firing, own.irregularity, np.ones_like(own.share), *np.zeros((3, len(own.node)))
+            )
             for own in self.anchors
         ]
         self._paces = [self._pace(k) for k in range(len(rates))]
@@ -90,7 +92,9 @@ class Consistent:
         for kind, (anchors, found) in enumerate(zip(self.anchors, self.found, strict=True)):
             if net.refined:
                 activity = self._fitting(kind, self.activity)
-                own = net.portion[kind] * np.array(rate_moments(net, activity, kind, anchors, found))
+                own = net.portion[kind] * np.array(
+                    rate_moments(net, activity, kind, anchors, found)
+                )
             else:
                 own = np.array([found.firing, found.firing**2]) @ anchors.share
             total[:, net.population[kind]] += own

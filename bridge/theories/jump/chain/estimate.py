@@ -1,7 +1,7 @@
 """A quick estimate of the chain: Siegert's formula, with the overshoot added to the threshold.
 
-It supplies what needs no precision: where to look for a steady state, and about how widely the rates
-of a population spread.
+It supplies what needs no precision: where to look for a steady state, and about how widely the
+rates of a population spread.
 """
 
 import math

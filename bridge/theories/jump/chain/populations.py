@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from bridge.theories.jump.chain.cohorts import Activity, Network, cohort_counts, cohort_drive
 from bridge.theories.jump.chain.grid import suitable_grids
 from bridge.theories.jump.chain.neuron_input import NeuronInput

@@ -75,7 +75,9 @@ def _corrections(
     offset = logarithm = 0.0
     for node in range(len(shares) - 1, -1, -1):
         if firing[node] > 1e-200:
-            drive = NeuronInput(decay, rest, noise, dead_steps, jumps, counts[node], sources, memory)
+            drive = NeuronInput(
+                decay, rest, noise, dead_steps, jumps, counts[node], sources, memory
+            )
             (mean, sd), own = free_membrane(drive), ratio[node] / spikes[node]
             variance = (sd * sd + LEAST_VARIANCE) * own
             matched = mean_for(firing[node], variance, -1 / math.log(decay), dead_steps)
