@@ -98,7 +98,12 @@ def _refinements(
         return
     factor = 2.0 if resolution <= _FINE else 0.5
     yield "another voltage grid", net._replace(resolution=factor * net.resolution)
-    if levels > 1:
+    if net.slow_levels[kind] > 1:
+        yield (
+            "one more level of each current",
+            net._replace(levels=net.levels + 1, slow_levels=net.slow_levels + 1),
+        )
+    elif levels > 1:
         # A slow current's error swings with where the levels lie, so one other set can miss it.
         for more, what in ((1, "one more level"), (2, "two more levels")):
             yield f"{what} of the synaptic current", net._replace(levels=net.levels + more)

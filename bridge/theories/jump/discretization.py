@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import hermite_e
+from numpy.typing import NDArray
 
 from bridge.lowering import LoweredLIF
 from bridge.theories.jump.chain.cohorts import Network
@@ -17,6 +19,9 @@ SPLITS = 3
 PLAIN_COHORTS = 7
 _COHORTS = 5
 _WEIGHT_VALUES = 5
+# Synapses that are slower than the membrane, and so much slower than others, get their own current.
+_FAR_APART = 3.0
+_SLOW_LEVELS = 5
 # A jump of this many gaps fires a neuron wherever it is, so a larger one does nothing more.
 _LARGEST_JUMP = 20.0
 # Jumps under this many gaps can give so little noise that 0.05% of their mean is 1% of it.
@@ -31,15 +36,19 @@ def jump_network(
     regular_trains: bool = True,
     refinement: float = 1.0,
     splits: int = 0,
+    two_currents: bool = False,
 ) -> Network:
     """Return the network at the time step `dt`.
 
     A number of `cohorts` asks for the plain sum over so many, and one leaves out the spread of the
     wiring. Without `regular_trains` all populations send Poisson trains. `refinement` scales the
     resolution of the voltage grid. Neurons with parameters of their own are halved into kinds up to
-    `splits` times; by default, their average stands for them all.
+    `splits` times; by default, their average stands for them all. With `two_currents`, slow synapses
+    are kept apart from much faster ones.
     """
     levels, resolution = _discretization(lif)
+    apart = two_currents & _has_two_time_scales(lif)
+    levels = np.where(apart, 4 + 2 * _has_large_events(lif), levels)
     # Chains with a synaptic current cost ten times as much.
     depths = np.where(levels > 1, min(splits, max(splits - 1, 1)), splits)
     kinds, members = kinds_and_members(lif, dt, _behind(lif), depths)
@@ -62,6 +71,7 @@ def jump_network(
         noise=kinds.noise,
         dead_steps=kinds.dead_steps,
         levels=levels[kinds.population],
+        slow_levels=np.where(apart, _SLOW_LEVELS, 1)[kinds.population],
         resolution=resolution[kinds.population] * refinement,
         first=np.searchsorted(kind, np.arange(len(kinds.population) + 1)),
         link=link,
@@ -81,6 +91,11 @@ def jump_network(
         refined=cohorts is None,
         regular_trains=regular_trains,
     )
+
+
+def steady_network(lif: LoweredLIF, dt: float, *, splits: int = SPLITS, **options: Any) -> Network:
+    """Return the `jump_network` with all that only steady states can afford."""
+    return jump_network(lif, dt, splits=splits, two_currents=True, **options)
 
 
 def vanishing_step(lif: LoweredLIF) -> float:
@@ -129,13 +144,27 @@ def _discretization(lif: LoweredLIF) -> tuple[Ints, Floats]:
     """Return each population's levels of synaptic current, and its cells from reset to threshold.
 
     The work grows as the cube of both, and jumps make it larger still. They also smooth the
-    density, so that fewer levels do, unless the current itself comes in large events.
+    density, so that fewer levels do, unless the current itself is slow or comes in large events.
     """
     filtered = lif.scatter @ (lif.tau_syn > 0) > 0
     jumps = (lif.scatter @ (lif.tau_syn == 0) > 0) | (lif.noise > 0)
-    large = lif.scatter @ ((lif.tau_syn > 0) & (np.abs(lif.weight) > 0.1 * lif.gap[lif.target])) > 0
-    levels = np.where(filtered, np.where(jumps, 4 + 2 * large, 8), 1)
+    large = _has_large_events(lif)
+    slow = lif.scatter @ (lif.tau_syn > lif.tau[lif.target]) > 0
+    levels = np.where(filtered, np.where(jumps, 4 + 2 * (large | slow), 8), 1)
     return levels, np.where(filtered, np.where(jumps, 30.0, 40.0), 50.0)
+
+
+def _has_large_events(lif: LoweredLIF) -> NDArray[np.bool_]:
+    return lif.scatter @ ((lif.tau_syn > 0) & (np.abs(lif.weight) > 0.1 * lif.gap[lif.target])) > 0
+
+
+def _has_two_time_scales(lif: LoweredLIF) -> NDArray[np.bool_]:
+    """Return the populations whose exponential synapses one current cannot stand for."""
+    found = np.zeros(len(lif.size), bool)
+    for k in np.unique(lif.target[lif.tau_syn >= lif.tau[lif.target]]):
+        times = np.unique(lif.tau_syn[(lif.target == k) & (lif.tau_syn > 0)].clip(lif.dt / 30))
+        found[k] = (times[1:] >= _FAR_APART * times[:-1]).any()
+    return found
 
 
 @cache

@@ -99,7 +99,8 @@ def _discretization(state: Consistent, output: Floats) -> list[Floats]:
     # The grid's error is of second order, and that of the levels swings about 0 as it falls.
     grid = change(net._replace(resolution=net.resolution / 2), net.levels > 0) / 3
     fewer = [change(net._replace(levels=net.levels - n), net.levels > 2 * n) / 3 for n in (1, 2)]
-    return [grid, *fewer]
+    slow = change(net._replace(slow_levels=net.slow_levels - 1), net.slow_levels > 1) / 2
+    return [grid, *fewer, slow]
 
 
 def _left_out(lif: LoweredLIF, state: Consistent, output: Floats) -> list[Floats]:
@@ -109,7 +110,9 @@ def _left_out(lif: LoweredLIF, state: Consistent, output: Floats) -> list[Floats
     blocked = output * lif.dead_time / dt
     # A few levels cannot follow a current whose single events come near to firing a neuron.
     power = lif.weight**2 * lif.link_rates(state.activity.rates / dt) * (1 - lif.regular)
-    events = (lif.tau_syn > 0) * np.clip(lif.weight / gap, 0, 1) ** 2 / 4
+    passed = 1 / (1 + lif.tau_syn / lif.tau[lif.target])
+    power *= passed
+    events = (lif.tau_syn > 0) * np.clip(lif.weight / gap, 0, 1) ** 2 / 2
     large = lif.scatter @ (power * events) / np.maximum(lif.scatter @ power, 1e-300)
     found = [output * blocked**2 / (2 + blocked**2), output * large]
     if not (lif.regular * lif.external).any():

@@ -8,7 +8,7 @@ from brian2 import Hz, ms, second
 from bridge.lowering import LoweredLIF, lower
 from bridge.theories.jump.chain.consistency import output_rates
 from bridge.theories.jump.convergence import unresolved, warn_of
-from bridge.theories.jump.discretization import jump_network, vanishing_step
+from bridge.theories.jump.discretization import steady_network, vanishing_step
 from ratenet import checks
 from ratenet.display import progress_bar
 from ratenet.errors import UnsupportedError
@@ -88,7 +88,7 @@ def jump_rate(
             "Use bridge.measure_transfer."
         )
     step = checked_step(dt, lif)
-    net = jump_network(lif, step, refinement=checked_refinement(refinement))
+    net = steady_network(lif, step, refinement=checked_refinement(refinement))
     rows = progress_bar(rates.reshape(-1, len(weights)), label="Solving chains")
     found, doubts = [], list[Reason]()
     for row in rows:

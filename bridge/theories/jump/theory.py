@@ -13,7 +13,7 @@ from bridge.theories.jump.chain.consistency import output_rates
 from bridge.theories.jump.chain.estimate import estimated_population, estimated_transfer
 from bridge.theories.jump.compiling import while_compiling
 from bridge.theories.jump.convergence import unresolved, warn_of
-from bridge.theories.jump.discretization import SPLITS, jump_network, vanishing_step
+from bridge.theories.jump.discretization import SPLITS, jump_network, steady_network, vanishing_step
 from bridge.theories.jump.errors import output_errors
 from bridge.theories.jump.response import JumpResponse
 from bridge.theories.jump.time_course import follow_densities
@@ -101,12 +101,12 @@ class Jump(LIFTheory):
     def errors(self, state: SteadyState) -> Floats:
         """Return those that all populations share, and then one row for each population."""
         lif = self.circuit
-        coarser = jump_network(lif, lif.dt, splits=SPLITS - 2)
+        coarser = steady_network(lif, lif.dt, splits=SPLITS - 2)
         return output_errors(lif, self._net, coarser, state.mean_field)
 
     @cached_property
     def _net(self) -> Network:
-        return jump_network(self.circuit, self.circuit.dt, splits=SPLITS)
+        return steady_network(self.circuit, self.circuit.dt)
 
     def _simplified(self, name: str, how: str) -> list[Reason]:
         features = self.circuit.circuit.features
@@ -124,7 +124,7 @@ def jump_transfer(lif: LoweredLIF, dt: float, **options: Any) -> Transfer:
 
     With a number of `cohorts`, it is that of the average neuron.
     """
-    net = jump_network(lif, dt, splits=0 if "cohorts" in options else SPLITS, **options)
+    net = (jump_network if "cohorts" in options else steady_network)(lif, dt, **options)
     return Transfer.by_differences(
         lambda rates: _output(net, dt, rates, lif.external), lif.lag, _estimate(lif, net, dt, 1e-3)
     )

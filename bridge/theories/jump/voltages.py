@@ -12,7 +12,7 @@ from bridge.theories.jump.chain.consistency import Consistent
 from bridge.theories.jump.chain.neuron_input import free_membrane
 from bridge.theories.jump.chain.populations import Cohort, solve_cohorts
 from bridge.theories.jump.convergence import unresolved, warn_of
-from bridge.theories.jump.discretization import PLAIN_COHORTS, SPLITS, jump_network
+from bridge.theories.jump.discretization import PLAIN_COHORTS, steady_network
 from bridge.theories.records import SteadyState
 from ratenet import checks
 from ratenet.checks import Floats
@@ -30,7 +30,7 @@ def stationary_voltages(
     lif: LoweredLIF, state: SteadyState, dt: float, refinement: float
 ) -> Iterator[Voltages]:
     """Yield the voltages of each population in a state, in SI units."""
-    net = jump_network(lif, dt, cohorts=PLAIN_COHORTS, refinement=refinement, splits=SPLITS)
+    net = steady_network(lif, dt, cohorts=PLAIN_COHORTS, refinement=refinement)
     warn_of(unresolved(net, lif.names, dt, state.rates, lif.external, state.gain))
     consistent = Consistent(net._replace(refined=True), state.rates * dt, lif.external * dt)
     for k, (rate, square) in enumerate(consistent.moments.T):

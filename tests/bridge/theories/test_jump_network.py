@@ -59,9 +59,8 @@ def test_the_spread_of_in_degrees_and_weights_matches_a_simulation():
     trains = spiking.simulate(circuit, 600 * ms, seed=0).spikes["b"]
     rates = np.bincount(trains.i[trains.t >= 100 * ms], minlength=2000) / 0.5
     found = bridge.voltage_density(circuit)
-    # The sources are regular and the targets near threshold. Poisson sources would give 30% more,
-    # and the correction for that is of first order.
-    assert found.rates["b"] / Hz == pytest.approx(rates.mean(), rel=0.12)
+    # The sources are regular and the targets near threshold. Poisson sources would give 30% more.
+    assert found.rates["b"] / Hz == pytest.approx(rates.mean(), abs=2 * rates.std() / np.sqrt(2000))
     assert found.rate_sd["b"] / Hz == pytest.approx(rates.std(), rel=0.12)
     assert bridge.voltage_density(feedforward(indegree=40)).rate_sd["b"] < 0.01 * Hz
 

@@ -153,9 +153,17 @@ def test_the_density_lies_around_the_mean():
     assert mass[v > 0.94].sum() == pytest.approx(1, abs=0.01)
 
 
-def test_a_spread_much_wider_than_the_noise_is_unresolved():
+def test_a_spread_much_wider_than_the_noise_is_resolved_for_the_rate_alone():
     circuit = alone(0.5, inputs=[Input("a", 250 * kHz, 1e-4, spread=0.1)])
-    assert names(circuit) == {"unresolved"}
+    z = np.arange(-0.6, 4, 0.1) + 0.05
+    # A jump leaks for one step before the threshold sees it.
+    means = 0.5 + 0.5 * (1 + 0.1 * z) * 0.005 / np.expm1(0.005)
+    rates = [siegert(mean, np.sqrt(1e-4 * (mean - 0.5)), 1e-4) for mean in means]
+    expected = 0.1 * np.exp(-(z**2) / 2) @ rates / np.sqrt(2 * np.pi)
+    assert bridge.predict(circuit, theory="jump").rates["a"] / Hz == pytest.approx(
+        expected, rel=0.01
+    )
+    assert "unresolved" not in names(circuit)
     for call in (bridge.voltage_density, bridge.linear_response):
         with pytest.warns(AssumptionWarning, match="unresolved: .* more cohorts"):
             call(circuit)
@@ -164,7 +172,7 @@ def test_a_spread_much_wider_than_the_noise_is_unresolved():
 @pytest.mark.parametrize("mean", [0.8962, 0.8938, 0.8924])
 def test_the_tail_of_a_slow_current_is_unresolved(mean):
     circuit = alone(mean, inputs=[Input("a", 5 * kHz, 1e-3, tau_syn=50 * ms)])
-    assert names(circuit) == {"unresolved"}
+    assert names(circuit) - {"uncertain"} == {"unresolved"}
     with pytest.warns(AssumptionWarning, match="unresolved: .* more level"):
         bridge.jump_rate(5 * kHz, 1e-3, neuron=circuit.populations[0].neuron, tau_syn=50 * ms)
 

@@ -30,6 +30,8 @@ from ratenet.checks import Floats, Ints
 _LEFT = 0.03
 # A cohort with a smaller share of its kind's spikes does not need its own chain's intervals.
 _MINOR = 0.02
+# A term of first order in the logarithm of a rate means nothing beyond this size.
+_FIRST_ORDER = 0.5
 
 
 class Anchors(NamedTuple):
@@ -83,8 +85,11 @@ def add_responses(anchors: Anchors, cohorts: Sequence[Cohort], pace: float, push
         assert state is not None
         anchors.responses[k] = 2 * pace * pair_responses(state, drive.dead_steps, pace, pushes)
         if len(state.restarts) > 1:
-            lost = _lost_in_merging(drive, pace, state.chain.current.memory)
-            anchors.unmerged[k] = anchors.responses[k, 0] @ lost
+            merged = np.full(len(drive.memory), state.chain.current.memory)
+            lost = _lost_in_merging(drive, pace, merged)
+            anchors.unmerged[k] = _FIRST_ORDER * math.tanh(
+                anchors.responses[k, 0] @ lost / _FIRST_ORDER
+            )
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -160,13 +165,13 @@ def _slope(anchors: Anchors) -> float:
 
 
 @kernel
-def _lost_in_merging(drive: NeuronInput, pace: float, merged: float) -> Floats:
-    """Return the series of the synaptic currents' covariance, less that of the merged one."""
-    lost, common = np.zeros(TERMS), filtered_series(pace, merged)
+def _lost_in_merging(drive: NeuronInput, pace: float, merged: Floats) -> Floats:
+    """Return the series of the synaptic currents' covariance, less that with `merged` memories."""
+    lost = np.zeros(TERMS)
     for c in range(len(drive.jumps)):
         if drive.memory[c] > 0:
             power = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
-            own = filtered_series(pace, drive.memory[c])
+            own, common = filtered_series(pace, drive.memory[c]), filtered_series(pace, merged[c])
             for n in range(TERMS):
                 lost[n] += power * (own[n] - common[n])
     return lost

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.theories.jump.chain.compiled import kernel
-from bridge.theories.jump.chain.current import Current, synaptic_current
+from bridge.theories.jump.chain.current import Current, TwoCurrents, synaptic_current, two_currents
 from bridge.theories.jump.chain.graded import graded_moves
 from bridge.theories.jump.chain.grid import Grid, cells_within
 from bridge.theories.jump.chain.increments import LATTICE, step_increments, step_range
@@ -35,12 +35,17 @@ class Chain(NamedTuple):
     firing: Floats  # probability that the next test finds a spike, by state
     starts: Floats  # [level, state] at the first test after a reset; the rest spikes there
     grid: Grid
-    current: Current
+    current: Current | TwoCurrents
 
 
-def build_chain(drive: NeuronInput, levels: int, grid: Grid) -> Chain:
-    """Return the transitions of one step on a given grid."""
-    current = synaptic_current(drive, levels)
+def build_chain(drive: NeuronInput, levels: int, grid: Grid, slow_levels: int = 1) -> Chain:
+    """Return the transitions of one step; `slow_levels` are those of a second current."""
+    current = (
+        two_currents(drive, levels, slow_levels)
+        if slow_levels > 1
+        else synaptic_current(drive, levels)
+    )
+    levels = len(current.drifts)
     if grid.growth:
         checks.size(3 * levels * grid.cells**2, "a graded voltage grid this fine", _TOO_FINE)
         moves, below, firing = graded_moves(drive, current.drifts, grid)

@@ -51,6 +51,7 @@ class Network(NamedTuple):
     noise: Floats
     dead_steps: Floats
     levels: Ints  # of the synaptic current
+    slow_levels: Ints  # of a second one, or 1
     resolution: Floats  # of the voltage grid
     first: Ints
     # By channel.

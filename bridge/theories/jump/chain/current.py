@@ -9,10 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bridge.theories.jump.chain.compiled import kernel
 from bridge.theories.jump.chain.neuron_input import NeuronInput, count_variance, passed_share
-from ratenet.checks import Floats
+from ratenet.checks import Floats, Ints
 
 # Larger jumps of the current, in standard deviations, would make its moments ill-conditioned.
 _LARGEST_JUMP = 6.0
@@ -38,6 +39,37 @@ class Current(NamedTuple):
         matrix = np.linalg.solve(powers.T, change @ powers.T).T
         # Rounding must not make mass leak, or rare spikes would drown in it.
         return matrix + np.diag(1 - matrix.sum(axis=1))
+
+
+class TwoCurrents(NamedTuple):
+    """A fast and a slow current, with a level for each pair of theirs, in rising order."""
+
+    drifts: Floats
+    fast: Current
+    slow: Current
+    order: Ints  # of the pairs
+    is_slow: NDArray[np.bool_]  # by channel
+
+    def switching(self, steps: float) -> Floats:
+        """Return the transitions [from, to] among the levels over so many steps."""
+        both = np.kron(self.fast.switching(steps), self.slow.switching(steps))
+        return both[np.ix_(self.order, self.order)]
+
+    @property
+    def memory(self) -> Floats:
+        """The memory of the current to which each channel adds."""
+        return np.where(self.is_slow, self.slow.memory, self.fast.memory)
+
+
+def two_currents(drive: NeuronInput, levels: int, slow_levels: int) -> TwoCurrents:
+    """Part the exponential synapses where their time constants lie furthest apart."""
+    memories = np.unique(drive.memory[drive.memory > 0])
+    is_slow = drive.memory > memories[np.diff(np.log(-np.log(memories))).argmin()]
+    fast = synaptic_current(drive._replace(counts=drive.counts * ~is_slow), levels)
+    slow = synaptic_current(drive._replace(counts=drive.counts * is_slow, rest=0.0), slow_levels)
+    drifts = np.add.outer(fast.drifts, slow.drifts).ravel()
+    order = np.argsort(drifts, kind="stable")
+    return TwoCurrents(drifts[order], fast, slow, order, is_slow)
 
 
 def synaptic_current(drive: NeuronInput, levels: int) -> Current:

@@ -35,7 +35,15 @@ def solve_cohorts(net: Network, activity: Activity, kind: int) -> list[Cohort]:
         resolution = net.resolution[kind] * (0.5 if share < _MINOR else 1.0)
         for part, grid in suitable_grids(drive, resolution, levels):
             portion = net.portion[kind] * share * part
-            found.append(Cohort(node, portion, counts, drive, solve(drive, grid, levels)))
+            found.append(
+                Cohort(
+                    node,
+                    portion,
+                    counts,
+                    drive,
+                    solve(drive, grid, levels, int(net.slow_levels[kind])),
+                )
+            )
     return found
 
 

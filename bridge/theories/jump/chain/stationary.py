@@ -23,14 +23,14 @@ class Stationary(NamedTuple):
     factors: Floats  # of the identity minus the transitions
 
 
-def solve(drive: NeuronInput, grid: Grid, levels: int) -> Stationary | None:
+def solve(drive: NeuronInput, grid: Grid, levels: int, slow_levels: int = 1) -> Stationary | None:
     """Return the stationary state, from the visits to each state between two spikes.
 
     A neuron that practically never fires gives None.
     """
     if is_silent(drive):
         return None
-    chain = build_chain(drive, levels, grid)
+    chain = build_chain(drive, levels, grid, slow_levels)
     factors = banded.factorize(chain.transitions, chain.lower)
     if levels == 1:
         restarts, mass = _ONE_LEVEL, banded.solve_forward(factors, chain.lower, chain.starts[0])
