@@ -23,7 +23,7 @@ from spiking.circuits.reason import Reason
 
 # A refinement shows only a part of the error, so this is half of the 5% that counts as large.
 _TOLERATED_CHANGE = 0.025
-# A grid finer than this is checked against a coarser one, which costs much less.
+# A grid finer than this, or with two currents, is checked against a coarser, much cheaper one.
 _FINE = 100
 # Evenly spaced cohorts follow a rate that sets in abruptly, which a Gauss rule does not.
 _EVEN_NODES = np.linspace(-4, 4, 41)
@@ -96,13 +96,12 @@ def _refinements(
     ]
     if firing @ weak <= _TOLERATED_CHANGE * firing.sum():
         return
-    factor = 2.0 if resolution <= _FINE else 0.5
+    paired = net.slow_levels[kind] > 1
+    factor = 2.0 if resolution <= _FINE and not paired else 0.5
     yield "another voltage grid", net._replace(resolution=factor * net.resolution)
-    if net.slow_levels[kind] > 1:
-        yield (
-            "one more level of each current",
-            net._replace(levels=net.levels + 1, slow_levels=net.slow_levels + 1),
-        )
+    if paired:
+        yield "one level less of the fast current", net._replace(levels=net.levels - 1)
+        yield "one level less of the slow current", net._replace(slow_levels=net.slow_levels - 1)
     elif levels > 1:
         # A slow current's error swings with where the levels lie, so one other set can miss it.
         for more, what in ((1, "one more level"), (2, "two more levels")):

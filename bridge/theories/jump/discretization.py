@@ -21,7 +21,8 @@ _COHORTS = 5
 _WEIGHT_VALUES = 5
 # Synapses that are slower than the membrane, and so much slower than others, get their own current.
 _FAR_APART = 3.0
-_SLOW_LEVELS = 5
+# The work grows as the cube of levels and cells alike, so two currents get a coarse grid.
+_SLOW_LEVELS, _COARSE = 5, 20.0
 # A jump of this many gaps fires a neuron wherever it is, so a larger one does nothing more.
 _LARGEST_JUMP = 20.0
 # Jumps under this many gaps can give so little noise that 0.05% of their mean is 1% of it.
@@ -43,12 +44,13 @@ def jump_network(
     A number of `cohorts` asks for the plain sum over so many, and one leaves out the spread of the
     wiring. Without `regular_trains` all populations send Poisson trains. `refinement` scales the
     resolution of the voltage grid. Neurons with parameters of their own are halved into kinds up to
-    `splits` times; by default, their average stands for them all. With `two_currents`, slow synapses
-    are kept apart from much faster ones.
+    `splits` times; by default, their average stands for them all. With `two_currents`, slow
+    synapses are kept apart from much faster ones.
     """
     levels, resolution = _discretization(lif)
     apart = two_currents & _has_two_time_scales(lif)
     levels = np.where(apart, 4 + 2 * _has_large_events(lif), levels)
+    resolution = np.where(apart, _COARSE, resolution)
     # Chains with a synaptic current cost ten times as much.
     depths = np.where(levels > 1, min(splits, max(splits - 1, 1)), splits)
     kinds, members = kinds_and_members(lif, dt, _behind(lif), depths)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bridge.lowering import LoweredLIF
 from bridge.theories.jump.chain.anchors import Revised
-from bridge.theories.jump.chain.cohorts import Network, cohort_counts, cohort_drive
+from bridge.theories.jump.chain.cohorts import Network, by_population, cohort_counts, cohort_drive
 from bridge.theories.jump.chain.consistency import Consistent, output_rates
 from bridge.theories.jump.chain.neuron_input import free_membrane
 from bridge.theories.jump.chain.populations import poisson_firing
@@ -40,7 +40,7 @@ def output_errors(lif: LoweredLIF, net: Network, coarser: Network, rates: Floats
     size = _summed(state, state.found, [np.abs(own) for own in effects])
     separate = [
         _FLOOR * output,
-        _summed(state, state.found, [own.unexplained / 6 for own in state.found]),
+        _summed(state, state.found, [own.unexplained / 8 for own in state.found]),
         size * np.hypot(_TRAINS / 2, 1 / _partners(lif, rates)),
         _summed(state, state.found, [own.unmerged / 2 for own in state.anchors]),
         _summed(state, again) - cohorts,
@@ -60,7 +60,7 @@ def _summed(state: Consistent, found: list[Revised], factors: list[Floats] | Non
     spikes = [own.share * new.firing for own, new in zip(state.anchors, found, strict=True)]
     if factors is not None:
         spikes = [own * factor for own, factor in zip(spikes, factors, strict=True)]
-    return np.bincount(state.net.population, [own.sum() for own in spikes])
+    return by_population(state.net, [own.sum() for own in spikes])
 
 
 def _partners(lif: LoweredLIF, rates: Floats) -> Floats:
@@ -86,7 +86,7 @@ def _kurtosis(lif: LoweredLIF, state: Consistent) -> Floats:
 def _discretization(state: Consistent, output: Floats) -> list[Floats]:
     """Return the errors of the voltage grid and of the levels of the synaptic current."""
     net = state.net
-    chains = np.bincount(net.population, [own.share @ own.firing for own in state.anchors])
+    chains = by_population(net, [own.share @ own.firing for own in state.anchors])
 
     def change(other: Network, kinds: np.ndarray) -> Floats:
         found = np.zeros(len(output))
@@ -129,5 +129,5 @@ def _left_out(lif: LoweredLIF, state: Consistent, output: Floats) -> list[Floats
     members = net.members._replace(rest=net.members.rest + shift[net.members.kind])
     raised = output_rates(net._replace(rest=net.rest + shift, members=members), *state.activity[:2])
     spacing = lif.scatter @ (teeth / np.maximum(lif.external * dt, 1e-300))
-    rounding = sharp * output * np.minimum(output * spacing, 1) / np.sqrt(12)
+    rounding = sharp * output * np.minimum(output * spacing, 1) / np.sqrt(3)
     return [*found, raised - output, rounding]

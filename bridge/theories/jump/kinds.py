@@ -4,7 +4,7 @@ A kind gets chains, with the mean parameters of its neurons. Halving goes on bel
 pair of members stands for each of the last parts, so that a few hundred hold any distribution.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from bridge.lowering import LoweredLIF
 from bridge.theories.jump.chain.cohorts import Members
 from ratenet.checks import Floats, Ints
 from spiking.circuits.frozen import plain
-from spiking.circuits.lif import LIF
 
 _MEMBER_SPLITS = 8
 # Of a larger population only a sample is sorted.
@@ -58,7 +57,7 @@ def kinds_and_members(
     )
 
 
-def _traits(neuron: LIF, dt: float, behind: float) -> Floats:
+def _traits(neuron: Any, dt: float, behind: float) -> Floats:
     """Return [trait, neuron]. A unit of each changes the rate about as much as one of the others.
 
     The last is the threshold, which changes nothing by itself.
@@ -97,7 +96,7 @@ def _sorted(traits: Floats, splits: int) -> tuple[Floats, Floats, Ints, Floats, 
     members = np.stack([traits[:, chosen], mirrored], axis=-1).reshape(len(traits), -1)
     of_member = kind[chosen].repeat(2)
     share = shares.repeat(2) / portion[of_member] / 2
-    return portion, _means(traits, weights, kind), of_member, share, members
+    return portion.astype(float), _means(traits, weights, kind), of_member, share, members
 
 
 def _sample(traits: Floats) -> tuple[Floats, Floats]:

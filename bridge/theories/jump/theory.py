@@ -1,7 +1,8 @@
 """The chain's rate as the transfer function of a circuit's populations."""
 
+from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Jump(LIFTheory):
     """The stationary voltage density of a Markov chain, averaged over wiring and parameters."""
 
     name = "jump"
-    covers = (*LIFTheory.covers, HETEROGENEITY)
+    covers: ClassVar[Collection[str]] = (*LIFTheory.covers, HETEROGENEITY)
     has_response = True
 
     def __init_subclass__(cls) -> None:

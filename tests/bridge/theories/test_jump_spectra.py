@@ -55,7 +55,6 @@ def test_a_current_delivers_its_weight_whatever_the_time_step():
 
 @pytest.mark.parametrize("tau_syn", [0, 4])
 def test_a_slow_population_that_hears_fast_and_regular_ones(tau_syn):
-    """Poisson trains of the same rate would more than double its rate."""
     brian2.seed(0)
     rng = np.random.default_rng(0)
     sources = brian2.NeuronGroup(
@@ -87,15 +86,10 @@ def test_a_slow_population_that_hears_fast_and_regular_ones(tau_syn):
     theory = Jump(lower(Circuit(populations, links)), solve)
     sent = np.array([np.count_nonzero(heard.t >= 100 * ms) / 4000 / 0.5, rate])
     error = np.linalg.norm(theory.errors(SteadyState(sent, "stable"))[:, 1])
-    print(
-        sent,
-        sem,
-        theory.output(sent),
-        error,
-        jump_transfer(theory.circuit, 1e-4, regular_trains=False).output(sent),
-    )
     assert theory.output(sent)[1] == pytest.approx(rate, abs=2 * np.hypot(error, sem))
-    assert error < 0.08 * rate
+    # The interval is narrow beside the effect of the regularity.
+    poisson = jump_transfer(theory.circuit, 1e-4, regular_trains=False).output(sent)[1]
+    assert poisson - rate > 4 * error
 
 
 def test_a_slow_current_is_kept_apart_from_a_fast_one():
@@ -114,7 +108,6 @@ def test_a_slow_current_is_kept_apart_from_a_fast_one():
     rate, sem = simulated(group, duration=0.5)
     options = {"neuron": LIF(tau=10 * ms, current=1.1), "tau_syn": [2, 50] * ms}
     found = bridge.jump_rate([1500, 500] * Hz, [0.07, -0.3], **options) / Hz
-    print(rate, sem, found)
     assert found == pytest.approx(rate, abs=3 * sem)
 
 

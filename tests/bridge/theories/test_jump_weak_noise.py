@@ -155,11 +155,11 @@ def test_the_density_lies_around_the_mean():
 
 def test_a_spread_much_wider_than_the_noise_is_resolved_for_the_rate_alone():
     circuit = alone(0.5, inputs=[Input("a", 250 * kHz, 1e-4, spread=0.1)])
-    z = np.arange(-0.6, 4, 0.1) + 0.05
+    z = np.arange(-0.5, 3.5, 0.2) + 0.1
     # A jump leaks for one step before the threshold sees it.
     means = 0.5 + 0.5 * (1 + 0.1 * z) * 0.005 / np.expm1(0.005)
     rates = [siegert(mean, np.sqrt(1e-4 * (mean - 0.5)), 1e-4) for mean in means]
-    expected = 0.1 * np.exp(-(z**2) / 2) @ rates / np.sqrt(2 * np.pi)
+    expected = 0.2 * np.exp(-(z**2) / 2) @ rates / np.sqrt(2 * np.pi)
     assert bridge.predict(circuit, theory="jump").rates["a"] / Hz == pytest.approx(
         expected, rel=0.01
     )

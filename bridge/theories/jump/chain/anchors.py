@@ -44,7 +44,8 @@ class Anchors(NamedTuple):
     mean: Floats  # of the free voltage
     variance: Floats
     matched: Floats  # the mean that gives the stand-in the chain's rate
-    by_variance: Floats  # the slope of the logarithm of that rate
+    by_mean: Floats  # this and the next are the slopes of the logarithm of that rate
+    by_variance: Floats
     stand_in_irregularity: Floats
     responses: Floats  # [cohort, upward or downward push, term], ready to multiply a series
     unmerged: Floats  # what the logarithm of the rate gains if each current has its own decay
@@ -75,7 +76,7 @@ def anchored(cohorts: Sequence[Cohort], *, heard: bool) -> Anchors:
             own += weight * (exact - own)
         rows.append((share, state.firing, own, *found))
     nodes, count = np.array([cohort.node for cohort in cohorts], np.int64), len(cohorts)
-    columns = np.array(rows).reshape(count, 8).T.copy()
+    columns = np.array(rows).reshape(count, 9).T.copy()
     return Anchors(nodes, *columns, np.zeros((count, 2, TERMS)), np.zeros(count))  # type: ignore[call-arg]
 
 
@@ -110,32 +111,39 @@ def revised(
             added += tau * transform(covariances[node, push], pace, 1 / tau)
             for n in range(TERMS):
                 linear += anchors.responses[k, push, n] * covariances[node, push, n]
-        # Beyond first order the spectrum acts as a change of the variance: either that of the free
-        # voltage, or that which explains the first order. They err on opposite sides.
-        added, by_variance = max(added, (_LEFT - 1) * variance), anchors.by_variance[k]
+        # Two closures go beyond first order. In one, the stand-in gets the true variance, and what
+        # that leaves of the first order becomes a shift of its mean. Like those by a filter or an
+        # overshoot, the shift scales with the noise.
+        added, by_variance = max(added, (_LEFT - 1) * variance), anchors.by_variance[k] + 1e-300
+        remainder, before = linear - added * by_variance, firing_and_slopes(neuron)[0]
+        shift = remainder / anchors.by_mean[k] * 2 / (1 + math.sqrt(1 + added / variance))
+        changed = StandIn(moved + shift, variance + added, tau, dead_steps)
+        after = firing_and_slopes(changed)[0]
+        one = math.log(after / before)
+        # In the other, it gets the variance that explains the first order by itself.
         implied = added * min(max(linear / (added * by_variance + 1e-300), 0.0), 1.5)
-        implied = max(implied, (_LEFT - 1) * variance)
-        one, other = _secant(neuron, added), _secant(neuron, implied)
-        scale = linear / by_variance / 2 if by_variance > 1e-100 else 0.0
-        effect = min(scale * (one + other) + anchors.unmerged[k], 1.0)
-        found[0, k] = min(firing_and_slopes(neuron)[0] * math.exp(effect), 1 / (1 + dead_steps))
-        neuron = StandIn(moved, variance + added, tau, dead_steps)
-        change = irregularity(neuron, firing_and_slopes(neuron)[0])
-        found[1, k] = anchors.irregularity[k] * change / anchors.stand_in_irregularity[k]
+        other = linear * _secant(neuron, max(implied, (_LEFT - 1) * variance)) / by_variance
+        # Only the first has the right exponent below threshold. Above, the truth lies between them.
+        driven = math.erfc((1 - moved) / math.sqrt(2 * variance)) / 2
+        effect = min(one + driven * (other - one) / 2 + anchors.unmerged[k], 1.0)
+        found[0, k] = min(before * math.exp(effect), 1 / (1 + dead_steps))
+        change = irregularity(changed, after) / anchors.stand_in_irregularity[k]
+        found[1, k] = anchors.irregularity[k] * change
         found[2, k], found[3, k] = 1 + added / variance, effect
-        found[4, k] = scale * (one - other)
-        found[5, k] = min(abs(linear - added * by_variance), 1.0) * abs(added) / variance
+        found[4, k] = min(max((one - other) / 2, -1.0), 1.0)
+        found[5, k] = min(abs(remainder), 1.0) * abs(added) / variance
     return Revised(found[0], found[1], found[2], found[3], found[4], found[5])
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _matched(drive: NeuronInput, firing: float) -> tuple[float, float, float, float, float]:
+def _matched(drive: NeuronInput, firing: float) -> tuple[float, ...]:
     """Return the fields of `Anchors` from `mean` to `stand_in_irregularity`."""
     mean, sd = free_membrane(drive)
     variance, tau = sd * sd + LEAST_VARIANCE, -1 / math.log(drive.decay)
     matched = mean_for(firing, variance, tau, drive.dead_steps)
     neuron = StandIn(matched, variance, tau, drive.dead_steps)
-    return mean, variance, matched, firing_and_slopes(neuron)[2], irregularity(neuron, firing)
+    _, by_mean, by_variance = firing_and_slopes(neuron)
+    return mean, variance, matched, by_mean + 1e-300, by_variance, irregularity(neuron, firing)
 
 
 @numba.njit(cache=True, error_model="numpy")

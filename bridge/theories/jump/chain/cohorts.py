@@ -6,6 +6,7 @@ nodes of a quadrature over that sum, and each channel has its expected rate give
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numba
@@ -136,6 +137,11 @@ def cohort_drive(net: Network, kind: int, counts: Floats) -> NeuronInput:
 def kinds_of(net: Network, population: int) -> range:
     """Return the kinds of a population."""
     return range(*net.population.searchsorted((population, population + 1)))
+
+
+def by_population(net: Network, values: Sequence[float]) -> Floats:
+    """Return the sum of a value over the kinds of each population."""
+    return np.bincount(net.population, values).astype(float)
 
 
 def bounded_dispersion(mean: float, square: float) -> float:

@@ -14,6 +14,7 @@ from bridge.theories.jump.chain.cohorts import (
     Activity,
     Network,
     bounded_dispersion,
+    by_population,
     cohort_counts,
     cohort_drive,
     kinds_of,
@@ -39,7 +40,7 @@ def output_rates(net: Network, rates: Floats, external: Floats) -> Floats:
         return Consistent(net, rates, external).moments[0]
     activity = settle(net, rates, external)
     firing = [poisson_firing(net, activity, kind) for kind in range(len(net.population))]
-    return np.bincount(net.population, firing)
+    return by_population(net, firing)
 
 
 class Consistent:
@@ -146,7 +147,7 @@ class Consistent:
         spikes = trains.shares * trains.firing
         rate = float(spikes.sum())
         trust = rate / (rate + _UNTOLD * self.activity.rates[population] + 1e-300)
-        own = bounded_dispersion(rate, spikes @ trains.firing)
+        own = bounded_dispersion(rate, float(spikes @ trains.firing))
         guess = self.estimated.dispersion[population]
         self.activity.dispersion[population] = guess + trust * (own - guess)
         return trains, trust

@@ -53,7 +53,7 @@ class TwoCurrents(NamedTuple):
     def switching(self, steps: float) -> Floats:
         """Return the transitions [from, to] among the levels over so many steps."""
         both = np.kron(self.fast.switching(steps), self.slow.switching(steps))
-        return both[np.ix_(self.order, self.order)]
+        return both[np.ix_(self.order, self.order)].astype(float)
 
     @property
     def memory(self) -> Floats:
