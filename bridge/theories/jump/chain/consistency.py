@@ -181,7 +181,8 @@ def _typical_pushes(
     """Return pushes whose pairs give the free voltage the third cumulant that the trains give it.
 
     Pairs of whole jumps would do for rare spikes. Triples of a periodic train take back two thirds
-    of that, and a synaptic filter flattens each jump.
+    of that, and a synaptic filter flattens each jump. Upward jumps stay whole all the same: they can
+    leave the density as a comb, whose teeth a part of a jump would fall between.
     """
     first, leak = net.first[kind], -math.log(net.decay[kind])
     pushes, powers = np.zeros(2), np.zeros(2)
@@ -191,6 +192,7 @@ def _typical_pushes(
             excess = transform(series[c - first, 0], pace, leak) * (1 + lag)
             size = min(max(1 + 4 / 3 * excess, 1 / 3), 1.0)
             size *= 2 * (1 + lag) / ((1 + 2 * lag) * (2 + lag))
+            size = 1.0 if lag == 0 and net.jump[c] > 0 else size
             spikes = net.share[c] * net.indegree[c] * activity.rates[net.source[c]]
             pushes[int(net.jump[c] < 0)] += spikes * net.jump[c] ** 3 * size
             powers[int(net.jump[c] < 0)] += spikes * net.jump[c] ** 2
