@@ -40,7 +40,7 @@ def output_errors(lif: LoweredLIF, net: Network, coarser: Network, rates: Floats
     size = _summed(state, state.found, [np.abs(own) for own in effects])
     separate = [
         _FLOOR * output,
-        _summed(state, state.found, [own.unexplained / 8 for own in state.found]),
+        _summed(state, state.found, [own.unexplained / 10 for own in state.found]),
         size * np.hypot(_TRAINS / 2, 1 / _partners(lif, rates)),
         _summed(state, state.found, [own.unmerged / 2 for own in state.anchors]),
         _summed(state, again) - cohorts,
@@ -86,7 +86,7 @@ def _kurtosis(lif: LoweredLIF, state: Consistent) -> Floats:
 def _discretization(state: Consistent, output: Floats) -> list[Floats]:
     """Return the errors of the voltage grid and of the levels of the synaptic current."""
     net = state.net
-    chains = by_population(net, [own.share @ own.firing for own in state.anchors])
+    chains = by_population(net, [float(own.share @ own.firing) for own in state.anchors])
 
     def change(other: Network, kinds: np.ndarray) -> Floats:
         found = np.zeros(len(output))

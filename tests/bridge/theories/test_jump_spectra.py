@@ -67,7 +67,7 @@ def test_a_slow_population_that_hears_fast_and_regular_ones(tau_syn):
     sources.v = 1.5 - 1.5 * 3 ** -rng.random(4000)
     targets = brian2.NeuronGroup(
         2000,
-        f"""dv/dt = (3.3 + I - v)/(20*ms) + 0.1*xi/sqrt(20*ms) : 1
+        f"""dv/dt = (3.15 + I - v)/(20*ms) + 0.3*xi/sqrt(20*ms) : 1
             dI/dt = -I/({tau_syn or 1}*ms) : 1""",
         threshold="v > 1",
         reset="v = 0",
@@ -80,7 +80,7 @@ def test_a_slow_population_that_hears_fast_and_regular_ones(tau_syn):
     rate, sem = simulated(targets, sources, synapses, heard, duration=0.5)
     populations = [
         Population("a", 4000, LIF(tau=10 * ms, current=1.5, noise=0.15)),
-        Population("b", 2000, LIF(current=3.3, noise=0.1)),
+        Population("b", 2000, LIF(current=3.15, noise=0.3)),
     ]
     links = [Projection("a", "b", -0.067, indegree=20, tau_syn=tau_syn * ms)]
     theory = Jump(lower(Circuit(populations, links)), solve)

@@ -131,7 +131,9 @@ def revised(
         found[1, k] = anchors.irregularity[k] * change
         found[2, k], found[3, k] = 1 + added / variance, effect
         found[4, k] = min(max((one - other) / 2, -1.0), 1.0)
-        found[5, k] = min(abs(remainder), 1.0) * abs(added) / variance
+        # Near and below threshold, the series in the lost variance diverges as none is left.
+        growth = 1 + (1 - driven**2) * (1 / math.sqrt(found[2, k]) - 1)
+        found[5, k] = min(abs(remainder), 1.0) * abs(added) / variance * growth
     return Revised(found[0], found[1], found[2], found[3], found[4], found[5])
 
 

@@ -181,8 +181,8 @@ def _typical_pushes(
     """Return pushes whose pairs give the free voltage the third cumulant that the trains give it.
 
     Pairs of whole jumps would do for rare spikes. Triples of a periodic train take back two thirds
-    of that, and a synaptic filter flattens each jump. Upward jumps stay whole all the same: they can
-    leave the density as a comb, whose teeth a part of a jump would fall between.
+    of that, and a synaptic filter flattens each jump. Upward jumps stay whole all the same: they
+    can leave the density as a comb, whose teeth a part of a jump would fall between.
     """
     first, leak = net.first[kind], -math.log(net.decay[kind])
     pushes, powers = np.zeros(2), np.zeros(2)
