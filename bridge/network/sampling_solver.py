@@ -189,6 +189,8 @@ class _Search:
         room = _CLOSE * (self._heard[:size] + _SLOW) * (2 if len(self._close) > 1 else 1)
         noise = np.sqrt(np.diag(found.noise))[:size]
         amplified = np.sqrt(np.abs(np.diag(amplifier @ found.noise @ amplifier.T)))[:size]
+        # One noisy round must not undo many close ones.
+        chance = 3 * amplified if len(self._close) > _UNCOUNTED else 2 * np.minimum(amplified, room)
         return bool(
             (np.abs(residual[:size]) <= 2 * room + 2 * noise).all()
             and (

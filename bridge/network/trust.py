@@ -34,6 +34,8 @@ _LARGE_FLUCTUATION, _NOTICEABLE_FLUCTUATION = 0.7, 1 / 3
 # A volley sustains itself from the branching ratio 1 on; somewhat below, chance makes long ones.
 _NEARLY_CRITICAL = 0.9
 _TOLERATED_CHANGE = 0.1
+# Excitation is held back by something slow if its fast gain is this multiple of its steady one.
+_HELD_BACK = 1.5
 # Where neurons fire together, a theory of independent ones is typically off by this share.
 _SYNCHRONOUS = 0.3
 _CAUSES = ("the theory", "the luck of the wiring", "synchrony")
@@ -100,7 +102,7 @@ class Verdict:
 
     def _synchrony_error(self) -> Floats:
         rates, names = self.state.rates, {reason.name for reason in self.together}
-        if self.outcome in FAILURES or names & {"oscillating", "volleys"}:
+        if self.outcome in FAILURES or names & {"oscillating", "volleys", "bursts"}:
             return _SYNCHRONOUS * rates
         if self.sharing is None:
             return np.zeros(len(rates))
@@ -112,11 +114,17 @@ class Verdict:
         outcome = self.state.outcome
         timed = any(link.delay or link.tau_syn for link in self.theory.circuit.projections)
         in_doubt = outcome == "oscillating" or (outcome == "stable" and timed)
-        if in_doubt and self.theory.has_response and self.feedback:
+        if ((in_doubt and self.theory.has_response) or self._is_measured) and self.feedback:
             stability = self.feedback.stability
             if stability.oscillatory or stability.stable:
                 return "oscillating" if stability.oscillatory else "stable"
         return outcome
+
+    @property
+    def _is_measured(self) -> bool:
+        """Whether the response comes from the circuit's own neurons in this state."""
+        unguided = self.theory.transfer.sample is not None and not self.theory.has_response
+        return bool(unguided and self.feedback)
 
     @cached_property
     def reasons(self) -> tuple[Reason, ...]:
@@ -170,13 +178,15 @@ class Verdict:
             return []
         (stability, branching, _), found = self.feedback, []
         hertz = float(stability.frequency)
-        if stability.oscillatory and theory.has_response:
+        if stability.oscillatory and (theory.has_response or self._is_measured):
             text = f"the asynchronous state gives way to a rhythm of {hertz:.3g} Hz"
             found.append(Reason("oscillating", text))
         elif stability.oscillatory:
             text = f"synapses and delays probably cause a rhythm of roughly {hertz:.2g} Hz"
             found.append(Reason("oscillating", f"{text}, which the theory leaves out"))
-        if self.is_average or not theory.has_response:
+        if self._is_measured and not found:
+            found += _bursts(self.feedback.point, np.asarray(stability.frequencies))
+        if self.is_average or not (theory.has_response or self._is_measured):
             return found
         if not found and self._fluctuation(stability) > _LARGE_FLUCTUATION:
             text = (
@@ -222,3 +232,22 @@ class Verdict:
             "changes the rates a lot or removes this state"
         )
         return [Reason("fold", text)]
+
+
+def _bursts(point: WorkingPoint, frequencies: Floats) -> list[Reason]:
+    """Name excitation that could run away faster than depression or adaptation set in.
+
+    Inhibition may hold small fluctuations, but not the large ones that end in a population spike
+    (Tsodyks, Uziel and Markram 2000).
+    """
+    gains = point.projection_gains(frequencies)
+    loop = point.between_populations(gains * (gains[0].real > 0))
+    strongest = np.linalg.eigvals(loop).real.max(axis=1)
+    if strongest.max() <= max(1, _HELD_BACK * strongest[0]):
+        return []
+    text = (
+        f"excitation returns a change at {frequencies[strongest.argmax()]:.2g} Hz "
+        f"{strongest.max():.2g}-fold, but a steady one only {strongest[0]:.2g}-fold, so chance may "
+        "set off bursts of the whole population"
+    )
+    return [Reason("bursts", text)]

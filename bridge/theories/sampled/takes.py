@@ -103,7 +103,7 @@ def playback(
         found = recorded = shares @ means[:, 0]
         if not recorded > 0:
             return Playback(None, np.full(means.size, mean), 0.0)
-    speed, scale = rate / recorded, mean / found * recorded / rate
+    speed, scale = float(rate / recorded), mean / found * recorded / rate
     marks = take.marks.get(signal, np.ones((len(take.times), copies))) * scale
     trains = (take.neurons[:, None] * copies + np.arange(copies)).ravel()
     order, times = np.argsort(trains, kind="stable"), np.repeat(take.times + 0.5, copies)
