@@ -10,6 +10,7 @@ from bridge.lowering import LoweredLIF
 from bridge.theories.jump.convergence import unresolved, warn_of
 from bridge.theories.jump.density import DensityRun
 from bridge.theories.jump.discretization import jump_network, with_affordable_step
+from bridge.theories.jump.layout import Layout
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import progress_bar
@@ -39,7 +40,7 @@ def follow_densities(
         parts = []
         with progress_bar(label=label, total=steps, unit="step") as bar:
             for external in _link_rates(lif, steps):
-                parts.append(run.advance(external))
+                parts.append(run.advance(external).drawn / lif.dt)
                 bar.update(len(external))
         return np.concatenate(parts)
 
@@ -47,13 +48,15 @@ def follow_densities(
     # them finds the root mean square of each rate.
     external = np.sqrt(sum((part**2).sum(axis=0) for part in _link_rates(lif, steps)) / steps)
     guess = np.ones(len(lif.size))
-    rough = follow(DensityRun(lif, guess, external, cohorts=1, refinement=0.5), "Sizing up")
+    coarse = Layout(lif, jump_network(lif, lif.dt, cohorts=1, refinement=0.5), guess, external)
+    rough = follow(DensityRun(coarse), "Sizing up")
     typical = np.sqrt((rough**2).mean(axis=0))
+    fine = jump_network(lif, lif.dt, cohorts=7, refinement=0.8)
     passing = _moments(lif, rough)
-    run = DensityRun(lif, typical, external, cohorts=7, refinement=0.8, rng=rng, passing=passing)
-    rates = follow(run, "Following the densities")
+    layout = Layout(lif, fine, typical, external, finite=rng is not None, passing=passing)
+    rates = follow(DensityRun(layout, rng), "Following the densities")
     net, names = jump_network(lif, lif.dt), lif.names
-    warn_of(run.unresolved or unresolved(net, names, lif.dt, *_moments(lif, rates)[-1]))
+    warn_of(layout.unresolved or unresolved(net, names, lif.dt, *_moments(lif, rates)[-1]))
 
     half = max(times[1] - times[0], lif.dt) / 2
     edges = lif.dt * (np.arange(steps + 1) - 0.5)

@@ -4,6 +4,9 @@ With infinitely many neurons, each population sends its expected number of spike
 circuit's own sizes, that number is drawn in each step, and each target neuron hears a binomial
 share of it. The neurons then share their fluctuations, which is how volleys arise. This is a
 mesoscopic population equation in the sense of Schwalger, Deger and Gerstner (2017).
+
+A density can have further layers. Each holds the mass times the mean of a trace, which rises by 1
+at every spike of a neuron and then decays. They move as the mass does, and change nothing.
 """
 
 import math
@@ -47,6 +50,7 @@ class Cohorts(NamedTuple):
     nodes: Floats  # [cohort, level]: that current, in standard deviations
     onward: Floats  # [cohort, level, level]: its transitions in one step
     after_spike: Floats  # the same from a spike to the next test
+    fading: Floats  # [cohort, layer]: what one step leaves of it; 1 for the mass itself
     first: Ints  # its first move; one more entry marks the end
 
 
@@ -63,11 +67,20 @@ class Moves(NamedTuple):
 class Densities(NamedTuple):
     """What evolves. The arrays are changed in place, so a run can be continued."""
 
-    mass: Floats  # [cohort, level, cell]
-    low: Ints  # [cohort, level]: the lowest occupied cell
-    waiting: Floats  # [cohort, step, level]: ring of the mass that has spiked
+    mass: Floats  # [cohort, layer, level, cell]
+    low: Ints  # [cohort, layer, level]: the lowest occupied cell
+    waiting: Floats  # [cohort, step, layer, level]: ring of the mass that has spiked
     sent: Floats  # [population, step]: ring of the spikes per neuron
     filtered: Floats  # [channel]: spikes per source neuron, after the synaptic filter
+    variance: Floats  # [cohort]: of the synaptic current over its neurons, in gaps per step
+
+
+class Firing(NamedTuple):
+    """The spikes per neuron in each step of a run."""
+
+    drawn: Floats  # [step, population]
+    expected: Floats  # the same before their number is drawn
+    cohorts: Floats  # [step, cohort, layer]: what fires of each layer
 
 
 @kernel
@@ -80,35 +93,31 @@ def evolve(
     external: Floats,
     size: Floats,
     chance: Floats,
-) -> Floats:
-    """Take a step for each row of `external`; return the spikes per neuron [step, population].
+    coupled: bool,
+    firing: Firing,
+) -> None:
+    """Take a step for each row of `external`, and add the spikes to `firing`.
 
     `start` counts the steps done so far. Where `size` is positive, the number of spikes is drawn
-    with the uniform numbers in `chance` [step, population].
+    with the uniform numbers in `chance` [step, population]. Unless they are `coupled`, the
+    populations go on sending what they sent before.
     """
-    mass, low, waiting, sent, filtered = state
-    count, _, cells = mass.shape
-    output, expected = np.zeros((len(external), len(size))), np.zeros(len(size))
-    arriving, work = np.zeros(len(filtered)), np.zeros((2, 2 * cells + 2))
+    mass, low, waiting, sent, filtered, variance = state
+    count, layers, depth, cells = mass.shape
+    arriving, work = np.zeros(len(filtered)), np.zeros((max(depth, 2), 2 * cells + 2))
     # Kernels lie in a pool. For each move and volley: the input it is for, place, width and shift.
     pool, used, kept = np.empty(_POOL), 0, np.zeros((len(moves.kind) * (_KEPT + 1), 4))
     for row in range(len(external)):
         step = start + row
-        now = step % waiting.shape[1]
-        expected.fill(0.0)
+        now, expected, drawn = step % waiting.shape[1], firing.expected[row], firing.drawn[row]
         for k in range(count):
-            for level in range(cohorts.levels[k]):
-                crossed = 0.0
-                for cell in range(cells - HEADROOM, cells):
-                    crossed += mass[k, level, cell]
-                    mass[k, level, cell] = 0.0
-                waiting[k, now, level] = crossed
-                expected[cohorts.population[k]] += cohorts.share[k] * crossed
+            expected[cohorts.population[k]] += cohorts.share[k] * _fire(mass[k], waiting[k, now])
         for p in range(len(size)):
-            spikes = min(max(expected[p], 0.0), 1.0)
+            drawn[p] = min(max(expected[p], 0.0), 1.0)
             if size[p] > 0:
-                spikes = _binomial(size[p], spikes, chance[row, p]) / size[p]
-            sent[p, step % sent.shape[1]] = output[row, p] = spikes
+                drawn[p] = _binomial(size[p], drawn[p], chance[row, p]) / size[p]
+            if coupled:
+                sent[p, step % sent.shape[1]] = drawn[p]
         for c in range(len(arriving)):
             arriving[c] = external[row, channels.link[c]]
             for lag in range(channels.lags[c, 0], channels.lags[c, 1]):
@@ -119,26 +128,30 @@ def evolve(
         for k in range(count):
             p, levels, spacing = cohorts.population[k], cohorts.levels[k], cohorts.spacing[k]
             if size[p] > 0 and expected[p] > 0:
-                excess = output[row, p] / expected[p] - 1
+                _withdraw(mass[k], low[k], waiting[k, now], levels, drawn[p] / expected[p] - 1)
+            for layer in range(layers):
                 for level in range(levels):
-                    surplus = excess * waiting[k, now, level]
-                    waiting[k, now, level] += _withdraw(mass[k, level], low[k, level], surplus)
+                    firing.cohorts[row, k, layer] += waiting[k, now, layer, level]
+                    if layer:
+                        waiting[k, now, layer, level] += waiting[k, now, 0, level]
             # The leak's pull at reset and the synaptic current, in cells per step.
-            drift, power, sd = (1 - cohorts.decay[k]) * cohorts.rest[k] / spacing, 0.0, 0.0
+            drift = (1 - cohorts.decay[k]) * cohorts.rest[k] / spacing
+            power, sd, pace = 0.0, 0.0, 1.0
             for m in range(cohorts.first[k], cohorts.first[k + 1]):
                 kind, jump, sources = moves.kind[m], moves.jump[m], moves.sources[m]
                 if kind == CURRENT:
-                    heard = moves.gain[m] * filtered[moves.channel[m]]
-                    drift += jump * heard
-                    power += jump * jump * count_variance(heard, sources)
+                    drift += jump * moves.gain[m] * filtered[moves.channel[m]]
+                    heard = moves.gain[m] * arriving[moves.channel[m]]
+                    power += (jump * spacing) ** 2 * count_variance(heard, sources)
                     continue
                 if kind == LEAK:
-                    sd = math.sqrt(power * (1 - cohorts.memory[k]) / (1 + cohorts.memory[k]))
-                    loss = 1 - cohorts.decay[k]
+                    variance[k], pace = _renewed(variance[k], power, cohorts.memory[k], levels)
+                    sd, loss = math.sqrt(variance[k]) / spacing, 1 - cohorts.decay[k]
                     at_top = drift - loss * (1 / spacing + HEADROOM - 0.5)
-                    for level in range(levels):
-                        pull = at_top + sd * cohorts.nodes[k, level]
-                        low[k, level] = leak(mass[k, level], low[k, level], pull, loss, work)
+                    for layer in range(layers):
+                        for level in range(levels):
+                            at, pull = (k, layer, level), at_top + sd * cohorts.nodes[k, level]
+                            low[at] = leak(mass[at], low[at], pull, loss, work)
                     continue
                 heard = 1.0 if kind == NOISE else moves.gain[m] * arriving[moves.channel[m]]
                 if heard <= 0:
@@ -154,26 +167,62 @@ def evolve(
                     kept[slot, 0], kept[slot, 1] = heard, used
                     kept[slot, 2], kept[slot, 3] = width, shift
                     used += 2 * width
-                at, width, shift = int(kept[slot, 1]), int(kept[slot, 2]), int(kept[slot, 3])
-                for level in range(levels):
-                    low[k, level] = convolve(
-                        mass[k, level], low[k, level], pool[at : at + 2 * width], shift, work
-                    )
+                place, width, shift = int(kept[slot, 1]), int(kept[slot, 2]), int(kept[slot, 3])
+                taps = pool[place : place + 2 * width]
+                for layer in range(layers):
+                    for level in range(levels):
+                        at = (k, layer, level)
+                        low[at] = convolve(mass[at], low[at], taps, shift, work)
             # What has waited out its refractory period starts again from reset.
             then = (step - cohorts.dead_steps[k]) % waiting.shape[1]
-            for level in range(levels):
-                back = 0.0
-                for before in range(levels):
-                    back += waiting[k, then, before] * cohorts.after_spike[k, before, level]
-                position = drift + sd * cohorts.nodes[k, level] - 1 / spacing
-                position = min(max(position + cells - HEADROOM - 0.5, 0.0), cells - 2.0)
-                cell = int(position)
-                mass[k, level, cell] += back * (cell + 1 - position)
-                mass[k, level, cell + 1] += back * (position - cell)
-                low[k, level] = min(low[k, level], cell)
-            if levels > 1:
-                mix_levels(mass[k], low[k], cohorts.onward[k], levels)
-    return output
+            for layer in range(layers):
+                fading = cohorts.fading[k, layer]
+                faded = math.exp(cohorts.dead_steps[k] * math.log(fading)) if layer else 1.0
+                for level in range(levels):
+                    back = 0.0
+                    for old in range(levels):
+                        back += waiting[k, then, layer, old] * cohorts.after_spike[k, old, level]
+                    position = drift + sd * cohorts.nodes[k, level] - 1 / spacing
+                    position = min(max(position + cells - HEADROOM - 0.5, 0.0), cells - 2.0)
+                    cell = int(position)
+                    mass[k, layer, level, cell] += faded * back * (cell + 1 - position)
+                    mass[k, layer, level, cell + 1] += faded * back * (position - cell)
+                    low[k, layer, level] = min(low[k, layer, level], cell)
+                if levels > 1 or layer:
+                    onward = cohorts.onward[k]
+                    mix_levels(mass[k, layer], low[k, layer], onward, levels, pace, fading, work)
+
+
+@kernel
+def _fire(mass: Floats, fired: Floats) -> float:
+    """Move what lies above threshold to `fired` [layer, level]; return its mass."""
+    layers, depth, cells = mass.shape
+    total = 0.0
+    for layer in range(layers):
+        for level in range(depth):
+            crossed = 0.0
+            for cell in range(cells - HEADROOM, cells):
+                crossed += mass[layer, level, cell]
+                mass[layer, level, cell] = 0.0
+            fired[layer, level] = crossed
+            total += 0.0 if layer else crossed
+    return total
+
+
+@kernel
+def _renewed(variance: float, power: float, memory: float, levels: int) -> tuple[float, float]:
+    """Return a current's variance one step on, and the pace at which its neurons change levels.
+
+    The current is x' = m x + (1 - m) n, where the input n has the variance `power`. So neurons
+    change places only while spikes arrive, and the pace is 1 for steady input.
+    """
+    left = memory * memory * variance
+    variance = left + (1 - memory) ** 2 * power
+    if variance < 1e-100:
+        return 0.0, 1.0
+    pace = (1 - math.sqrt(left / variance)) / (1 - memory)
+    # Any faster, and the current's highest moment would overshoot its mean.
+    return variance, min(pace, 1 / (1 - math.exp(max(levels - 1, 1) * math.log(memory))))
 
 
 @kernel
@@ -188,20 +237,28 @@ def _input(
 
 
 @kernel
-def _withdraw(mass: Floats, low: int, amount: float) -> float:
-    """Take from all cells alike what has spiked beyond expectation; return what could be taken.
+def _withdraw(mass: Floats, low: Ints, fired: Floats, levels: int, excess: float) -> None:
+    """Raise `fired` by the share `excess`, as far as there is mass, and from all cells alike.
 
     For independent neurons this is the density given the number of spikes.
     """
-    occupied, total = mass[low:], 0.0
-    for cell in range(len(occupied)):
-        total += occupied[cell]
-    if total < 1e-9:
-        return 0.0
-    amount = min(amount, total)
-    for cell in range(len(occupied)):
-        occupied[cell] *= 1 - amount / total
-    return amount
+    for level in range(levels):
+        taken = 0.0
+        for layer in range(len(mass)):
+            first, last = np.uint64(low[layer, level]), np.uint64(mass.shape[2])
+            total = magnitude = 0.0
+            for cell in range(first, last):
+                total += mass[layer, level, cell]
+                magnitude += abs(mass[layer, level, cell])
+            # After a volley, what is left may be mostly the grid's ripples, which must not grow.
+            if layer == 0 and total > magnitude / 2 + 1e-9:
+                taken = min(excess * fired[0, level] / total, 1.0)
+            elif layer:
+                # Where hardly any mass is left, its traces are mostly rounding.
+                taken = max(taken, -1.0)
+            for cell in range(first, last):
+                mass[layer, level, cell] *= 1 - taken
+            fired[layer, level] += taken * total
 
 
 @kernel

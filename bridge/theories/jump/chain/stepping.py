@@ -73,42 +73,54 @@ def convolve(mass: Floats, low: int, taps: Floats, shift: int, work: Floats) -> 
 @kernel
 def leak(mass: Floats, low: int, at_top: float, per_cell: float, work: Floats) -> int:
     """Move the highest cell by `at_top` cells and each lower one by `per_cell` more."""
-    cells = len(mass) - low
+    cells, one = len(mass) - low, np.uint64(1)
     _slopes(mass, low, work)
-    first = math.floor(at_top + (cells - 1) * per_cell)
-    length = cells + 1
-    for k in range(length):
+    at_bottom = at_top + (cells - 1) * per_cell
+    first = math.floor(at_bottom)
+    for k in range(cells + 1):
         work[1, np.uint64(k)] = 0.0
-    # The leak contracts the grid, so no cell passes the lowest or the highest.
-    for k in range(cells):
-        position = k + at_top + (cells - 1 - k) * per_cell - first
-        cell = np.uint64(position)
-        f = position - cell
-        own = mass[np.uint64(low + k)]
-        narrowed = min(max(f - per_cell * (0.5 - f), 0.0), 1.0)
-        upward = narrowed * own + f * (1 - f) / 2 * work[0, np.uint64(k)]
-        work[1, cell] += own - upward
-        work[1, cell + np.uint64(1)] += upward
-    return _store(mass, low, low + first, length, work)
+    # The leak contracts the grid, so no cell passes the lowest or the highest. Long stretches of
+    # cells move by the same whole number, and their loops vectorize.
+    begin, behind = 0, 0
+    while begin < cells:
+        fraction = at_bottom - first + behind
+        end = int(min(fraction / per_cell + 1, cells)) if per_cell > 0 else cells
+        base, start, target = np.uint64(low + begin), np.uint64(begin), np.uint64(begin - behind)
+        fraction -= begin * per_cell
+        for k in range(np.uint64(end - begin)):
+            f, own = fraction - np.int32(k) * per_cell, mass[base + k]
+            narrowed = min(max(f - per_cell * (0.5 - f), 0.0), 1.0)
+            upward = narrowed * own + f * (1 - f) / 2 * work[0, start + k]
+            work[0, start + k] = upward
+            work[1, target + k] += own - upward
+        for k in range(np.uint64(end - begin)):
+            work[1, target + k + one] += work[0, start + k]
+        begin, behind = end, min(behind + 1, end)
+    return _store(mass, low, low + first, cells + 1, work)
 
 
 @kernel
-def mix_levels(mass: Floats, low: Ints, onward: Floats, levels: int) -> None:
-    """Move `mass` [level, cell] between the levels of the synaptic current."""
+def mix_levels(
+    mass: Floats, low: Ints, onward: Floats, levels: int, pace: float, kept: float, work: Floats
+) -> None:
+    """Move `mass` [level, cell] between the levels of the synaptic current; `kept` of it is left.
+
+    The transitions are `pace` times as frequent as in `onward`.
+    """
     lowest = low[0]
     for level in range(levels):
         lowest = min(lowest, low[level])
-    before = np.zeros((levels, mass.shape[1] - lowest))
+    base, cells = np.uint64(lowest), np.uint64(mass.shape[1] - lowest)
     for level in range(levels):
-        low[level], row = lowest, mass[level, lowest:]
-        for cell in range(len(row)):
-            before[level, cell], row[cell] = row[cell], 0.0
+        low[level] = lowest
+        for k in range(cells):
+            work[level, k] = mass[level, base + k]
+            mass[level, base + k] *= kept * (1 - pace)
     for level in range(levels):
-        row = mass[level, lowest:]
         for other in range(levels):
-            share = onward[other, level]
-            for cell in range(len(row)):
-                row[cell] += share * before[other, cell]
+            share = kept * pace * onward[other, level]
+            for k in range(cells):
+                mass[level, base + k] += share * work[other, k]
 
 
 @kernel
