@@ -6,7 +6,7 @@ import numpy as np
 
 from bridge.lowering import LoweredLIF
 from bridge.theories.doubts import branching_ratios
-from bridge.theories.jump.chain.cohorts import cohort_drive
+from bridge.theories.jump.chain.cohorts import by_population, cohort_drive
 from bridge.theories.jump.chain.estimate import settle
 from bridge.theories.jump.chain.modulation import cohort_responses, survival_traces
 from bridge.theories.jump.chain.populations import Cohort, solve_cohorts
@@ -94,6 +94,15 @@ class JumpResponse:
         return spectrum, response
 
     @cached_property
+    def _scale(self) -> Floats:
+        """The rates over those of the chains, which lack the effect of regular trains.
+
+        The response is nearly proportional to the rate, and at an instability each percent counts.
+        """
+        firing = [sum(cohort.share * cohort.firing for cohort in own) for own in self._cohorts]
+        return np.clip(self._rates * self._dt / (by_population(self.net, firing) + 1e-300), 0.5, 2)
+
+    @cached_property
     def _traces(self) -> dict[int, tuple[list[tuple[Floats, Floats]], Floats, Floats, Floats]]:
         """By kind: its cohorts' traces, firing, share of neurons, and of each channel."""
         found = {}
@@ -101,7 +110,10 @@ class JumpResponse:
             floor = _NEGLIGIBLE * sum(cohort.share * cohort.firing for cohort in cohorts)
             mean = sum(cohort.share * cohort.counts for cohort in cohorts) / self.net.portion[k]
             if active := [cohort for cohort in cohorts if cohort.share * cohort.firing > floor]:
-                shares = np.array([cohort.share for cohort in active])
+                shares = (
+                    np.array([cohort.share for cohort in active])
+                    * self._scale[self.net.population[k]]
+                )
                 relative = (np.array([cohort.counts for cohort in active]) + 1e-30) / (mean + 1e-30)
                 found[k] = (
                     [self._survival(k, cohort) for cohort in active],

@@ -7,7 +7,10 @@ from scipy import ndimage
 
 import bridge
 import spiking
+from bridge.lowering import lower
 from bridge.network.choice import choose_theory
+from bridge.network.states import solve
+from bridge.theories.jump.theory import jump_transfer
 from spiking import LIF, Circuit, Input, Population, Projection
 
 
@@ -80,9 +83,10 @@ def test_a_start_at_the_steady_state_stays_there(tau_syn):
         refractory=1 * ms,
         tau_syn=tau_syn * ms,
     )
-    steady = bridge.predict(circuit, theory="jump").rates
+    # A time course takes spike trains as Poisson, which moves this state by about 1%.
+    poisson = jump_transfer(lower(circuit), 1e-4, regular_trains=False)
+    steady = dict(zip(circuit.names, solve(poisson).reach(np.zeros(2)).rates * Hz, strict=True))
     course = bridge.time_course(circuit, 50 * ms, start=steady, resolution=5 * ms)
-    # Only the steady state is corrected for regular spike trains, by about 1% here.
     for name, rate in steady.items():
         assert course.rates[name] / rate == pytest.approx(1, abs=0.03)
 
