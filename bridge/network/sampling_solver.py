@@ -193,9 +193,7 @@ class _Search:
         chance = 3 * amplified if len(self._close) > _UNCOUNTED else 2 * np.minimum(amplified, room)
         return bool(
             (np.abs(residual[:size]) <= 2 * room + 2 * noise).all()
-            and (
-                np.abs(amplifier @ residual)[:size] <= room + 2 * np.minimum(amplified, room)
-            ).all()
+            and (np.abs(amplifier @ residual)[:size] <= room + chance).all()
             and np.linalg.slogdet(amplifier)[0] > 0
         )
 
