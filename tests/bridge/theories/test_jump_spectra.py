@@ -127,3 +127,16 @@ def test_the_error_holds_the_steps_of_regular_input():
         q = np.exp(-1 / (0.02 * rate))
         scores.append((found[0] - rate / np.ceil(np.log(1 - 5 * (1 - q)) / np.log(q))) / error[0])
     assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.3
+
+
+def test_the_rate_keeps_falling_where_regular_inhibition_silences_one_cohort_after_another():
+    populations = [
+        Population("a", 400, LIF(tau=10 * ms, current=5.0, noise=0.2)),
+        Population("b", 400, LIF(tau=10 * ms, current=22.0, refractory=2 * ms)),
+    ]
+    links = [Projection("a", "b", -0.2, p=0.05, tau_syn=7 * ms)]
+    theory = Jump(lower(Circuit(populations, links)), solve)
+    rates = [theory.output(np.array([rate, 0.0]))[1] for rate in np.linspace(340, 440, 21)]
+    # No neuron loses more than without noise and refractory period: 20 times 0.2 per hertz.
+    assert (np.diff(rates) < 0).all()
+    assert (np.diff(rates) > -4 * 5).all()

@@ -12,7 +12,12 @@ import numba
 import numpy as np
 
 from bridge.theories.jump.chain.compiled import kernel
-from bridge.theories.jump.chain.neuron_input import NeuronInput, count_variance, free_membrane
+from bridge.theories.jump.chain.neuron_input import (
+    NeuronInput,
+    count_variance,
+    free_membrane,
+    passed_share,
+)
 from bridge.theories.jump.chain.populations import Cohort
 from bridge.theories.jump.chain.regularity import pair_responses, passage_discount
 from bridge.theories.jump.chain.stand_in import (
@@ -84,7 +89,10 @@ def add_responses(anchors: Anchors, cohorts: Sequence[Cohort], pace: float, push
     """Fill in `responses` and `unmerged`, for an upward and a downward push."""
     for k, (*_, drive, state) in enumerate(cohorts):
         assert state is not None
-        anchors.responses[k] = 2 * pace * pair_responses(state, drive.dead_steps, pace, pushes)
+        # A strong current moves the voltage in strides, and a shorter push would fall between them.
+        stride = (anchors.mean[k] - 0.5) * (1 - drive.decay) * (len(state.restarts) > 1)
+        own = np.sign(pushes) * np.maximum(np.abs(pushes), stride)
+        anchors.responses[k] = 2 * pace * pair_responses(state, drive.dead_steps, pace, own)
         if len(state.restarts) > 1:
             merged = np.full(len(drive.memory), state.chain.current.memory)
             lost = _lost_in_merging(drive, pace, merged)
@@ -117,6 +125,11 @@ def revised(
         added, by_variance = max(added, (_LEFT - 1) * variance), anchors.by_variance[k] + 1e-300
         remainder, before = linear - added * by_variance, firing_and_slopes(neuron)[0]
         shift = remainder / anchors.by_mean[k] * 2 / (1 + math.sqrt(1 + added / variance))
+        # The first order of a chain with levels is too rough to carry that far. Above threshold the
+        # limit is known, though: the shift that a current causes vanishes with its noise.
+        quiet = min(added / variance, 0.0) ** 4 * _filtered_share(drive, variance)
+        quiet *= -math.expm1(-2 * max(mean - 1, 0.0) ** 2 / variance)
+        shift += quiet * ((mean - moved) * (1 - math.sqrt(1 + added / variance)) - shift)
         changed = StandIn(moved + shift, variance + added, tau, dead_steps)
         after = firing_and_slopes(changed)[0]
         one = math.log(after / before)
@@ -125,7 +138,7 @@ def revised(
         other = linear * _secant(neuron, max(implied, (_LEFT - 1) * variance)) / by_variance
         # Only the first has the right exponent below threshold. Above, the truth lies between them.
         driven = math.erfc((1 - moved) / math.sqrt(2 * variance)) / 2
-        effect = min(one + driven * (other - one) / 2 + anchors.unmerged[k], 1.0)
+        effect = min(one + driven * (1 - quiet) ** 2 * (other - one) / 2 + anchors.unmerged[k], 1.0)
         found[0, k] = min(before * math.exp(effect), 1 / (1 + dead_steps))
         change = irregularity(changed, after) / anchors.stand_in_irregularity[k]
         found[1, k] = anchors.irregularity[k] * change
@@ -156,6 +169,17 @@ def _secant(neuron: StandIn, added: float) -> float:
         return by_variance
     other = StandIn(neuron.mean, neuron.variance + added, neuron.tau, neuron.dead_steps)
     return math.log(firing_and_slopes(other)[0] / firing) / added
+
+
+@kernel
+def _filtered_share(drive: NeuronInput, variance: float) -> float:
+    """Return the share of the free voltage's `variance` that comes through exponential synapses."""
+    a, filtered = drive.decay, 0.0
+    for c in range(len(drive.jumps)):
+        if drive.memory[c] > 0:
+            power = (a * drive.jumps[c]) ** 2 * count_variance(drive.counts[c], drive.sources[c])
+            filtered += power * passed_share(a, drive.memory[c]) / (1 - a * a)
+    return filtered / variance
 
 
 @kernel

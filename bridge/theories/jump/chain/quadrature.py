@@ -25,7 +25,7 @@ from ratenet.checks import Floats
 
 # Members smooth the onset too, so that fewer nodes do for many of them.
 _NODES, _NODES_FOR_MANY, _REACH = 161, 41, 5.0
-# A cohort that fires this much less than the next is too far in the tail to tell about its members.
+# A cohort that fires this much less than another is too far in the tail to tell about its members.
 _TAIL = 1e-4
 
 
@@ -84,7 +84,7 @@ def _corrections(
             trust = firing[node] / (firing[node] + _TAIL * above)
             offset += trust * (matched - mean - offset)
             logarithm += trust * (math.log(own) - logarithm)
-            above = firing[node]
+            above = max(above, firing[node])
         corrections[0, node], corrections[1, node] = offset, logarithm
     return corrections
 
