@@ -95,11 +95,10 @@ def _with_shared_fluctuations(verdict: Verdict, theory: Theory, volley: Theory |
         return replace(verdict, theory=theory, state=volley.completed(state), origin=verdict)
     rates, error = state.rates, verdict.errors.synchrony
     if verdict.sharing is not None and not verdict.together:
-        shift, error = verdict.sharing
+        shift, error, _ = verdict.sharing
         # A rate on the tail of its input falls exponentially, and never below 0.
-        rates = np.where(
-            shift < 0, rates * np.exp(np.minimum(shift, 0) / np.maximum(rates, 1e-9)), rates + shift
-        )
+        before = np.maximum(rates, 1e-9)
+        rates = np.where(shift < 0, rates * np.exp(np.minimum(shift, 0) / before), rates + shift)
     sampling = np.zeros(len(rates)) if state.error is None else state.error
     extras = {"independent_rate": state.rates, "sampling_error": sampling, "shift_error": error}
     shifted = replace(

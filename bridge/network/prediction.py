@@ -191,7 +191,7 @@ def predict(
     prediction = predict_quietly(
         held_at(read, at), theory, checked_start(read, start), tolerance, wiring
     )
-    warn_of_approximations(prediction._verdict.theory)
+    warn_of_approximations(prediction._verdict.limiting_theory)
     category = {"runaway": RunawayWarning, "unconverged": ConvergenceWarning}
     if (outcome := prediction._state.outcome) in category:
         message = f'{FAILURES[outcome]} (theory "{prediction.theory}"), so they are NaN.'

@@ -19,14 +19,20 @@ from ratenet.checks import Floats
 # Noise counts by its variance in the free voltage alone, which is good to about this share.
 _ROUGHNESS = 0.3
 # A rate that swings by the share m of its mean is off by about this times m squared.
-_SECOND_ORDER, _WIDEST_SWING = 0.03, 8.0
+_SECOND_ORDER, _WIDEST_SWING = 0.08, 4.0
+# Rates that differ by a fifth count as unlike.
+_UNLIKE = 30.0
 
 
 class Sharing(NamedTuple):
-    """The change of each rate in hertz, and one standard deviation of its error."""
+    """The change of each rate in hertz, and one standard deviation of its error.
+
+    `swing` is the variance of each rate that shared input causes, over its squared mean.
+    """
 
     shift: Floats
     error: Floats
+    swing: Floats
 
 
 def shared_effect(
@@ -52,9 +58,14 @@ def shared_effect(
     # Linear response ends where the shared input moves a rate by about as much as its mean.
     swing = variance(propagator - np.eye(len(shift))) / np.maximum(point.rates, SLOW) ** 2
     beyond = _SECOND_ORDER * np.minimum(swing, _WIDEST_SWING) * point.rates
-    roughness = _ROUGHNESS * (1 + point.response.is_measured)
-    causes = np.vstack([roughness * change, np.diag(np.hypot(roughness * change / 2, beyond))])
-    return Sharing(shift, np.linalg.norm(amplified(causes, gain), axis=0))
+    rough = _ROUGHNESS * change * (1.5 if point.response.is_measured else 1.0)
+    # A part of that is common to all, and populations with like rates are wrong in like ways.
+    levels = np.log(point.rates + SLOW)
+    alike = np.exp(-_UNLIKE * (levels[:, None] - levels) ** 2)
+    own = np.hypot(rough / 3, beyond)
+    covariance = np.outer(rough, rough) + alike * np.outer(own, own)
+    error = np.sqrt(np.maximum(np.diag(amplified(amplified(covariance, gain).T, gain)), 0))
+    return Sharing(shift, error, swing)
 
 
 def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:

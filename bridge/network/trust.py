@@ -34,6 +34,8 @@ _LARGE_FLUCTUATION, _NOTICEABLE_FLUCTUATION = 0.7, 1 / 3
 # A volley sustains itself from the branching ratio 1 on; somewhat below, chance makes long ones.
 _NEARLY_CRITICAL = 0.9
 _TOLERATED_CHANGE = 0.1
+# Linear response ends where shared input moves a rate by half its mean.
+_LARGE_SWING = 0.5**2
 # Excitation is held back by something slow if its fast gain is this multiple of its steady one.
 _HELD_BACK = 1.5
 # Where neurons fire together, a theory of independent ones is typically off by this share.
@@ -135,14 +137,19 @@ class Verdict:
         found = [*self.together, *self.theory_doubts, *self._fold(), *self._uncertain()]
         if self.outcome in FAILURES and self.outcome not in {reason.name for reason in found}:
             found.insert(0, FAILURES[self.outcome])
-        return (*found, *approximations(theory), *theory.circuit.circuit.notes)  # type: ignore[arg-type]
+        return (*found, *approximations(self.limiting_theory), *theory.circuit.circuit.notes)  # type: ignore[arg-type]
 
     @cached_property
     def theory_doubts(self) -> list[Reason]:
         """The assumptions of the theory that the circuit breaks."""
-        if self.origin is not None and not (self.theory.averages and self.is_average):
+        if self.origin is not None:
             return [*dict.fromkeys([*self.origin.theory_doubts, *self.state.doubts])]
         return [*self.theory.doubts(self.state), *self.state.doubts, *self._left_out()]
+
+    @property
+    def limiting_theory(self) -> Theory:
+        """The theory whose approximations are in the rates; a linear shift adds none."""
+        return self.theory if self.origin is None or self.is_average else self.origin.theory
 
     @property
     def is_average(self) -> bool:
@@ -168,7 +175,9 @@ class Verdict:
         stability, branching, _ = self.feedback
         critical = branching is not None and branching.max() > _NEARLY_CRITICAL
         noticeable = self._fluctuation(stability) > _NOTICEABLE_FLUCTUATION
-        return bool(stability.oscillatory or noticeable or critical)
+        if stability.oscillatory or noticeable or critical or self.sharing is None:
+            return bool(stability.oscillatory or noticeable or critical)
+        return bool((self.sharing.swing[is_active(self.state.rates)] > _LARGE_SWING).any())
 
     @cached_property
     def together(self) -> list[Reason]:

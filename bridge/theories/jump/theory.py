@@ -34,11 +34,6 @@ class Jump(LIFTheory):
     covers: ClassVar[Collection[str]] = (*LIFTheory.covers, HETEROGENEITY)
     has_response = True
 
-    def __init_subclass__(cls) -> None:
-        # Fluctuations are averaged on densities in time, which know only the average neuron.
-        if cls.averages:
-            cls.covers = LIFTheory.covers
-
     def output(self, rates: Floats) -> Floats:
         """Return the rates of the chains."""
         return _output(self._net, self.circuit.dt, rates, self.circuit.external)

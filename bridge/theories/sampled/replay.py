@@ -14,7 +14,7 @@ from ratenet.checks import Floats, Ints
 #: it is filled, and one time of it is a cache line.
 BLOCK = 16
 # The fluctuation of more traces than this is that of so many, scaled up to the same variance.
-_MOST_TRACES = 96
+_MOST_TRACES = 40
 
 
 @numba.njit(cache=True, error_model="numpy")

@@ -11,6 +11,7 @@ from bridge.theories.doubts import is_active
 from bridge.theories.jump.discretization import with_affordable_step
 from bridge.theories.jump.theory import Jump
 from bridge.theories.jump.time_course import follow_densities
+from bridge.theories.lif import LIFTheory
 from bridge.theories.records import SteadyState
 from bridge.theories.volley.runs import Average, Independent, Runs
 from bridge.theories.volley.shift import disagreement, distance, shifted
@@ -34,6 +35,8 @@ class Volley(Jump):
     """
 
     name = "volley"
+    # The densities in time know only the average neuron.
+    covers = LIFTheory.covers
     averages = Jump.name
 
     def completed(self, state: SteadyState) -> SteadyState:
@@ -59,7 +62,7 @@ class Volley(Jump):
             )
             for k in np.flatnonzero(is_active(rates) & (by_start > _COEXISTING * rates))
         ]
-        return replace(
+        averaged = replace(
             state,
             rates=rates,
             extras={name: checks.with_unit(values, Hz) for name, values in extras.items()},
@@ -67,9 +70,10 @@ class Volley(Jump):
             uncertainty=np.hypot(2 * average.error, _PRECISION * state.rates),
             doubts=(*state.doubts, *average.unresolved, *coexisting),
         )
+        return replace(averaged, doubts=(*averaged.doubts, *self._large_effects(averaged)))
 
-    def doubts(self, state: SteadyState) -> list[Reason]:
-        """Add large effects of shared fluctuations, which this theory only approximates."""
+    def _large_effects(self, state: SteadyState) -> list[Reason]:
+        """Name large effects of shared fluctuations, which this theory only approximates."""
         names, before, after = self.circuit.names, state.mean_field, state.rates
         error = np.asarray(state.extras["sampling_error"])
         moved = is_active(np.maximum(before, after)) & (abs(after - before) > _LARGE_SHIFT * before)
@@ -89,7 +93,7 @@ class Volley(Jump):
             )
             for k in np.flatnonzero(is_active(after) & (error > _LARGE_SHIFT * after))
         ]
-        return [*found, *super().doubts(state)]
+        return found
 
     def time_course(self, times: Floats, start: Floats | None) -> dict[str, Any]:
         """Return one sample of the fluctuating rates."""
