@@ -110,6 +110,8 @@ def _trace(point: WorkingPoint) -> tuple[Floats, Complexes]:
     # Regular neurons resonate sharply at multiples of their rate.
     harmonics = np.outer(point.rates, [1, 2, 3]).round(6)
     new = np.unique([0.0, *grid, *harmonics[(harmonics > _LOWEST_HZ) & (harmonics < top)]])
+    if point.response.measured_at is not None:
+        new = np.union1d(new, point.response.measured_at)
     size = len(point.rates)
     frequencies, strength, eigenvalues = np.empty(0), np.empty(0), np.empty((0, size), complex)
     for _ in range(_ROUNDS):

@@ -18,12 +18,14 @@ from spiking.circuits.reason import Reason
 
 #: The sampling error that is aimed at by default, as a share of each rate.
 PRECISION = 0.007
-# In seconds: the shortest and the longest round, and the most that is spent on one state.
-_SHORTEST, _LONGEST, _BUDGET = 0.1, 1.0, 10.0
+# In seconds: the shortest and the longest round, and the most that counts at that precision.
+_SHORTEST, _LONGEST, _BUDGET = 0.1, 1.0, 7.0
 _MOST_SEARCH_ROUNDS = 70
 # So many time constants pass, and so many close rounds, before rounds count.
 _SETTLING, _UNCOUNTED = 3.0, 2
 _LONGEST_SETTLING = 12.0
+# So many rounds are too few to show their scatter.
+_FEW = 3
 # A round is close if it asks for a smaller change than this share of each rate.
 _CLOSE = 0.15
 # In hertz: below this, changes are judged as if the rate were so high.
@@ -101,7 +103,7 @@ class SamplingSolver:
             def report(fraction: float) -> None:
                 bar.update(max(min(fraction, 1) - bar.n, 0))
 
-            sample = self._sample(start)
+            sample = self._sample(start, max(_effort(self._precision), 1))
             return _Search(self._transfer, sample, self._precision, gain).run(known, report), sample
 
 
@@ -145,8 +147,9 @@ class _Search:
                     return other
             excess = (error[:size] / (self.precision * self._scale(state))).max()
             spent = sum(own.duration for own in counted)
-            report(max(spent / _BUDGET, excess**-2) if counted else 0.0)
-            if counted and (excess <= 1 or spent >= _BUDGET):
+            budget = _BUDGET * _effort(self.precision)
+            report(max(spent / budget, excess**-2) if counted else 0.0)
+            if counted and (excess <= 1 or spent >= budget):
                 return self._state(counted)
             self._heard = self._bounded(
                 self._heard + (1 if counted else 0.7) * (state - self._heard)
@@ -226,7 +229,12 @@ class _Search:
     def _counted(self) -> list[Round]:
         """Return the close rounds that began after the trains and slow variables had settled."""
         began = np.cumsum([0, *(own.duration for own in self._close)])
-        return self._close[max(_UNCOUNTED, int(np.searchsorted(began, self._settling))) :]
+        # The longer it takes, the more slowly the statistics of the trains may be settling.
+        settled = max(
+            np.searchsorted(began, self._settling),
+            np.searchsorted(began, began[-1] / 4, "right") - 1,
+        )
+        return self._close[max(_UNCOUNTED, int(settled)) :]
 
     def _estimate(self, rounds: list[Round]) -> tuple[Floats, Floats]:
         """Return Newton's step from the mean of some rounds, and its standard error by chance."""
@@ -236,6 +244,14 @@ class _Search:
         output = shares @ np.array([own.found.output for own in rounds])
         noise = np.tensordot(shares**2, [own.found.noise for own in rounds], 1)
         variance = np.abs(np.diag(amplifier @ noise @ amplifier.T))
+        if len(rounds) > _FEW:
+            # Each round replays another record, which its neurons' own noise does not show.
+            each = np.array(
+                [own.heard + amplifier @ (own.found.output - own.heard) for own in rounds]
+            )
+            variance = np.maximum(
+                variance, shares @ (each - shares @ each) ** 2 / (len(rounds) - 1)
+            )
         return heard + amplifier @ (output - heard), np.sqrt(variance)
 
     def _state(self, counted: list[Round]) -> SteadyState:
@@ -266,6 +282,11 @@ class _Search:
             doubts=tuple(doubts),
             error=np.sqrt(variance[:size]),
         )
+
+
+def _effort(precision: float) -> float:
+    """Return the factor on both the time and the size of a sample."""
+    return float(np.clip(round(PRECISION / precision, 1), 0.25, 4))
 
 
 def _inverse(matrix: Floats, heard: Floats, size: int) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bridge.lowering import LoweredLIF
-from bridge.network.uncertainty import SLOW, amplified
+from bridge.network.uncertainty import SLOW, amplified, loop_error
 from bridge.network.working_point import WorkingPoint
 from bridge.theories.records import Complexes
 from ratenet.checks import Floats
@@ -20,8 +20,6 @@ from ratenet.checks import Floats
 _ROUGHNESS = 0.3
 # A rate that swings by the share m of its mean is off by about this times m squared.
 _SECOND_ORDER, _WIDEST_SWING = 0.08, 4.0
-# Rates that differ by a fifth count as unlike.
-_UNLIKE = 30.0
 
 
 class Sharing(NamedTuple):
@@ -59,13 +57,8 @@ def shared_effect(
     swing = variance(propagator - np.eye(len(shift))) / np.maximum(point.rates, SLOW) ** 2
     beyond = _SECOND_ORDER * np.minimum(swing, _WIDEST_SWING) * point.rates
     rough = _ROUGHNESS * change * (1.5 if point.response.is_measured else 1.0)
-    # A part of that is common to all, and populations with like rates are wrong in like ways.
-    levels = np.log(point.rates + SLOW)
-    alike = np.exp(-_UNLIKE * (levels[:, None] - levels) ** 2)
-    own = np.hypot(rough / 3, beyond)
-    covariance = np.outer(rough, rough) + alike * np.outer(own, own)
-    error = np.sqrt(np.maximum(np.diag(amplified(amplified(covariance, gain).T, gain)), 0))
-    return Sharing(shift, error, swing)
+    causes = np.vstack([rough, np.diag(np.hypot(rough / 3, beyond))])
+    return Sharing(shift, loop_error(causes, circuit, point.rates, gain), swing)
 
 
 def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:

@@ -134,9 +134,10 @@ class Verdict:
         state, theory = self.state, self.theory
         if not state.found:
             return (FAILURES[state.outcome],)
-        found = [*self.together, *self.theory_doubts, *self._fold(), *self._uncertain()]
+        found = [*self.together, *self.theory_doubts, *self._fold()]
         if self.outcome in FAILURES and self.outcome not in {reason.name for reason in found}:
             found.insert(0, FAILURES[self.outcome])
+        found = found or self._uncertain()
         return (*found, *approximations(self.limiting_theory), *theory.circuit.circuit.notes)  # type: ignore[arg-type]
 
     @cached_property
@@ -255,8 +256,8 @@ def _bursts(point: WorkingPoint, frequencies: Floats) -> list[Reason]:
     if strongest.max() <= max(1, _HELD_BACK * strongest[0]):
         return []
     text = (
-        f"excitation returns a change at {frequencies[strongest.argmax()]:.2g} Hz "
-        f"{strongest.max():.2g}-fold, but a steady one only {strongest[0]:.2g}-fold, so chance may "
-        "set off bursts of the whole population"
+        f"excitation returns a change at {frequencies[strongest.argmax()]:.3g} Hz "
+        f"{strongest.max():.2g}-fold, but a steady one only {strongest[0]:.2g}-fold, so the "
+        "neurons may come to fire together in bursts"
     )
     return [Reason("bursts", text)]

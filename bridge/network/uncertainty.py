@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bridge.lowering import LoweredCircuit
 from bridge.network.choice import THEORIES
 from bridge.network.working_point import WorkingPoint
 from bridge.theories.contract import Theory
 from bridge.theories.records import SteadyState
 from ratenet.checks import Floats
+from spiking.circuits.custom import CustomNeuron
 
 #: Nine in ten normal errors lie within so many standard deviations.
 INTERVAL = 1.645
@@ -16,6 +18,8 @@ INTERVAL = 1.645
 SLOW = 1.0
 # The curvature of a rate in its input, as a share of an exponential's, where noise drives it.
 _CURVATURE, _WIDEST_SPREAD = 0.6, 1.5
+# Rates that differ by a fifth count as unlike.
+_UNLIKE = 30.0
 
 
 class Errors(NamedTuple):
@@ -57,7 +61,23 @@ def theory_error(theory: Theory, state: SteadyState) -> Floats:
         # A known bias needs no room beyond itself.
         return np.abs(other.rates - rates) / INTERVAL + theory_error(better, other)
     sampling = 0.0 if state.error is None else state.error
-    return np.hypot(np.linalg.norm(amplified(causes, state.gain), axis=0), sampling)
+    return np.hypot(loop_error(causes, theory.circuit, rates, state.gain), sampling)
+
+
+def loop_error(
+    causes: Floats, circuit: LoweredCircuit, rates: Floats, gain: Floats | None
+) -> Floats:
+    """Return the error of the rates, from independent errors [cause, population] of the output.
+
+    A cause that concerns one population alone also acts on the same neurons at a like rate.
+    """
+    alone = np.count_nonzero(causes, axis=1) == 1
+    kinds = [n.template([]) if isinstance(n, CustomNeuron) else n for n in circuit.neurons]
+    numbers, levels = np.array([kinds.index(kind) for kind in kinds]), np.log(rates + SLOW)
+    alike = (numbers[:, None] == numbers) * np.exp(-_UNLIKE * (levels[:, None] - levels) ** 2)
+    own = np.linalg.norm(causes[alone], axis=0)
+    covariance = causes[~alone].T @ causes[~alone] + alike * np.outer(own, own)
+    return np.sqrt(np.maximum(np.diag(amplified(amplified(covariance, gain).T, gain)), 0))
 
 
 def wiring_error(point: WorkingPoint, gain: Floats | None) -> Floats:

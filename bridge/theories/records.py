@@ -78,7 +78,8 @@ class Transfer:
         For a costly phi: phi alone, and a cheap transfer function within some percent of it.
     sample
         For a phi that is known only through noisy measurements: returns a `Sample` that starts at
-        given rates. The solver then calls that and the `estimate`, if there is one.
+        given rates, with a given multiple of its usual size. The solver then calls only that and
+        the `estimate`, if there is one.
     """
 
     with_slopes: WithSlopes
@@ -88,7 +89,7 @@ class Transfer:
     roughness: float = 0.0
     output: Callable[[Floats], Floats] | None = None
     estimate: "Transfer | None" = None
-    sample: Callable[[Floats], Sample] | None = None
+    sample: Callable[[Floats, float], Sample] | None = None
 
     @classmethod
     def by_differences(
@@ -122,15 +123,20 @@ class Response(NamedTuple):
         Up to where `link_response` holds; by default half the rate of time steps.
     branching
         For each population, the spikes that each spike of a volley causes in it, if known.
-    is_measured
-        Whether all this was measured under the network's own trains, and not under Poisson input.
+    measured_at
+        The frequencies at which all this was measured, under the network's own trains, if it was.
     """
 
     link_response: Callable[[Floats], Complexes]
     spike_spectrum: Callable[[Floats], Floats] | None = None
     max_frequency: float | None = None
     branching: Floats | None = None
-    is_measured: bool = False
+    measured_at: Floats | None = None
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it holds for the network's own trains, and not for Poisson input."""
+        return self.measured_at is not None
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def test_a_neuron_needs_only_its_template_and_values():
     )
     prediction = bridge.predict(circuit)
     assert (prediction.theory, float(prediction.rates["a"])) == (
-        "master",
+        "sampled",
         pytest.approx(20, rel=0.025),
     )
     with pytest.raises(ValueError, match="variable of the input to a must be one of"):
@@ -114,7 +114,7 @@ def test_a_subclass_that_changes_the_code_is_no_lif_neuron():
     monitor = SpikeMonitor(cells)
     Network(cells, PoissonInput(cells, "v", 5000, 1 * Hz, 0.05), monitor).run(1.3 * second)
     prediction = bridge.predict(driven(Adapting()))
-    assert prediction.theory == "master"
+    assert prediction.theory == "sampled"
     assert float(prediction.rates["a"]) == pytest.approx(
         np.sum(monitor.t >= 300 * ms) / 100, rel=0.02
     )

@@ -35,8 +35,9 @@ from spiking.circuits.reason import Reason
 _BIN_SECONDS = 0.02
 _TEMPLATE_HZ = 50.0
 _TOLERATED_ERROR = 0.1
-# Networks in Brian2 differ from this theory by about this share of their rates.
-_POISSON_ERROR = 0.1
+# Networks in Brian2 differ from this theory by about this share of their rates where the coupling
+# is strong, and by less where the sources' own fluctuations matter less.
+_POISSON_ERROR = 0.15
 _STRONG_COUPLING = 0.8  # at 1, slow fluctuations sustain themselves
 
 _measured = lru_cache(maxsize=16)(measure)
@@ -151,8 +152,9 @@ class Master(Theory):
         rates, size = state.rates, len(state.rates)
         loop = np.eye(size) - (0.0 if state.gain is None else state.gain)
         recurrent = self.circuit.scatter @ (self.circuit.gather @ rates) > 0
+        share = _POISSON_ERROR * np.sqrt(min(self.moments.private_gain(rates), 1)) * recurrent
         # It is known for the rates themselves, so the loop is taken out of it.
-        error = np.hypot(np.asarray(state.extras["rate_sem"]), _POISSON_ERROR * rates * recurrent)
+        error = np.hypot(np.asarray(state.extras["rate_sem"]), share * rates)
         return np.diag(error) @ loop.T
 
     def noise_gain(self, rates: Floats) -> Floats:

@@ -20,6 +20,7 @@ WHOLE = 1000
 _CANDIDATES = 8000
 # The weights match at most one moment of the population for so many sampled neurons.
 _NEURONS_PER_MOMENT = 12
+_DEGREES, _TRAINS, _PHASES, _WEIGHTS = range(4)
 _PAIR_STRIDES = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD1B54A32D192ED03)
 
 
@@ -63,7 +64,7 @@ class Chosen:
         return ((self._rank[neurons] + draws) * (len(self) / len(self.order))).astype(np.int32)
 
 
-def choose(circuit: LoweredCircuit, population: int, size: int, rng: np.random.Generator) -> Chosen:
+def choose(circuit: LoweredCircuit, population: int, size: int) -> Chosen:
     """Return about `size` neurons, evenly spaced along the parameter that varies most."""
     count = int(circuit.size[population])
     arrays = [plain(v) for v in circuit.circuit.populations[population].neuron.arrays.values()]
@@ -80,6 +81,7 @@ def choose(circuit: LoweredCircuit, population: int, size: int, rng: np.random.G
     candidates = order[(places * count).astype(np.int64)]
     degrees, gains = {}, {}
     for k, own in links.items():
+        rng = _stream(circuit, k, _DEGREES)
         if own.source >= 0 and k not in listed:
             degrees[k] = rng.permutation(_degrees(own, places, rng))
         elif own.source < 0 and own.indegree_sd:
@@ -98,6 +100,17 @@ def choose(circuit: LoweredCircuit, population: int, size: int, rng: np.random.G
         gains={k: values[picked] for k, values in gains.items()},
         is_whole=whole and not degrees and not gains,
     )
+
+
+def _stream(circuit: LoweredCircuit, link: int, purpose: int) -> np.random.Generator:
+    """Return random numbers that are the same for all targets of a source.
+
+    The errors of alike populations are then alike too. A balanced network damps such errors,
+    while it amplifies their difference.
+    """
+    own = circuit.links[link]
+    earlier = sum((o.source, o.target) == (own.source, own.target) for o in circuit.links[:link])
+    return np.random.default_rng([purpose, own.source + 1, earlier])
 
 
 def _degrees(link: Any, quantiles: Floats, rng: np.random.Generator) -> Ints:
@@ -152,9 +165,7 @@ class Rows(NamedTuple):
     scatter: Any  # of each weight about the mean, in standard deviations
 
 
-def draw_rows(
-    circuit: LoweredCircuit, link: int, chosen: Sequence[Chosen], rng: np.random.Generator
-) -> Rows:
+def draw_rows(circuit: LoweredCircuit, link: int, chosen: Sequence[Chosen]) -> Rows:
     """Return the synapses that a projection makes onto a sample."""
     record = circuit.links[link]
     source, target, projection = chosen[record.source], chosen[record.target], record.link
@@ -162,9 +173,11 @@ def draw_rows(
     synapses, shared = None, 0.0
     if projection.wiring is None:
         degrees = target.degrees[link]
-        total, shared = degrees.sum(), record.indegree / record.candidates
-        trains = rng.integers(len(source), size=total, dtype=np.int32)
-        phases = rng.integers(2**32, size=total, dtype=np.uint32)
+        shared, shape = record.indegree / record.candidates, (degrees.max(), len(degrees))
+        present = np.arange(shape[0]) < degrees[:, None]
+        trains = _stream(circuit, link, _TRAINS).integers(len(source), size=shape, dtype=np.int32)
+        phases = _stream(circuit, link, _PHASES).integers(2**32, size=shape, dtype=np.uint32)
+        trains, phases = trains.T[present], phases.T[present]
     else:
         degrees, synapses = _incoming(projection.wiring[1], target)
         neurons = projection.wiring[0][synapses]
@@ -173,7 +186,7 @@ def draw_rows(
         trains = source.stand_ins(neurons, (phases % 4096 + 0.5) / 4096)
     scatter = None
     if float(projection.weight_sd):
-        scatter = rng.standard_normal(len(trains), dtype=np.float32)
+        scatter = _stream(circuit, link, _WEIGHTS).standard_normal(len(trains), dtype=np.float32)
     return Rows(
         np.concatenate([[0], np.cumsum(degrees)]), trains, phases, synapses, shared, scatter
     )

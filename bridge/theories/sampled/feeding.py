@@ -29,7 +29,7 @@ class Feeder:
         self._rig, self._stride, self._dt, self._rng = rig, stride, circuit.dt, rng
         routes, signals = rig.routes.routes, rig.routes.signals
         links = dict.fromkeys(route.link for route in routes)
-        rows = {link: draw_rows(circuit, link, rig.chosen, rng) for link in links}
+        rows = {link: draw_rows(circuit, link, rig.chosen) for link in links}
         copies = [1 if route.signal is None else signals[route.signal].copies for route in routes]
         self.mixers = [
             Mixer(circuit, route, rows[route.link], rig.chosen, own)

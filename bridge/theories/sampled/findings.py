@@ -6,7 +6,6 @@ linear response (reverse correlation; de Boer and Kuyper 1968).
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,10 @@ from bridge.theories.sampled.loop import Loop
 from bridge.theories.sampled.takes import Take
 from ratenet.checks import Floats
 
-_EDGES = np.geomspace(2.0, 700.0, 23)
-_RIDGE, _LAG_HZ = 1e-3, 8.0
+# Spectra are summed in these fine bands. The bands that count are this wide, as a logarithm, or so
+# narrow that they hold only this share of the power in a population's peaks.
+_FINE, _WIDEST, _PEAK_SHARE = np.geomspace(2.0, 700.0, 800), 0.27, 0.12
+_PEAK, _RIDGE, _LAG_HZ = 1.5, 1e-3, 8.0
 # A response counts for nothing unless it has about this many standard errors.
 _SIGNIFICANT = 1.5
 
@@ -42,21 +43,41 @@ class Spectra:
         }
         series |= {k: trace.mean(axis=2) for k, trace in take.traces.items()}
         columns = [*(series[k] for k in sorted(series)), *inputs]
-        edges = np.searchsorted(fft.rfftfreq(bins, self.width), _EDGES)
+        bands = np.searchsorted(_FINE, fft.rfftfreq(bins, self.width), "right") - 1
+        inside = np.flatnonzero((bands >= 0) & (bands < len(_FINE) - 1))
+        waves = np.stack([fft.rfft(np.float32(c), axis=0)[inside] for c in columns], axis=1)
         # What the neurons share is the drift of the rounds, and no response to their own input.
-        waves = np.array(
-            [fft.rfft(np.float32(c - c.mean(axis=0)), axis=0)[: edges[-1]] for c in columns]
-        )
         waves -= waves.mean(axis=2, keepdims=True)
-        sums = np.zeros((len(edges) - 1, len(columns), len(columns)), complex)
-        for band, (low, high) in enumerate(pairwise(edges)):
-            own = waves[:, low:high].reshape(len(columns), -1).astype(complex)
-            sums[band] = own @ own.conj().T * (self.width / bins)
-        self.sums[population] = self.sums.get(population, 0) + sums
-        self.counts[population] = self.counts.get(population, 0) + np.diff(edges) * take.size
+        products = (waves @ waves.conj().transpose(0, 2, 1)).astype(complex) * (self.width / bins)
+        shape = len(_FINE) - 1, len(columns), len(columns)
+        np.add.at(
+            self.sums.setdefault(population, np.zeros(shape, complex)), bands[inside], products
+        )
+        np.add.at(self.counts.setdefault(population, np.zeros(shape[0])), bands[inside], take.size)
+
+    def merged(self) -> tuple[Floats, "Spectra"]:
+        """Return wider bands, and their frequencies. They stay narrow where neurons ring."""
+        filled = np.flatnonzero(self.counts[0])
+        hertz = np.sqrt(_FINE[1:] * _FINE[:-1])[filled]
+        length = np.log(hertz) / _WIDEST
+        for k, sums in self.sums.items():
+            power, counts = sums[filled, 0, 0].real, self.counts[k][filled]
+            # The power of a train tends to its rate, and a peak is what lies well above that.
+            peaks = np.maximum(power - _PEAK * counts * power.sum() / counts.sum(), 0)
+            length = (
+                length
+                + np.cumsum(peaks) / max(peaks.sum(), 0.05 * power.sum(), 1e-300) / _PEAK_SHARE
+            )
+        starts = np.unique(np.floor(length - length[0]), return_index=True)[1]
+        sums, counts = (
+            {k: np.add.reduceat(own[filled], starts) for k, own in table.items()}
+            for table in (self.sums, self.counts)
+        )
+        middles = np.add.reduceat(hertz * self.counts[0][filled], starts) / counts[0]
+        return middles, Spectra(self.width, sums, counts)
 
     def response(self, population: int, signals: int) -> Complexes:
-        """Return [band, input]: the change of the rate with each input; NaN in an empty band."""
+        """Return [band, input]: the change of the rate with each input."""
         sums, counts = self.sums[population], self.counts[population]
         power = np.einsum("bkk->bk", sums).real
         scale = np.sqrt(np.where(power > 0, power, np.inf))[:, signals:]
@@ -69,7 +90,7 @@ class Spectra:
             np.clip(1 - _SIGNIFICANT**2 * noise / np.maximum(np.abs(found) ** 2, 1e-300), 0, 1)
             ** 0.5
         )
-        return np.where(counts[:, None] > 0, found / scale, np.nan)
+        return found / scale
 
 
 @dataclass(frozen=True)
@@ -108,16 +129,19 @@ class Findings:
         def between(table: Any) -> Any:
             return lambda f: np.transpose([np.interp(f, self.frequencies, c) for c in table.T])
 
-        return Response(between(self.links), between(self.spikes), self.frequencies[-1], None, True)
+        return Response(
+            between(self.links), between(self.spikes), self.frequencies[-1], None, self.frequencies
+        )
 
 
 def findings_of(
     loop: Loop, slopes: Sequence[Floats], nudges: Mapping[int, Floats], spectra: Spectra
 ) -> Findings:
     """Return the findings from the `slopes` and `nudges` of each population's twins."""
-    filled = np.append(True, spectra.counts[0] > 0)
-    passed = np.zeros((len(filled), len(loop.routes.signals)), complex)
-    spikes, responses = np.zeros((len(filled), len(slopes))), []
+    middles, spectra = spectra.merged()
+    frequencies = np.append(0.0, middles)
+    passed = np.zeros((len(frequencies), len(loop.routes.signals)), complex)
+    spikes, responses = np.zeros((len(frequencies), len(slopes))), []
     for k, own in enumerate(slopes):
         signals, sums = loop.signals_of(k), spectra.sums[k]
         # The probes that moved the rate most tell best how the other signals go with it.
@@ -127,18 +151,17 @@ def findings_of(
         passed[:, k] = 1
         spikes[1:, k] = power / np.maximum(spectra.counts[k], 1)
         responses.append(np.vstack([own[0, :-1], spectra.response(k, len(signals))]))
-    links = np.zeros((len(filled), len(loop.circuit.links)), complex)
+    links = np.zeros((len(frequencies), len(loop.circuit.links)), complex)
     for number, inlet, factor in loop.rig.entries:
         if (route := loop.routes.routes[number]).signal is not None:
             weight = loop.feeder.mixers[number].strength / loop.circuit.indegree[route.link]
             own = responses[route.target][:, loop.rig.inlets[route.target].index(inlet)]
             links[:, route.link] += own * weight * np.mean(factor) * passed[:, route.signal]
-    spikes = spikes[filled]
     spikes[0] = spikes[1]
     sources = np.array([signal.source for signal in loop.routes.signals])
     return Findings(
-        frequencies=np.append(0.0, np.sqrt(_EDGES[1:] * _EDGES[:-1]))[filled],
-        links=links[filled],
+        frequencies=frequencies,
+        links=links,
         spikes=spikes,
         signal_slopes=(sources[:, None] == np.arange(len(slopes))) * passed[0, :, None].real,
         noise_gain=np.array([own[0, -1] for own in slopes]),

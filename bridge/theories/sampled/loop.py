@@ -21,6 +21,8 @@ from spiking.networks.runner import Stepper
 _BIN, _MEMORY = 5e-4, 2.0
 # New shifts make a seam in every train at once, so the start of a round does not count.
 _SEAM, _SEAM_SHARE = 0.04, 0.3
+# Neurons with no longer time constant than this have forgotten their last wiring after the seam.
+_QUICK = 0.035
 
 
 class Loop:
@@ -32,6 +34,8 @@ class Loop:
         The steps in a bin.
     slowest : float
         The longest time constant, in seconds.
+    rewires : bool
+        Whether each round has a new wiring, so that the luck of these averages out.
     """
 
     def __init__(
@@ -44,7 +48,7 @@ class Loop:
     ) -> None:
         self.circuit, self.routes, self.dt = circuit, Routes(circuit.circuit), circuit.dt
         self.rng, self.stride = np.random.default_rng(0), max(round(_BIN / circuit.dt), 1)
-        self.chosen = [choose(circuit, k, size, self.rng) for k, size in enumerate(sizes)]
+        self.chosen = [choose(circuit, k, size) for k, size in enumerate(sizes)]
         with private_runtime(0):
             self.rig = rig = Rig(self.routes, self.chosen, twins, dials_inputs, self.rng)
             self.feeder = Feeder(circuit, rig, self.stride, self.rng)
@@ -52,6 +56,8 @@ class Loop:
             ports = [*self.feeder.players.values(), self._listener, self._pacemaker]
             self._stepper = Stepper([*rig.assembly.objects, *ports], rig.clock)
         self.slowest = slowest_time(rig)
+        listed = any(mixer.rows.synapses is not None for mixer in self.feeder.mixers)
+        self.rewires = self.slowest <= _QUICK and not listed and not dials_inputs
         self._past: list[list[Take]] = [[] for _ in sizes]
         self._rounds = 0
 
@@ -69,6 +75,10 @@ class Loop:
 
     def load(self, heard: Floats) -> None:
         """Make the input of the next round from the past, with the means `heard`."""
+        if self.rewires:
+            orders = [self.rng.permutation(len(own)) for own in self.chosen]
+            for mixer in self.feeder.mixers:
+                mixer.connect(orders[self.circuit.source[mixer.route.link]])
         past = [Take.joined(takes) for takes in self._past]
         sources = [signal.source for signal in self.routes.signals]
         self.feeder.load(

@@ -12,7 +12,7 @@ from bridge.theories.sampled.drawing import Chosen, Rows, route_weights
 from bridge.theories.sampled.replay import add_spikes, add_traces
 from bridge.theories.sampled.routes import Route
 from bridge.theories.sampled.takes import Playback, Trains
-from ratenet.checks import Floats
+from ratenet.checks import Floats, Ints
 
 
 @dataclass
@@ -29,18 +29,24 @@ class Mixer:
         rows, record = self.rows, self.circuit.links[self.route.link]
         source, self._shares = self.chosen[record.source], self.chosen[record.target].shares
         weights, reach = route_weights(self.circuit, self.route, rows, source)
-        trains = rows.trains
-        if self.copies > 1:
-            trains = (trains * self.copies + (rows.phases >> 12) % self.copies).astype(np.int32)
-        self._synapses = rows.starts, trains, rows.phases, weights
-        shape = len(self._shares), len(source) * self.copies
-        self._matrix = csr_array((weights, trains, rows.starts.astype(np.int32)), shape)
-        self._sums = self._summed(np.ones(shape[1]))
+        self._weights, self._sources = weights, len(source)
+        self.connect(None)
+        self._sums = self._summed(np.ones(len(source) * self.copies))
         self._reach = np.repeat(reach, self.copies) / self.copies
         self._source_shares = np.repeat(source.shares, self.copies) / self.copies
         self._delay = record.delay / self.circuit.dt
         #: The summed weight onto an average neuron.
         self.strength = float(reach.sum())
+
+    def connect(self, order: Ints | None) -> None:
+        """Wire the synapses as they were drawn, or to the source neurons in another `order`."""
+        rows = self.rows
+        trains = rows.trains if order is None else order.astype(np.int32)[rows.trains]
+        if self.copies > 1:
+            trains = (trains * self.copies + (rows.phases >> 12) % self.copies).astype(np.int32)
+        self._synapses = rows.starts, trains, rows.phases, self._weights
+        shape = len(self._shares), self._sources * self.copies
+        self._matrix = csr_array((self._weights, trains, rows.starts.astype(np.int32)), shape)
 
     def _summed(self, values: Floats) -> Floats:
         return (self._matrix @ values.astype(np.float32)).astype(float)

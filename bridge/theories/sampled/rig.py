@@ -159,6 +159,8 @@ class Rig:
                 values["rate"] = float(source.rate) * gains
             elif self.dials_inputs:
                 values["rate"] = np.full(len(origins), float(source.rate))
+        # All populations get the same noise, so that alike ones have alike errors.
+        member.values["noise_key"] = np.random.default_rng(0).integers(2**63, size=len(origins))
         for values in (member.values, *(values for _, values in member.inputs.values())):
             values.update({name: own[origins] for name, own in values.items() if np.ndim(own)})
 

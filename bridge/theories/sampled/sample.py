@@ -15,6 +15,8 @@ from ratenet.checks import Floats
 
 # The first burst of spikes is measured in bins of so many seconds.
 _ONSET = 0.01
+# The share of the variance by luck that a new wiring in each round is taken to leave.
+_KEPT_LUCK = 0.1
 
 
 class NeuronSample:
@@ -77,25 +79,30 @@ class NeuronSample:
         return np.bincount(take.times // width, minlength=1).max() / (take.size * width * self.dt)
 
     def _errors(self, takes: list[Take]) -> tuple[Floats, Floats]:
-        """Return the covariances of the means, from how each neuron's two halves agree."""
-        noise, luck = np.zeros((2, len(self.heard), len(self.heard)))
-        for k, (take, chosen) in enumerate(zip(takes, self._loop.chosen, strict=True)):
-            half, own = take.steps // 2, np.ix_(self._loop.signals_of(k), self._loop.signals_of(k))
-            early, late = (
-                self._loop.outputs(k, take.part(a, a + half, len(chosen))) for a in (0, half)
-            )
-            apart = (early - late) / 2 * chosen.shares
-            noise[own] = apart @ apart.T
+        """Return the covariances of the means, from how each neuron's two halves agree.
+
+        Neurons with the same number share their random numbers, whatever their population.
+        """
+        loop = self._loop
+        shape = len(self.heard), max(map(len, loop.chosen))
+        apart, residuals, floor = np.zeros(shape), np.zeros((2, *shape)), np.zeros(shape[0])
+        for k, (take, chosen) in enumerate(zip(takes, loop.chosen, strict=True)):
+            half, signals, size = take.steps // 2, loop.signals_of(k), len(chosen)
+            halves = [loop.outputs(k, take.part(start, start + half, size)) for start in (0, half)]
+            apart[signals, :size] = (halves[0] - halves[1]) / 2 * chosen.shares
             # No spike at all still leaves room for about one.
-            noise[k, k] += 1 / (len(chosen) * take.steps * self.dt) ** 2
+            floor[k] = 1 / (size * take.steps * self.dt) ** 2
             if not chosen.is_whole:
-                inputs = [(x - x.mean()) / x.std() for x in self._loop.feeder.means(k) if x.std()]
-                design = np.column_stack([np.ones(len(chosen)), chosen.traits, *inputs])
-                early, late = (
-                    x.T - design @ np.linalg.lstsq(design, x.T)[0] for x in (early, late)
-                )
-                lasting = (early.T @ late + late.T @ early) / 2
-                luck[own] = lasting * (chosen.shares @ chosen.shares) / len(chosen)
+                inputs = [(x - x.mean()) / x.std() for x in loop.feeder.means(k) if x.std()]
+                design = np.column_stack([np.ones(size), chosen.traits, *inputs])
+                for into, own in zip(residuals, halves, strict=True):
+                    explained = design @ np.linalg.lstsq(design, own.T)[0]
+                    into[signals, :size] = (own - explained.T) * chosen.shares
+        lasting = residuals[0] @ residuals[1].T
+        noise, luck = apart @ apart.T + np.diag(floor), (lasting + lasting.T) / 2
+        if loop.rewires and loop.feeder.mixers:
+            values, vectors = np.linalg.eigh(luck)
+            return noise + vectors * np.maximum(values, 0) @ vectors.T, _KEPT_LUCK * luck
         return noise, luck
 
     def _twin_slopes(self, takes: list[Take], *, tune: bool) -> list[Floats]:

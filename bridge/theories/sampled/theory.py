@@ -172,22 +172,24 @@ class Sampled(Theory):
     def _found_at(self, rates: Floats) -> Findings | None:
         return next((own for at, own in self._findings if np.array_equal(at, rates)), None)
 
-    def _sample(self, rates: Floats) -> Sample:
+    def _sample(self, rates: Floats, effort: float) -> Sample:
         def report(at: Floats, findings: Findings) -> None:
             self._findings.append((at, findings))
 
-        return NeuronSample(self.circuit, self._sizes(rates), rates, None if self.guide else report)
+        return NeuronSample(
+            self.circuit, self._sizes(rates, effort), rates, None if self.guide else report
+        )
 
-    def _sizes(self, rates: Floats) -> list[int]:
+    def _sizes(self, rates: Floats, effort: float) -> list[int]:
         """Return the neurons to sample. Slow ones need more, if the guide says which they are."""
         sizes = np.full(len(rates), float(_SIZE))
         if self.guide:
-            sizes *= np.where(rates < 0.3, 0.5, np.clip(np.sqrt(15 / (rates + 0.1)), 1, 3))
+            sizes *= np.where(rates < 0.3, 0.5, np.clip(np.sqrt(15 / (rates + 0.1)), 1, 3).round())
         synapses = (
             sizes @ self.circuit.scatter @ (self.circuit.indegree * (self.circuit.source >= 0))
         )
-        sizes /= max(sizes.sum() / _MOST_NEURONS, synapses / _MOST_SYNAPSES, 1)
-        return [max(round(size), _FEWEST) for size in sizes]
+        sizes /= max(sizes.sum() / _MOST_NEURONS, effort * synapses / _MOST_SYNAPSES, 1)
+        return [max(round(size * effort), _FEWEST) for size in sizes]
 
 
 def _within(most: Floats, output: Output) -> Output:

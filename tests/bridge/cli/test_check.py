@@ -104,10 +104,10 @@ def test_varying_input_is_held(check):
 
 
 def test_what_cannot_be_reduced(check):
-    text = SCRIPTS["magic"].replace('"v += w"', '"v += w", on_post="w *= 1.01"')
+    text = SCRIPTS["magic"].replace('"v += w"', '"v += w", on_post="v_pre *= 0.99"')
     status, _, err = check(text)
     assert status == 1
-    assert "w *= 1.01" in err
+    assert "v_pre *= 0.99" in err
     assert "--no-strict" in err
     status, out, _ = check(text, "--no-strict")
     assert status == 0

@@ -96,8 +96,8 @@ def test_plastic_weights_are_compared_frozen_and_put_back():
     cells = NeuronGroup(10, "dv/dt = (2 - v)/tau : 1", threshold="v > 1", reset="v = 0")
     synapses = Synapses(cells, cells, "w : 1", on_pre="v += w", on_post="w += 0.001")
     synapses.connect()
-    with pytest.warns(AssumptionWarning, match="plasticity"):
-        bridge.compare([cells, synapses], 20 * ms, read_options={"strict": False})
+    with pytest.warns(AssumptionWarning, match="learning"):
+        bridge.compare([cells, synapses], 20 * ms, tolerance=None)
     assert not synapses.w[:].any()
 
 

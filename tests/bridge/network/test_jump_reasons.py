@@ -9,7 +9,9 @@ import spiking
 
 def predicted(theory="auto", **changes):
     mild = {"alpha1": 0.05, "beta1": 0.1, "beta2": 0.1, "input_rate": 3000 * Hz}
-    return bridge.predict(spiking.wta(**mild | {"input_weight": 0.05} | changes), theory=theory)
+    return bridge.predict(
+        spiking.wta(**mild | {"input_weight": 0.05} | changes), theory=theory, tolerance=None
+    )
 
 
 def names(theory="auto", **changes):
@@ -75,12 +77,15 @@ def test_reliability_follows_from_the_theory_that_a_prediction_names():
         spiking.wta(alpha1=alpha1, beta1=0.1, beta2=0.1, input_rate=1000 * Hz, input_weight=0.05)
         for alpha1 in (0.02, 0.12)
     ]
+    circuits.append(
+        spiking.wta(alpha1=0.02, beta1=0.1, beta2=0.1, input_rate=4000 * Hz, input_weight=0.05)
+    )
     # Here "jump" suspects volleys, and "volley" finds them harmless.
     cells = spiking.Population("e", 200, spiking.LIF(current=0.6, noise=0.2, refractory=5 * ms))
     circuits.append(spiking.Circuit([cells], [spiking.Projection("e", "e", 0.012, indegree=100)]))
     used = set()
     for circuit in circuits:
-        automatic = bridge.predict(circuit)
+        automatic = bridge.predict(circuit, tolerance=None)
         named = bridge.predict(circuit, theory=automatic.theory)
         assert (automatic.reasons, automatic.rates) == (named.reasons, named.rates)
         used.add(

@@ -179,6 +179,6 @@ def test_the_tail_of_a_slow_current_is_unresolved(mean):
 
 def test_noise_too_weak_for_the_densities_in_time_is_unresolved():
     circuit = alone(1 - 1e-5, 1e-5)
-    assert names(circuit, "volley") >= {"unresolved"}
-    with pytest.warns(AssumptionWarning, match="unresolved: .* too weak"):
-        bridge.time_course(circuit, 10 * ms)
+    for theory in ("jump", "volley"):
+        with pytest.warns(AssumptionWarning, match="unresolved: .* too weak"):
+            bridge.time_course(circuit, 10 * ms, theory=theory)

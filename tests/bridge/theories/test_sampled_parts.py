@@ -68,7 +68,7 @@ def test_the_weighted_sample_has_the_moments_of_its_population():
         [Projection("a", "a", 0.1 * mV, p=0.01)],
         [Input("a", 1000 * Hz, 0.1 * mV, spread=0.3)],
     )
-    chosen = choose(lower(circuit), 0, 400, rng)
+    chosen = choose(lower(circuit), 0, 400)
     own = [rest[chosen.neurons], tau[chosen.neurons], chosen.degrees[0], chosen.gains[1]]
     # The 8,000 candidates leave a fifth of the scatter that 400 plain draws would have.
     for values, mean, sd in zip(
@@ -83,8 +83,8 @@ def test_a_small_listed_wiring_is_taken_as_it_is():
     ends = rng.integers(100, size=(2, 900))
     links = [Projection("a", "a", weight, wiring=tuple(ends)) for weight in (0.1, -0.1)]
     circuit = lower(Circuit([Population("a", 100)], links))
-    chosen = choose(circuit, 0, 400, rng)
-    first, second = (draw_rows(circuit, k, [chosen], rng) for k in range(2))
+    chosen = choose(circuit, 0, 400)
+    first, second = (draw_rows(circuit, k, [chosen]) for k in range(2))
     targets = np.repeat(chosen.neurons, np.diff(first.starts))
     pairs = sorted(zip(chosen.neurons[first.trains], targets, strict=True))
     assert pairs == sorted(4 * list(zip(*ends, strict=True)))
