@@ -5,7 +5,7 @@ inputs of 1000, 2000, 3500 and 4750 Hz, and every point with beta1* beta2* > alp
 higher connection probability the weights shrink so that the effective parameters stay. The error is
 that of the rate of "e1" against its mean over 32 wirings of 600 ms, without the first 100 ms. A
 prediction without a number counts as an infinite error. "floor" is what the standard error of that
-mean would leave of a perfect theory.
+mean would leave of a perfect theory. "auto" has no tolerance there, as in a sweep.
 
 "random" is 100 random LIF networks, and "kinds" five networks of each of ten other kinds, both in
 plain Brian2 (see drawn/). The error of a network is that of its worst population among those with
@@ -86,12 +86,13 @@ def errors(plane):
     for point, rates in zip(progress_bar(POINTS, label="Predicting"), simulated_rates(plane)):  # noqa: B905
         circuit, mean = circuit_at(plane, *point), rates.mean(axis=0)
         for theory in THEORIES:
-            prediction = bridge.predict(circuit, theory=theory)
+            prediction = bridge.predict(circuit, theory=theory, tolerance=None)
             predicted = float(prediction.rates["e1"])
             rows.append(
                 dict(zip(("alpha1", "beta1", "input_hz"), point, strict=True))
                 | {"theory": theory, "used": prediction.theory, "reliable": prediction.reliable}
                 | {"predicted_hz": predicted, "simulated_hz": mean[0]}
+                | {"half_width": float(prediction.uncertainty["e1"]) / mean[0]}
                 | {"error": np.nan_to_num(abs(predicted / mean[0] - 1), nan=np.inf)}
                 | {"sem": rates[:, 0].std(ddof=1) / np.sqrt(WIRINGS) / mean[0]}
             )
@@ -117,6 +118,8 @@ def report(plane, table):
             f"  {'':10} not reliable: {share(~rows.reliable[error > 0.1])} above 10%, "
             f"{share(~rows.reliable[error < 0.03])} below 3%"
         )
+        held = error <= np.hypot(rows["half_width"], 1.645 * rows["sem"])
+        print(f"  {'':10} with the simulation's error, the intervals hold {share(held)}")
     print(f'  "auto" took "volley" at {share(table.used[table.theory == "auto"] == "volley")}')
 
 

@@ -18,8 +18,15 @@ from ratenet.checks import Floats
 
 # Noise counts by its variance in the free voltage alone, which is good to about this share.
 _ROUGHNESS = 0.3
-# A rate that swings by the share m of its mean is off by about this times m squared.
-_SECOND_ORDER, _WIDEST_SWING = 0.08, 4.0
+# A rate that swings by the share m of its mean is off by about this times m squared; less for
+# fast swings, and at most by the last.
+_SECOND_ORDER, _COINCIDENT, _MOST = 0.06, 0.02, 0.3
+# A neuron's own spikes return to it through the network, and change its rate by about this share.
+_ECHO = 0.003
+# Swings with more cycles than this in a membrane's time constant are only coincident spikes.
+_FASTEST = 3.0
+# The time constant, in seconds, of a membrane under synaptic input, where it is not known.
+_MEMBRANE = 0.01
 
 
 class Sharing(NamedTuple):
@@ -54,11 +61,15 @@ def shared_effect(
     shift = amplified(change[None], gain)[0]
 
     # Linear response ends where the shared input moves a rate by about as much as its mean.
-    swing = variance(propagator - np.eye(len(shift))) / np.maximum(point.rates, SLOW) ** 2
-    beyond = _SECOND_ORDER * np.minimum(swing, _WIDEST_SWING) * point.rates
+    tau = circuit.tau if isinstance(circuit, LoweredLIF) else np.full(len(shift), 2 * _MEMBRANE)
+    felt = 1 / np.sqrt(1 + (frequencies[:, None] * tau / _FASTEST) ** 4)
+    passed, squared = propagator - np.eye(len(shift)), np.maximum(point.rates, SLOW) ** 2
+    swing, any_swing = (variance(own) / squared for own in (passed * felt[:, :, None], passed))
+    beyond = point.rates * np.minimum(_SECOND_ORDER * swing + _COINCIDENT * any_swing, _MOST)
     rough = _ROUGHNESS * change * (1.5 if point.response.is_measured else 1.0)
     causes = np.vstack([rough, np.diag(np.hypot(rough / 3, beyond))])
-    return Sharing(shift, loop_error(causes, circuit, point.rates, gain), swing)
+    error = np.hypot(loop_error(causes, circuit, point.rates, gain), _ECHO * point.rates)
+    return Sharing(shift, error, swing)
 
 
 def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:
@@ -69,7 +80,7 @@ def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:
         membrane, synapse = 1 + s * circuit.tau[circuit.target], 1 + s * circuit.tau_syn
         return (circuit.weight / membrane / synapse)[:, links]
     # The rate follows faster than the voltage does, by about the root of a membrane's filter.
-    return point.response.link_response(frequencies)[:, links] / np.sqrt(1 + s * 0.01)
+    return point.response.link_response(frequencies)[:, links] / np.sqrt(1 + s * _MEMBRANE)
 
 
 def _integral(values: Floats, frequencies: Floats) -> Any:

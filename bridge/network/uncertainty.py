@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.lowering import LoweredCircuit
-from bridge.network.choice import THEORIES
+from bridge.lowering import LoweredCircuit, LoweredLIF
 from bridge.network.working_point import WorkingPoint
 from bridge.theories.contract import Theory
+from bridge.theories.jump import Jump
 from bridge.theories.records import SteadyState
 from ratenet.checks import Floats
 from spiking.circuits.custom import CustomNeuron
@@ -20,6 +20,8 @@ SLOW = 1.0
 _CURVATURE, _WIDEST_SPREAD = 0.6, 1.5
 # Rates that differ by a fifth count as unlike.
 _UNLIKE = 30.0
+# The estimate of "jump" is good to this share. A step of its solution this small is the last.
+_ESTIMATE_ERROR, _NEAR, _NEWTON_STEPS = 0.02, 0.2, 4
 
 
 class Errors(NamedTuple):
@@ -48,20 +50,29 @@ def amplified(changes: Floats, gain: Floats | None) -> Floats:
 
 
 def theory_error(theory: Theory, state: SteadyState) -> Floats:
-    """Return the theory's own error. One that does not state it is measured against the best."""
+    """Return the theory's own error; NaN if it states none, and there is no other to judge it."""
     rates, causes = state.mean_field, theory.errors(state)
     if causes is None:
-        best = next(iter(THEORIES.values()))
-        if best.objections(theory.circuit.circuit) or isinstance(theory, best):
-            return np.full(len(rates), np.nan)
-        better = best(theory.circuit, theory.solve)
-        other = better.solve(better.transfer).reach(rates)
-        if not other.found:
-            return other.rates
-        # A known bias needs no room beyond itself.
-        return np.abs(other.rates - rates) / INTERVAL + theory_error(better, other)
+        return _against_estimate(theory, rates)
     sampling = 0.0 if state.error is None else state.error
     return np.hypot(loop_error(causes, theory.circuit, rates, state.gain), sampling)
+
+
+def _against_estimate(theory: Theory, rates: Floats) -> Floats:
+    """Return the distance to the quick estimate of "jump", plus the error of that estimate."""
+    if not isinstance(theory.circuit, LoweredLIF) or Jump.objections(theory.circuit.circuit):
+        return np.full(len(rates), np.nan)
+    estimate, better = Jump(theory.circuit, theory.solve).transfer.estimate, rates
+    assert estimate is not None
+    for _ in range(_NEWTON_STEPS):
+        value, gain = estimate.with_slopes(better)
+        move = amplified((value - better)[None], gain)[0]
+        better = np.clip(better + move, better / 3, 3 * np.maximum(better, value))
+        if (np.abs(move) <= _NEAR * (better + SLOW)).all():
+            break
+    causes = _ESTIMATE_ERROR * np.vstack([better, np.diag(better) / 2])
+    # A known bias needs no room beyond itself.
+    return np.abs(better - rates) / INTERVAL + loop_error(causes, theory.circuit, better, gain)
 
 
 def loop_error(

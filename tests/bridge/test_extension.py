@@ -119,7 +119,7 @@ def test_a_subclass_that_changes_the_code_is_no_lif_neuron():
         np.sum(monitor.t >= 300 * ms) / 100, rel=0.02
     )
     for call in (
-        bridge.effective_parameters,
+        lambda circuit: bridge.with_effective_matrix(circuit, [[0]]),
         lambda circuit: bridge.predict(circuit, theory="jump"),
     ):
         with pytest.raises(UnsupportedError, match="a has Adapting neurons"):

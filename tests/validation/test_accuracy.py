@@ -48,7 +48,12 @@ def test_the_errors_are_as_small_as_the_readme_says():
     # sample: a point misses the median with a chance of 1/2, and the 90th percentile with 1/10.
     allowed = binom.isf(FALSE_ALARMS, POINTS, [0.5, 0.1])
     auto, diffusion = (
-        np.array([bridge.predict(circuit, theory=theory).rates["e1"] / Hz for circuit in circuits])
+        np.array(
+            [
+                bridge.predict(circuit, theory=theory, tolerance=None).rates["e1"] / Hz
+                for circuit in circuits
+            ]
+        )
         for theory in ("auto", "diffusion")
     )
     assert (misses(auto) <= allowed).all()
