@@ -37,6 +37,7 @@ MODELS = {
 
 
 def network(model):
+    b2.seed(0)
     equations, links = MODELS[model]
     cells = b2.NeuronGroup(
         10_000,

@@ -52,15 +52,20 @@ def microcircuit(*, scale: float = 1.0) -> Circuit:
 
     Notes
     -----
-    The original can join two neurons more than once, and has clipped normal delays. Here as many
-    synapses come from different neurons, and delays are gamma-distributed.
+    The original draws a number of synapses, and so can join two neurons more than once. Here a
+    joined pair has one synapse, whose weight has the mean and the variance of their sum. Delays
+    are gamma-distributed, not clipped normal.
     """
     scale = checks.scalar("scale", scale, minimum=0.001)
     # A weight is the whole charge, of which the leak has taken some by the time of the peak.
     charge = _PEAK * (_TAU / _TAU_SYN) ** (_TAU_SYN / (_TAU - _TAU_SYN))
     weights = np.tile([charge, -4 * charge], (8, 4))
     weights[_NAMES.index("L23E"), _NAMES.index("L4E")] *= 2
-    indegrees, background = -np.log1p(-_CONNECTED) * _SIZES, _BACKGROUND_SYNAPSES * _BACKGROUND_RATE
+    # The synapses between two neurons are Poisson in number, and at least one if they are joined.
+    per_pair = -np.log1p(-_CONNECTED)
+    joining = per_pair / np.where(_CONNECTED, _CONNECTED, 1)
+    spreads = np.sqrt(np.maximum(joining * (1 + per_pair - joining + 0.1**2), 0))
+    indegrees, background = per_pair * _SIZES, _BACKGROUND_SYNAPSES * _BACKGROUND_RATE
     mean_input = _TAU / 1000 * ((indegrees * weights) @ _FULL_RATES + background * charge)
     root, delays = math.sqrt(scale), np.tile([1.5, 0.75], 4)
     neuron = LIF(
@@ -74,10 +79,10 @@ def microcircuit(*, scale: float = 1.0) -> Circuit:
         Projection(
             _NAMES[pre],
             _NAMES[post],
-            weights[post, pre] / root * mV,
-            weight_sd=0.1 * abs(weights[post, pre]) / root * mV,
-            indegree=scale * indegrees[post, pre],
-            indegree_sd=math.sqrt(scale * indegrees[post, pre]),
+            joining[post, pre] * weights[post, pre] / root * mV,
+            weight_sd=spreads[post, pre] * abs(weights[post, pre]) / root * mV,
+            indegree=(partners := scale * _CONNECTED[post, pre] * _SIZES[pre]),
+            indegree_sd=math.sqrt(partners * (1 - _CONNECTED[post, pre])),
             delay=delays[pre] * ms,
             delay_sd=delays[pre] / 2 * ms,
             tau_syn=_TAU_SYN * ms,

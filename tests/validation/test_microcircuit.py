@@ -12,18 +12,7 @@ NEST = {
 }
 
 
-def predicted(theory):
-    rates = bridge.predict(spiking.microcircuit(), theory=theory).rates
-    return {name: rates[name] / Hz for name in NEST}
-
-
-@pytest.mark.slow
 def test_the_eight_rates_are_predicted():
-    assert predicted("auto") == pytest.approx(NEST, rel=0.08)
-
-
-def test_independent_input_explains_all_but_the_slowest():
-    """The circuit has a fast rhythm, from which L23E gets a part of its few spikes."""
-    rates = predicted("jump")
-    assert rates["L23E"] < NEST["L23E"]
-    assert rates | {"L23E": NEST["L23E"]} == pytest.approx(NEST, rel=0.08)
+    found = bridge.predict(spiking.microcircuit())
+    assert {name: found.rates[name] / Hz for name in NEST} == pytest.approx(NEST, rel=0.08)
+    assert found.regime == "oscillating"

@@ -13,7 +13,7 @@ from scipy import fft
 
 from bridge.lowering import LoweredCircuit
 from bridge.theories.records import Complexes, Response
-from bridge.theories.sampled.loop import Loop
+from bridge.theories.sampled.loop import QUICK, Loop
 from bridge.theories.sampled.takes import Take
 from ratenet.checks import Floats
 
@@ -55,11 +55,14 @@ class Spectra:
         )
         np.add.at(self.counts.setdefault(population, np.zeros(shape[0])), bands[inside], take.size)
 
-    def merged(self) -> tuple[Floats, "Spectra"]:
-        """Return wider bands, and their frequencies. They stay narrow where neurons ring."""
+    def merged(self, slowest: float) -> tuple[Floats, "Spectra"]:
+        """Return wider bands, and their frequencies. They stay narrow where neurons ring.
+
+        Elsewhere nothing changes within less than the inverse of the `slowest` time constant.
+        """
         filled = np.flatnonzero(self.counts[0])
         hertz = np.sqrt(_FINE[1:] * _FINE[:-1])[filled]
-        length = np.log(hertz) / _WIDEST
+        length = np.log(hertz + 0.6 / max(slowest, 0.02)) / _WIDEST
         for k, sums in self.sums.items():
             power, counts = sums[filled, 0, 0].real, self.counts[k][filled]
             # The power of a train tends to its rate, and a peak is what lies well above that.
@@ -138,7 +141,7 @@ def findings_of(
     loop: Loop, slopes: Sequence[Floats], nudges: Mapping[int, Floats], spectra: Spectra
 ) -> Findings:
     """Return the findings from the `slopes` and `nudges` of each population's twins."""
-    middles, spectra = spectra.merged()
+    middles, spectra = spectra.merged(loop.slowest)
     frequencies = np.append(0.0, middles)
     passed = np.zeros((len(frequencies), len(loop.routes.signals)), complex)
     spikes, responses = np.zeros((len(frequencies), len(slopes))), []
@@ -150,7 +153,11 @@ def findings_of(
         passed[1:, signals] = sums[:, : len(signals), 0] / np.maximum(power, 1e-300)[:, None]
         passed[:, k] = 1
         spikes[1:, k] = power / np.maximum(spectra.counts[k], 1)
-        responses.append(np.vstack([own[0, :-1], spectra.response(k, len(signals))]))
+        still, moving = own[0, :-1], spectra.response(k, len(signals))
+        # Without slow variables the lowest band is the steady response, and is the more precise.
+        lowest = np.abs(moving[0]) * np.sign(still)
+        agrees = loop.slowest <= QUICK and (np.abs(lowest - still) <= 0.25 * np.abs(still)).all()
+        responses.append(np.vstack([lowest if agrees else still, moving]))
     links = np.zeros((len(frequencies), len(loop.circuit.links)), complex)
     for number, inlet, factor in loop.rig.entries:
         if (route := loop.routes.routes[number]).signal is not None:

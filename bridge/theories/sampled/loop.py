@@ -21,8 +21,8 @@ from spiking.networks.runner import Stepper
 _BIN, _MEMORY = 5e-4, 2.0
 # New shifts make a seam in every train at once, so the start of a round does not count.
 _SEAM, _SEAM_SHARE = 0.04, 0.3
-# Neurons with no longer time constant than this have forgotten their last wiring after the seam.
-_QUICK = 0.035
+#: Neurons with no longer time constant than this forget their past within a seam.
+QUICK = 0.035
 
 
 class Loop:
@@ -57,7 +57,7 @@ class Loop:
             self._stepper = Stepper([*rig.assembly.objects, *ports], rig.clock)
         self.slowest = slowest_time(rig)
         listed = any(mixer.rows.synapses is not None for mixer in self.feeder.mixers)
-        self.rewires = self.slowest <= _QUICK and not listed and not dials_inputs
+        self.rewires = self.slowest <= QUICK and not listed and not dials_inputs
         self._past: list[list[Take]] = [[] for _ in sizes]
         self._rounds = 0
 

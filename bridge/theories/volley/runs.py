@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.lowering import LoweredLIF
-from bridge.theories.doubts import is_active
 from bridge.theories.jump.chain.cohorts import Network
 from bridge.theories.jump.chain.evolution import Firing
 from bridge.theories.jump.density import DensityRun
@@ -20,9 +19,11 @@ from spiking.circuits.reason import Reason
 _INDEPENDENT_ROUNDS, _FINITE_ROUNDS = (4, 4, 5), (6, 8, 14)
 # One such time constant moves at most about so many cells, which keeps an average within seconds.
 _MAX_WORK, _MIN_STEPS = 2_000_000, 100
-# With the last trains the run goes on in stretches of this length. It takes further ones until an
-# active rate's standard error is this small, if together they stay within `_MAX_WORK`.
+# With the last trains the run goes on in stretches of this length. It takes further ones until each
+# rate's standard error is this small.
 _STRETCH, _MAX_STRETCHES, _AIM = 40, 4, 0.01
+# Rates below this share of the highest do not prolong a run.
+_MINOR = 0.05
 # The share of the run that is left out of the average, and the number of blocks in the rest.
 _SETTLING, _BLOCKS = 0.2, 10
 # Over so many time constants, the random numbers are stratified.
@@ -96,12 +97,12 @@ class Runs:
             run.take_over(before)
         if brief:
             return _average(firings, run.layout, rates)
-        affordable = _MAX_WORK // (self._unit * run.occupied + 1)
-        stretches = min(max(affordable, 1), _MAX_STRETCHES)
-        for _ in progress_bar(range(stretches), label="Sampling volleys"):
+        for _ in progress_bar(range(_MAX_STRETCHES), label="Sampling volleys"):
             firings.append(self._advance(run, _STRETCH))
             average = _average(firings, run.layout, rates)
-            if (average.error <= _AIM * average.rates)[is_active(average.rates)].all():
+            if (average.error <= _AIM * average.rates)[
+                average.rates > _MINOR * average.rates.max()
+            ].all():
                 break
         return average
 

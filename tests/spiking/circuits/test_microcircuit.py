@@ -12,12 +12,20 @@ RATES = [0.903, 2.965, 4.414, 5.876, 7.569, 8.633, 1.105, 7.829]
 def test_it_has_the_published_size_and_weights():
     circuit = spiking.microcircuit()
     assert circuit.neuron_count == 77_169
-    assert circuit.synapse_count == pytest.approx(0.3e9, rel=0.01)
-    weights = {p.source: p.weight / mV for p in circuit.projections if p.target == "L23E"}
     charge = 87.8 * pA * 0.5 * ms / (250 * pF) / mV
-    assert [weights[name] / charge for name in ("L23E", "L23I", "L4E")] == pytest.approx(
-        [1, -4, 2], rel=1e-3
-    )
+    synapses = 0
+    for link in circuit.projections:
+        single = charge * (-4 if link.source.endswith("I") else 1)
+        single *= 2 if (link.source, link.target) == ("L4E", "L23E") else 1
+        sources, weight = circuit[link.source].size, link.weight / mV / single
+        # A Poisson number of synapses for each pair, each with a spread of a tenth.
+        per_pair = -np.log1p(-link.indegree / sources)
+        squared = weight**2 + (link.weight_sd / mV / single) ** 2
+        assert np.array([weight, squared]) * link.indegree / sources == pytest.approx(
+            [per_pair, 1.01 * per_pair + per_pair**2], rel=2e-3
+        )
+        synapses += per_pair * sources * circuit[link.target].size
+    assert synapses == pytest.approx(0.3e9, rel=0.01)
 
 
 def moments(circuit, name):
