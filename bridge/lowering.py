@@ -131,6 +131,11 @@ class LoweredCircuit:
         """The links that come from outside."""
         return self.links[len(self.circuit.projections) :]
 
+    @property
+    def has_synapse_code(self) -> bool:
+        """Whether some synapses do more than deliver their `weight`."""
+        return any(projection.synapse for projection in self.circuit.projections)
+
     @cached_property
     def gather(self) -> Floats:
         """The matrix [link, population] that turns population rates into link rates."""

@@ -8,6 +8,7 @@ from bridge.network.states import solve
 from bridge.reading.constants import calling_frame
 from bridge.theories.contract import Theory
 from bridge.theories.diffusion import Diffusion
+from bridge.theories.efficacy import Efficacy
 from bridge.theories.jump import Jump
 from bridge.theories.linear import Linear
 from bridge.theories.master import Master
@@ -29,6 +30,7 @@ _BUILT_IN: tuple[type[Theory], ...] = (
     Diffusion,
     Regular,
     Linear,
+    Efficacy,
     Master,
     ExactQIF,
     Sampled,

@@ -14,6 +14,7 @@ from bridge.network.trust import Verdict
 from bridge.network.uncertainty import INTERVAL, SLOW, relative
 from bridge.theories.contract import Theory
 from bridge.theories.doubts import is_active
+from bridge.theories.efficacy import Efficacy
 from bridge.theories.records import SteadyState
 from bridge.theories.sampled import Sampled
 from ratenet import checks
@@ -57,6 +58,8 @@ class Request:
         """Return the verdict on a state, with shared fluctuations where the request allows it."""
         verdict = Verdict(theory, state, one_wiring=one_wiring)
         averaging = next((own for own in THEORIES.values() if own.averages == theory.name), None)
+        if isinstance(theory, Efficacy):
+            return _with_shared_fluctuations(verdict, theory, None)
         if isinstance(theory, Sampled):
             volley = THEORIES["volley"](theory.circuit, theory.solve) if theory.guide else None
             return _with_shared_fluctuations(verdict, theory, volley)
@@ -82,6 +85,8 @@ class Request:
         wide = ~(relative(errors.half_width, state.rates) <= self.tolerance)
         remaining = relative(INTERVAL * errors.synchrony, state.rates)
         helps = ~(removable < errors.half_width * 0.7) | (remaining < 0.9 * self.tolerance)
+        if not verdict.is_average:
+            helps |= relative(removable, state.rates) > self.tolerance
         doubts = (verdict.origin or verdict).theory_doubts
         return bool((wide & helps).any() or (doubts and verdict.outcome == "stable"))
 
@@ -94,8 +99,8 @@ def _with_shared_fluctuations(verdict: Verdict, theory: Theory, volley: Theory |
     if volley is not None and verdict.may_fire_together:
         return replace(verdict, theory=theory, state=volley.completed(state), origin=verdict)
     rates, error = state.rates, verdict.errors.synchrony
-    if verdict.sharing is not None and not verdict.together:
-        shift, error, _ = verdict.sharing
+    if verdict.sharing is not None:
+        shift, error = verdict.sharing.shift, error if verdict.together else verdict.sharing.error
         # A rate on the tail of its input falls exponentially, and never below 0.
         before = np.maximum(rates, 1e-9)
         rates = np.where(shift < 0, rates * np.exp(np.minimum(shift, 0) / before), rates + shift)

@@ -159,9 +159,10 @@ def predict(
     ----------
     circuit : Circuit or brian2.Network
     theory : str or Theory
-        "jump", "volley", "sampled", "diffusion", "regular", "linear", "qif" or "master". The
-        default, "auto", takes the quickest that meets the tolerance: for LIF neurons "jump", or
-        "volley" where fluctuations that they share matter; then "sampled", which covers all.
+        "jump", "volley", "efficacy", "sampled", "diffusion", "regular", "linear", "qif" or
+        "master". The default, "auto", takes the quickest that meets the tolerance: for LIF neurons
+        "jump", "volley" where fluctuations that they share matter, or "efficacy" with short-term
+        plasticity; then "sampled", which covers all.
     tolerance : float or None
         The share of each rate of 1 Hz or more that its uncertainty may reach. "auto" and "sampled"
         work until it is met, if they can. With None, "auto" is the quickest theory that applies.

@@ -76,7 +76,9 @@ def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:
     """Return [frequency, projection]: what a spike does to the free voltage, up to a factor."""
     circuit, links = point.circuit, slice(len(point.circuit.projections))
     s = 2j * np.pi * frequencies[:, None]
-    if isinstance(circuit, LoweredLIF) and not point.response.is_measured:
+    if isinstance(circuit, LoweredLIF) and not (
+        point.response.is_measured or circuit.has_synapse_code
+    ):
         membrane, synapse = 1 + s * circuit.tau[circuit.target], 1 + s * circuit.tau_syn
         return (circuit.weight / membrane / synapse)[:, links]
     # The rate follows faster than the voltage does, by about the root of a membrane's filter.

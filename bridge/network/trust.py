@@ -155,9 +155,8 @@ class Verdict:
     @property
     def is_average(self) -> bool:
         """Whether the state is a time average that has followed volleys and oscillations."""
-        return (
-            self.origin is not None and self.origin.may_fire_together and self.theory.has_response
-        )
+        followed = self.theory.has_response and not self.theory.circuit.has_synapse_code
+        return self.origin is not None and followed and self.origin.may_fire_together
 
     def _uncertain(self) -> list[Reason]:
         errors, rates, names = self.errors, self.state.rates, self.theory.circuit.names
@@ -194,7 +193,7 @@ class Verdict:
         elif stability.oscillatory:
             text = f"synapses and delays probably cause a rhythm of roughly {hertz:.2g} Hz"
             found.append(Reason("oscillating", f"{text}, which the theory leaves out"))
-        if self._is_measured and not found:
+        if (self._is_measured or theory.circuit.has_synapse_code) and not found:
             found += _bursts(self.feedback.point, np.asarray(stability.frequencies))
         if self.is_average or not (theory.has_response or self._is_measured):
             return found

@@ -44,6 +44,8 @@ class Dynamics:
         Parameters that are set from state variables once a step.
     read_by_synapses, summed
         The variables that synapses with code of their own use, and the entries that they sum into.
+    raised_by_synapses
+        The variables to which such synapses only add, without reading anything of a neuron.
     """
 
     group: Any
@@ -53,6 +55,7 @@ class Dynamics:
     kicks: list[tuple[str, Polynomial, Any]] = field(default_factory=list)
     held_for_a_step: list[str] = field(default_factory=list)
     read_by_synapses: set[str] = field(default_factory=set)
+    raised_by_synapses: set[str] = field(default_factory=set)
     summed: list[tuple[str, slice]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -73,7 +76,7 @@ class Dynamics:
         refractory = period if isinstance(period := refractory_of(group), str) else ""
         found: set[str] = set()
         pending = get_identifiers(f"{group.events.get('spike', '')} {refractory}")
-        pending |= self.read_by_synapses
+        pending |= self.read_by_synapses | self.raised_by_synapses
         while pending:
             found |= pending
             pending = set().union(*(needs.get(name, ()) for name in pending)) - found

@@ -100,6 +100,8 @@ def membrane_of(dynamics: Dynamics) -> Membrane | None:
 
     drift = dynamics.drift[name]
     quadratic, linear = sign * drift.coefficient(v, v), drift.coefficient(v)
+    if (raised := dynamics.raised_by_synapses) and (np.any(quadratic) or raised - gains.keys()):
+        return None
     threshold = -excess.constant / excess.coefficient(v)
     leaky = not np.any(quadratic) and np.all(linear < 0)
     # A QIF neuron is often reset to -v, which is near -threshold.

@@ -35,7 +35,10 @@ class Sum(NamedTuple):
 
 @dataclass(frozen=True)
 class OwnCode:
-    """What becomes a `Synapse`. A value is one for all, or an array; `delay` is in seconds."""
+    """What becomes a `Synapse`. A value is one for all, or an array; `delay` is in seconds.
+
+    If the code only adds to one variable of its target, that is `raised`.
+    """
 
     equations: str = ""
     sums: Mapping[str, Sum] = field(default_factory=dict)
@@ -44,6 +47,7 @@ class OwnCode:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     initial: Mapping[str, Any] = field(default_factory=dict)
     delay: Any = 0.0
+    raised: str | None = None
 
     @property
     def arrays(self) -> list[Any]:
@@ -108,10 +112,15 @@ def read_own_code(synapses: Any, neurons: Mapping[str, Dynamics], context: Conte
     pathway = [statement for statement in statements if statement.role == "pathway"]
     summed = [statement for statement in statements if statement.role == "summed"]
     on_pre, target, updater = code_of(pathway), synapses.target, synapses.state_updater
-    names = _Names(synapses, neurons, context, on_pre)
+    names = _Names(synapses, context, on_pre)
     check_statements(names.scope, on_pre)
     for code in (on_pre, *(statement.text for statement in summed)):
         names.resolve(code)
+    follows = summed or any(name.endswith("_post") for name in get_identifiers(names.equations()))
+    raised = None if follows or context.detail.exact else _only_raised(names.uses, on_pre)
+    for end, stem in names.uses.values():
+        if dynamics := neurons.get(ends_of(synapses)[end == "post"]):
+            (dynamics.raised_by_synapses if raised else dynamics.read_by_synapses).add(stem)
     jumping, sums = {statement.writes for statement in pathway}, {}
     for statement in summed:
         if statement.reads & jumping and updater and runs_before(updater, statement.runner):
@@ -130,16 +139,26 @@ def read_own_code(synapses: Any, neurons: Mapping[str, Dynamics], context: Conte
         names.parameters,
         names.initial,
         collapsed(pathway[0].runner.variables["delay"].get_value()) if pathway else 0.0,
+        raised,
     )
+
+
+def _only_raised(uses: Mapping[str, tuple[str, str]], on_pre: str) -> str | None:
+    """Return the target's variable, if all that the code does with neurons is to add to it once."""
+    if len(uses) != 1:
+        return None
+    ((name, (end, stem)),) = uses.items()
+    places = re.findall(rf"\b{name}\b(\s*[-+]=)?", on_pre)
+    return stem if end == "post" and len(places) == 1 and places[0] else None
 
 
 class _Names:
     """Sorts the names in the code of synapses into states, parameters and neurons' variables."""
 
-    def __init__(
-        self, synapses: Any, neurons: Mapping[str, Dynamics], context: Context, on_pre: str
-    ) -> None:
-        self._synapses, self._neurons, self._context = synapses, neurons, context
+    def __init__(self, synapses: Any, context: Context, on_pre: str) -> None:
+        self._synapses, self._context = synapses, context
+        #: For each name of a neuron's variable, "pre" or "post" and the neuron's own name for it.
+        self.uses: dict[str, tuple[str, str]] = {}
         self._own = dict(synapses.equations) | dict(synapses.event_driven or {})
         self._temporary = {name for name, *_ in assignments(on_pre)} - set(synapses.variables)
         self._kept: list[str] = []
@@ -180,8 +199,7 @@ class _Names:
         elif changes:
             stem, _, end = name.rpartition("_")
             stem, end = (stem, end) if end in ("pre", "post") else (name, "post")
-            if dynamics := self._neurons.get(ends_of(synapses)[end == "post"]):
-                dynamics.read_by_synapses.add(stem)
+            self.uses[name] = end, stem
             self.renamed[name] = f"{stem}_{end}"
         elif name != "lastupdate" or synapses.event_driven is None:
             new = self.renamed[name] if equation is not None else f"{name}_value"

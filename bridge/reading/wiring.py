@@ -74,9 +74,14 @@ class Wiring:
                 )
         for own, blocks in self._carried:
             for block in blocks:
-                exact = self._context.detail.exact
+                exact, onto = (
+                    self._context.detail.exact,
+                    self._code.cells.get(block.bundle.contact.target),
+                )
                 found += (
-                    [own.as_it_is(block)] if exact else own.projections(block, is_random(block))
+                    [own.as_it_is(block)]
+                    if exact
+                    else own.projections(block, is_random(block), onto)
                 )
         return found + [own for path in self._code.hubs for own in path.projections(sides)]
 

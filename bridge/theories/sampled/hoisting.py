@@ -11,7 +11,7 @@ from brian2 import CodeRunner
 from brian2.core.variables import ArrayVariable
 from brian2.utils.stringtools import get_identifiers
 
-from bridge.theories.sampled.terms import evaluated, is_fixed_builtin
+from bridge.theories.terms import evaluated, is_fixed_builtin
 from spiking.circuits.code import assignments
 from spiking.circuits.frozen import plain
 from spiking.networks.assembly import fill

@@ -9,7 +9,7 @@ from brian2.core.variables import ArrayVariable
 from brian2.utils.stringtools import get_identifiers
 
 from bridge.theories.sampled.rig import Rig
-from bridge.theories.sampled.terms import evaluated
+from bridge.theories.terms import evaluated
 from spiking.circuits.frozen import plain
 
 

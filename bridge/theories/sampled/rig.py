@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from bridge.theories.sampled.drawing import Chosen
 from bridge.theories.sampled.hoisting import hoisted_update
 from bridge.theories.sampled.routes import Route, Routes, Sender
-from bridge.theories.sampled.terms import ONE
+from bridge.theories.terms import ONE
 from ratenet.checks import Floats, Ints
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.code import parsed, unit_text

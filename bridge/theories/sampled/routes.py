@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2.utils.stringtools import get_identifiers
 
-from bridge.theories.sampled.terms import ONE, SplitSynapse, Term
+from bridge.theories.terms import ONE, SplitSynapse, Term
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.frozen import is_listed, plain
 from spiking.circuits.links import Projection

@@ -18,7 +18,7 @@ from bridge.theories.sampled.findings import Findings
 from bridge.theories.sampled.routes import is_own_feedback
 from bridge.theories.sampled.sample import NeuronSample
 from bridge.theories.sampled.survey import Survey
-from bridge.theories.sampled.terms import InseparableError, SplitSynapse
+from bridge.theories.terms import InseparableError, SplitSynapse
 from ratenet import RateModel
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning

@@ -11,7 +11,7 @@ from bridge.theories.sampled.doubts import sample_doubts
 from bridge.theories.sampled.drawing import choose, draw_rows
 from bridge.theories.sampled.replay import BLOCK, add_spikes
 from bridge.theories.sampled.takes import Take, playback
-from bridge.theories.sampled.terms import SplitSynapse, evaluated
+from bridge.theories.terms import SplitSynapse, evaluated
 from spiking import LIF, Circuit, Input, Population, Projection, Synapse
 
 LEAVES = st.sampled_from(["s", "v_pre", "v_post", "a", "weight", "2.5", "exp(-v_post/a)"])

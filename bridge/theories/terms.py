@@ -7,7 +7,7 @@ not once for each of the thousands of synapses that it reaches.
 import ast
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,9 +68,15 @@ class SplitSynapse:
         #: The statements of `on_pre` that change the synapse itself.
         self.statements: list[str] = []
         self.terms: list[Term] = []
-        for name, value, line in assignments(synapse.on_pre):
-            self._read(name, value, line)
-        if synapse.sets_efficacy:
+        lines = assignments(synapse.on_pre)
+        # An efficacy that is only set has factors of its own, such as a weight for each synapse.
+        direct = sum("efficacy" in get_identifiers(line) for *_, line in lines) == 1
+        for name, value, line in lines:
+            if direct and name == "efficacy":
+                self._add(None, f"({ast.unparse(value)})*weight", summed=False)
+            else:
+                self._read(name, value, line)
+        if synapse.sets_efficacy and not direct:
             self._add(None, "efficacy*weight", summed=False)
         for name in synapse.summed:
             self._add(name.removesuffix("_post"), self._model[name].expr.code, summed=True)
@@ -170,13 +176,18 @@ def is_fixed_builtin(name: str) -> bool:
 
 def evaluated(code: str, values: Mapping[str, Any]) -> Any:
     """Return the value of a Brian2 expression in SI numbers."""
+    compiled, builtins = _compiled(code)
+    # Brian2 has parsed this code, and would run it too.
+    return np.asarray(eval(compiled, {"__builtins__": {}}, builtins | dict(values)), float)[()]
+
+
+@lru_cache(maxsize=1024)
+def _compiled(code: str) -> tuple[Any, dict[str, Any]]:
     names = get_identifiers(code)
     known: dict[str, Any] = {name: float(DEFAULT_UNITS[name]) for name in names & {*DEFAULT_UNITS}}
     known |= {name: DEFAULT_CONSTANTS[name].value for name in names & {*DEFAULT_CONSTANTS}}
     known |= {name: DEFAULT_FUNCTIONS[name] for name in names & {*DEFAULT_FUNCTIONS}}
-    # Brian2 has parsed this code, and would run it too.
-    found = eval(" ".join(code.split()), {"__builtins__": {}}, known | dict(values))
-    return np.asarray(found, dtype=float)[()]
+    return compile(" ".join(code.split()), "<Brian2 code>", "eval"), known
 
 
 def _of_target(names: Iterable[str]) -> set[str]:
