@@ -33,8 +33,8 @@ class WorkingPoint:
 
     def projection_gains(self, frequencies: Floats) -> Complexes:
         """Return [frequency, projection]: the target's response to the rate of the source."""
-        gains = self.response.link_response(frequencies) * self.circuit.indegree
-        return gains[:, self._recurrent] * self.delays(frequencies)
+        gains = self.response.link_response(frequencies)[:, self._recurrent]
+        return gains * self.circuit.indegree[self._recurrent] * self.delays(frequencies)
 
     def delays(self, frequencies: Floats) -> Complexes:
         """Return [frequency, projection]: the transform of the distribution of the delays."""
