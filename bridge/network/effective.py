@@ -7,14 +7,15 @@ from brian2 import Hz
 
 from bridge.lowering import lower
 from bridge.network.prediction import Prediction, predict
+from bridge.network.stimuli import held_at, varies
 from bridge.network.trust import FAILURES
 from bridge.reading import as_circuit
 from bridge.theories.linear.effective import EffectiveParameters, effective_parameters_of
 from ratenet import checks
-from ratenet.errors import ConvergenceError
+from ratenet.errors import ConvergenceError, UnsupportedError
 
 
-def effective_parameters(circuit: Any) -> EffectiveParameters:
+def effective_parameters(circuit: Any, *, at: Any = None) -> EffectiveParameters:
     """Return the weights, inputs and thresholds of a circuit's threshold-linear model.
 
     For LIF neurons with static currents they follow from the synapses (Ozaki 2019, 3.3.1.1). For
@@ -24,10 +25,20 @@ def effective_parameters(circuit: Any) -> EffectiveParameters:
     ----------
     circuit : Circuit, brian2.Network or Prediction
         A prediction chooses the state, and spares finding it again.
+    at : Quantity (second), optional
+        For input that varies in time: hold it at its value at this time. Local gains need it.
     """
     prediction = circuit if isinstance(circuit, Prediction) else None
     circuit = prediction.circuit if prediction else as_circuit(circuit)
-    return effective_parameters_of(lower(circuit)) or _local_gains(prediction or predict(circuit))
+    circuit = circuit if at is None else held_at(circuit, at)
+    if found := effective_parameters_of(lower(circuit)):
+        return found
+    if varies(circuit):
+        raise UnsupportedError(
+            "circuit has input that varies in time, and its local gains vary with it. Give the "
+            "time to hold it at, as in at=1*second."
+        )
+    return _local_gains(prediction or predict(circuit))
 
 
 def _local_gains(prediction: Prediction) -> EffectiveParameters:

@@ -66,6 +66,14 @@ def copy_of(name, tmp_path):
 def assert_as_released(table, name):
     """Later releases may add columns. Seeds, parameters and simulated spikes must not change."""
     released = bridge.load_sweep(FOLDERS / name)
+    # "jump" has been corrected, and any theory may now be too uncertain to be reliable.
+    moved = released["theory"] == "jump"
+    assert table["predicted_hz"][moved].tolist() == pytest.approx(
+        released["predicted_hz"][moved].tolist(), rel=0.03, abs=0.1
+    )
+    table, doubted = table.copy(), table["reasons"] == "uncertain"
+    for rows, columns in ((moved, ["predicted_hz", "error"]), (doubted, ["reliable", "reasons"])):
+        table.loc[rows, columns] = released.loc[rows, columns]
     pd.testing.assert_frame_equal(table[released.columns], released, rtol=1e-5, atol=1e-6)
 
 

@@ -1,120 +1,38 @@
-"""Each theory gives what it gave in the release, unless `CORRECTIONS` says why it does not."""
+"""Each theory gives what it gave in the release, or what stored/corrected.json says instead."""
 
+import json
 import math
-from typing import Any, NamedTuple
 
+import numpy as np
 import pytest
 
 from . import record, theories
 
+TRUST = ("prediction.reasons", "prediction.reliable")
+#: For each theory, the keys that may differ from the release (None for all), and why.
+WHY = {
+    "jump": (
+        None,
+        "Weak noise is resolved, exponential synapses deliver their exact charge, and the spectra "
+        "of the trains and the spread of the rates are self-consistent.",
+    ),
+    "volley": (
+        None,
+        'It starts from the corrected "jump", measures the private noise of regular trains, and '
+        "takes small fluctuations by linear response.",
+    ),
+    "auto": (None, 'It works until the tolerance is met, if need be by "sampled".'),
+    **dict.fromkeys(
+        ("diffusion", "regular", "linear", "qif", "master"),
+        (TRUST, "A rate that is uncertain by more than a tenth is not reliable."),
+    ),
+}
 
-class Correction(NamedTuple):
-    circuit: str
-    theory: str
-    values: dict[str, Any]  # by key of stored/theories.json; None drops a key
-    why: str
-
-
-FINER_GRID = "Weak noise: the low state depends on a thin layer under threshold, now resolved."
-CONVERGENCE = "Weak noise: a rate that still changes when the theory is refined now says so."
-NAMED = (
-    'It is "volley" that settles the doubt of "jump" here, so the prediction is that of "volley".'
-)
-
-# Leave stored/theories.json as it is. A failing test prints the values to put here.
-CORRECTIONS: list[Correction] = [
-    Correction(
-        "noise_bistable",
-        "auto",
-        {
-            "prediction.theory": "volley",
-            "prediction.rates": {"cells": 1.24430218},
-            "prediction.states": [[1.24430218], [1.84309392]],
-        },
-        NAMED,
-    ),
-    Correction(
-        "pair_hysteresis",
-        "auto",
-        {
-            "prediction.rates": {"e1": 0.00148166784, "inh": 0.0},
-            "prediction.states": [[0.00148166784, 0.0], [257.109085, 32.948656]],
-            "time_course.rates": {
-                "e1": [
-                    2.84137294,
-                    0.148497361,
-                    0.019839286,
-                    0.00590308135,
-                    0.00286352404,
-                    0.00197385882,
-                    0.00172375563,
-                ],
-                "inh": [0.0128913603, 1.17607611e-10, 0.0, 0.0, 0.0, 0.0, 0.0],
-            },
-        },
-        FINER_GRID,
-    ),
-    Correction(
-        "pair_hysteresis",
-        "jump",
-        {
-            "prediction.rates": {"e1": 0.00148166784, "inh": 0.0},
-            "prediction.states": [[0.00148166784, 0.0], [257.109085, 32.948656]],
-            "stability.frequency": 0.0,
-            "stability.static_gain": 0.0022389113,
-            "time_course.rates": {
-                "e1": [
-                    2.84137294,
-                    0.148497361,
-                    0.019839286,
-                    0.00590308135,
-                    0.00286352404,
-                    0.00197385882,
-                    0.00172375563,
-                ],
-                "inh": [0.0128913603, 1.17607611e-10, 0.0, 0.0, 0.0, 0.0, 0.0],
-            },
-            "rate_model.fixed_points": [
-                [0.00148166785, 0.0],
-                [11.9242207, 0.0],
-                [257.108993, 32.9486155],
-            ],
-            "rate_model.slowest_decay": [-52.1220529, 72.2063048, -39.7610459],
-            "response.phase": {
-                "e1": [-0.200901985, -1.02367499, -0.905702738],
-                "inh": [0.0, 0.0, 0.0],
-            },
-        },
-        FINER_GRID,
-    ),
-    Correction(
-        "pair_hysteresis",
-        "volley",
-        {
-            "prediction.rates": {"e1": 0.00416666663, "inh": 0.0},
-            "prediction.regime": "hard",
-            "prediction.states": [[0.00416666663, 0.0], [255.220284, 32.6889583]],
-            "time_course.rates": {
-                "e1": [4.45544554, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-                "inh": [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-            },
-        },
-        FINER_GRID,
-    ),
-    Correction(
-        "brian_cuba", "auto", {"prediction.reasons": ["oscillating", "unresolved"]}, CONVERGENCE
-    ),
-    Correction(
-        "brian_cuba", "jump", {"prediction.reasons": ["oscillating", "unresolved"]}, CONVERGENCE
-    ),
-    Correction(
-        "brian_cuba", "volley", {"prediction.reasons": ["oscillating", "unresolved"]}, CONVERGENCE
-    ),
-]
-
+CORRECTED = json.loads((record.STORED / "corrected.json").read_text())
 RELEASED = record.load("theories")
-# Relative and absolute. The first two theories are sampled, with fixed random numbers.
-TOLERANCES = {"volley": (1e-4, 1e-4), "master": (1e-4, 1e-4)}
+# Relative and absolute. These theories have fixed random numbers. The spikes of the last depend on
+# rounding, so it repeats on another machine only to four of its standard errors.
+TOLERANCES = {"volley": (1e-4, 1e-4), "master": (1e-4, 1e-4), "sampled": (0.03, 0.1)}
 TOLERANCE = (1e-5, 1e-6)
 # Eigenvalues from numerical slopes vary by 2e-6 between two runs of the release itself.
 LOOSER = {"rate_model.slowest_decay": (1e-3, 1e-6)}
@@ -129,7 +47,10 @@ COSTLY = {
 
 
 def marks(name, theory):
-    used = RELEASED[f"{name} {theory}"].get("prediction.theory")
+    case = f"{name} {theory}"
+    used = (RELEASED[case] | CORRECTED.get(case, {})).get("prediction.theory")
+    if used == "sampled" or (theory == "linear" and name in theories.NOT_LIF):
+        return pytest.mark.slow
     if used == "master":
         return pytest.mark.compiled if name == "conductance_alone" else pytest.mark.slow
     costly = name in COSTLY or (theory == "volley" and name not in ("pair", "brunel_fast"))
@@ -138,9 +59,12 @@ def marks(name, theory):
 
 def differences(expected, found, tolerance):
     """Return today's value for each key at which it differs."""
+    # What the release refused to give for other neurons, their local gains, is tested elsewhere.
+    gained = ("effective_parameters",) if "effective_parameters" in expected else ()
     return {
         key: found.get(key)
         for key in expected | found
+        if not key.startswith(gained)
         if not same(expected.get(key), found.get(key), *LOOSER.get(key, tolerance))
     }
 
@@ -156,14 +80,13 @@ def same(old, new, relative, absolute):
     return old == new
 
 
+def tolerance_of(answers):
+    return TOLERANCES.get(answers.get("prediction.theory"), TOLERANCE)
+
+
 def check(name, theory, corrections):
-    expected = released = RELEASED[f"{name} {theory}"]
-    tolerance = TOLERANCES.get(released.get("prediction.theory"), TOLERANCE)
-    for correction in (c for c in corrections if (c.circuit, c.theory) == (name, theory)):
-        for key, value in correction.values.items():
-            assert not same(released.get(key), value, *tolerance), f"{key} needs no correction"
-        expected = expected | correction.values
-    changed = differences(expected, theories.answers(name, theory), tolerance)
+    expected = RELEASED[f"{name} {theory}"] | corrections
+    changed = differences(expected, theories.answers(name, theory), tolerance_of(expected))
     before = {key: expected.get(key) for key in changed}
     assert not changed, f"{theory} on {name}\nwas {before}\nis  {changed}"
 
@@ -173,20 +96,30 @@ def check(name, theory, corrections):
     [pytest.param(*case, marks=marks(*case)) for case in map(str.split, RELEASED)],
 )
 def test_a_theory_gives_what_it_gave(name, theory):
-    check(name, theory, CORRECTIONS)
+    check(name, theory, CORRECTED.get(f"{name} {theory}", {}))
 
 
 def test_every_case_is_stored_and_every_correction_is_explained():
     assert list(RELEASED) == [f"{name} {theory}" for name, theory in theories.cases()]
-    for correction in CORRECTIONS:
-        assert f"{correction.circuit} {correction.theory}" in RELEASED
-        assert correction.why
+    for case, values in CORRECTED.items():
+        keys, _ = WHY[case.split()[1]]
+        assert keys is None or set(values) <= set(keys), case
+
+
+def test_no_correction_loses_an_answer_or_moves_a_rate_far():
+    for case, values in CORRECTED.items():
+        released = RELEASED[case]
+        assert all(released[k] == "UnsupportedError" for k, v in values.items() if v is None), case
+        if "prediction.rates" in values and "prediction.rates" in released:
+            old, new = (np.array([*x["prediction.rates"].values()]) for x in (released, values))
+            assert new == pytest.approx(old, abs=0.1 * max(old.max(), 1)), case
 
 
 def test_the_guard_notices_a_small_change_unless_it_is_a_correction(monkeypatch):
     monkeypatch.setattr(theories, "circuit_of", lambda name: theories.wta(rate=1001))
+    corrections = CORRECTED.get("pair_weak_input regular", {})
     with pytest.raises(AssertionError, match=r"prediction\.rates"):
-        check("pair_weak_input", "regular", [])
+        check("pair_weak_input", "regular", corrections)
     found = theories.answers("pair_weak_input", "regular")
     values = {key: found[key] for key in ("prediction.rates", "prediction.states")}
-    check("pair_weak_input", "regular", [Correction("pair_weak_input", "regular", values, "Test")])
+    check("pair_weak_input", "regular", corrections | values)

@@ -166,3 +166,23 @@ def test_a_script_that_runs_in_a_pool_does_not_hang(check):
     )
     assert status == 2
     assert "worker process" in err
+
+
+def test_other_neurons_get_error_bars_and_local_gains(check):
+    text = f"""{STAR}
+cells = NeuronGroup(200, "dn/dt = 30*Hz : 1", threshold="n*n > 1", reset="n -= 1", dt=ms)
+cells.n = "rand()"
+run(1*second)
+"""
+    status, out, err = check(text, "--tolerance", "10%", "--json", "-")
+    prediction = json.loads(out)["prediction"]
+    assert (status, prediction["theory"]) == (0, "sampled")
+    assert abs(prediction["rates_hz"]["cells"] - 30) < 2 * prediction["uncertainty_hz"]["cells"] < 6
+    assert "local gains" in err
+    assert "±" in err
+
+
+def test_a_bad_tolerance_is_named(check, capsys):
+    with pytest.raises(SystemExit):
+        check(SCRIPTS["magic"], "--tolerance", "5")
+    assert "0.02, 2% or none" in capsys.readouterr().err

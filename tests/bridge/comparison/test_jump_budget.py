@@ -104,3 +104,24 @@ def test_what_has_no_budget_is_refused():
         bridge.error_budget(bridge.compare(circuit, 20 * ms, seed=0, repeats=1, theory="regular"))
     with pytest.raises(TypeError, match="comparison"):
         bridge.error_budget(circuit)
+
+
+def test_any_neuron_has_a_remainder():
+    """Counters that fire once for each ten inputs do so whether or not these come together."""
+    neuron = spiking.CustomNeuron(
+        "n : 1", threshold="n >= 10", reset="n -= 10", initial={"n": (0, 10)}
+    )
+    circuit = Circuit(
+        [Population("a", 400, neuron)],
+        [Projection("a", "a", 0.2, indegree=10, variable="n")],
+        [Input("a", 200 * Hz, 1, variable="n")],
+        dt=1 * ms,
+    )
+    budget = bridge.compare(circuit, 1000 * ms, seed=0, repeats=2).budget
+    row = budget.table.iloc[0]
+    assert row.sampled_hz == pytest.approx(20 / 0.8, rel=0.025)
+    assert row.correlation == pytest.approx(0, abs=0.03)
+    assert np.isnan(row.input_noise)
+    assert len(bridge.plot_remainder(budget).containers) == 1
+    with pytest.raises(UnsupportedError, match="no surrogate check"):
+        _ = budget.surrogate
