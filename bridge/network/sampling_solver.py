@@ -80,7 +80,7 @@ class SamplingSolver:
         if self._guide is not None:
             guesses = [state for state in self._guide.find_all() if state.outcome != "saddle"]
             if old and guesses:
-                guesses.remove(min(guesses, key=lambda own: np.abs(own.rates - old[0].rates).max()))
+                del guesses[np.argmin([np.abs(own.rates - old[0].rates).max() for own in guesses])]
             found = (self._refined(guess) for guess in guesses)
         else:
             starts = [np.zeros(size), np.full(size, 100.0), *(60.0 * np.eye(size) + 1)]

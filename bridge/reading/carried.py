@@ -95,7 +95,7 @@ def part_of(code: OwnCode, chosen: Any, merged: bool = True) -> OwnCode:
 
 
 def with_code(
-    source: str, target: str, code: OwnCode, weight: Any = 1.0, **options: Any
+    source: str, target: str, code: OwnCode, /, weight: Any = 1.0, **options: Any
 ) -> Projection:
     """Return a projection that acts through its synapses' code."""
     delay = checks.with_unit(code.delay, second)

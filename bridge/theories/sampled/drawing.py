@@ -59,7 +59,7 @@ class Chosen:
     def _rank(self) -> Ints:
         return np.argsort(self.order)
 
-    def stand_ins(self, neurons: Ints, draws: Floats) -> Ints:
+    def stand_ins(self, neurons: Ints, draws: Floats) -> Any:
         """Return the sampled neuron that speaks for each of `neurons`, given uniform `draws`."""
         return ((self._rank[neurons] + draws) * (len(self) / len(self.order))).astype(np.int32)
 

@@ -72,12 +72,12 @@ class Spectra:
                 + np.cumsum(peaks) / max(peaks.sum(), 0.05 * power.sum(), 1e-300) / _PEAK_SHARE
             )
         starts = np.unique(np.floor(length - length[0]), return_index=True)[1]
-        sums, counts = (
+        summed, counted = (
             {k: np.add.reduceat(own[filled], starts) for k, own in table.items()}
             for table in (self.sums, self.counts)
         )
-        middles = np.add.reduceat(hertz * self.counts[0][filled], starts) / counts[0]
-        return middles, Spectra(self.width, sums, counts)
+        middles = np.add.reduceat(hertz * self.counts[0][filled], starts) / counted[0]
+        return middles, Spectra(self.width, summed, counted)
 
     def response(self, population: int, signals: int) -> Complexes:
         """Return [band, input]: the change of the rate with each input."""

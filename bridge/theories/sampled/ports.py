@@ -10,6 +10,7 @@ from bridge.theories.sampled.replay import BLOCK, deliver
 from bridge.theories.sampled.rig import Inlet, Rig
 from ratenet.brian_internals import spike_space
 from ratenet.checks import Floats
+from ratenet.errors import UnsupportedError
 
 
 class Player(BrianObject):
@@ -25,6 +26,11 @@ class Player(BrianObject):
         super().__init__(clock=rig.clock, when=when, order=order, name=name)
         group = rig.groups[inlet.group]
         variable = group.variables[rig.heard[inlet]]
+        if variable.is_integer or variable.is_boolean:
+            raise UnsupportedError(
+                f"synapses add to {inlet.variable}, which holds whole numbers, but the input of "
+                '"sampled" has any size. Declare it with the unit 1.'
+            )
         gate = variable.conditional_write
         self.stride = stride if inlet.summed else 1
         #: The columns of each population's sampled neurons, and the column that each neuron gets.

@@ -270,3 +270,17 @@ def test_a_variable_that_is_too_slow_to_settle_is_named():
     found = sampled(Circuit([Population("cells", 100, neuron)], dt=10 * ms), tolerance=0.5)
     assert [reason.name for reason in found.reasons] == ["slow variable"]
     assert "100 s" in found.reasons[0]
+
+
+def test_the_states_of_a_guided_sample_are_those_of_its_guide():
+    neuron = LIF(current=0.6, noise=0.1, refractory=10 * ms)
+    circuit = Circuit(
+        [Population(name, 2000, neuron) for name in "ab"],
+        [Projection(name, "a", 0.003, indegree=600, tau_syn=20 * ms) for name in "ab"],
+        dt=DT,
+    )
+    high = sampled(circuit, start={"a": 60 * Hz}, tolerance=0.2)
+    expected = [state.rates["a"] / Hz for state in bridge.predict(circuit, theory="jump").states]
+    assert len(expected) == 2
+    assert [state.rates["a"] / Hz for state in high.states] == pytest.approx(expected, 0.05, 0.05)
+    assert high.state_index == 1
