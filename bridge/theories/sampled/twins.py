@@ -47,6 +47,10 @@ class Twins:
         inlets = len(loop.rig.inlets[population])
         self.nudges, self.steps = np.full(inlets, _FIRST), np.zeros(inlets)
         self._shape = inlets + 1, 2, -1
+        # Inlets that hear the same signals, as the halves of a kernel do, must move together.
+        heard = loop.strengths(population)
+        heard /= np.maximum(np.linalg.norm(heard, axis=1, keepdims=True), 1e-300)
+        self._together = np.maximum(np.abs(heard @ heard.T) > 1 - 1e-9, np.eye(inlets))
 
     def nudge(self) -> None:
         """Change the twins' input as a change of its rate would: mean and variance alike."""
@@ -55,8 +59,9 @@ class Twins:
         self.steps = self.nudges * signs * loop.feeder.sizes(k)
         pairs = (len(loop.rig.origins[k]) - len(loop.chosen[k])) // (2 * (inlets + 1))
         sides = np.kron(np.eye(inlets + 1), np.repeat([1.0, -1.0], pairs))
-        variances = 1 + self.nudges[:, None] * sides[:-1] + _VARIANCE * sides[-1]
-        scale_input(loop, k, self.steps[:, None] * sides[:-1], np.sqrt(variances))
+        moved = self._together @ sides[:-1]
+        variances = 1 + self.nudges[:, None] * moved + _VARIANCE * sides[-1]
+        scale_input(loop, k, self.steps[:, None] * moved, np.sqrt(variances))
 
     def differences(self, outputs: Floats) -> Any:
         """Return [output, probe]: half of what each pair differs by, from [output, twin]."""
@@ -65,7 +70,7 @@ class Twins:
 
     def slopes(self, differences: Floats) -> Floats:
         """Return [output, probe]: the change per mean input, and last per share of variance."""
-        steps = np.append(self.steps, _VARIANCE)
+        steps = np.append(self.steps * self._together.sum(axis=1), _VARIANCE)
         return np.divide(differences, steps, out=np.zeros_like(differences), where=steps != 0)
 
     def tune(self, rates: Floats) -> None:
@@ -73,4 +78,5 @@ class Twins:
         middle = rates.reshape(self._shape).mean(axis=(1, 2))[:-1]
         change = np.abs(self.differences(rates[None])[0, :-1]) / np.maximum(middle, 1e-9)
         factors = np.clip(_AIM / np.maximum(change, 1e-9), 0.5, 2) ** 0.7
+        factors = self._together @ factors / self._together.sum(axis=1)
         self.nudges = np.clip(self.nudges * factors, _SMALLEST, _LARGEST)

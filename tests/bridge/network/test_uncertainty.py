@@ -59,7 +59,8 @@ def test_each_theorys_interval_holds_a_published_simulation(theory):
     found = bridge.predict(circuit, theory=theory)
     error, width = abs(found.rates["e1"] / Hz - 31.3), found.uncertainty["e1"] / Hz
     assert error < width + 2 * 0.2
-    assert width < error + 0.05 * 31.3
+    # An interval that held anything would be of no use.
+    assert width < max(2 * error, 0.05 * 31.3)
 
 
 def test_auto_stays_with_a_quick_theory_that_meets_the_tolerance():

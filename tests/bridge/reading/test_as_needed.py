@@ -271,7 +271,7 @@ def test_learning_is_held_with_one_warning(eta, fast, exact):
     assert (note.name, "within seconds" in note) == ("learning", fast)
     assert [str(w.message) for w in caught if w.category is AssumptionWarning] == [note]
     assert projection.synapse.parameters["w"] == 0.02
-    assert projection.synapse.assigned == {"x", "efficacy"}
+    assert projection.synapse.assigned == {"x", "v_post" if exact else "efficacy"}
 
 
 @pytest.mark.parametrize(

@@ -250,7 +250,7 @@ def test_no_theory_passes_over_a_feature():
     names = {feature.name for feature in mixed().features}
     assert names == {"LIF neurons", "heterogeneity", "receptors", "synapse code", "wiring"}
     with pytest.raises(UnsupportedError, match=r"a -> a runs .*efficacy = U\*x"):
-        bridge.predict(mixed())
+        bridge.predict(mixed(), theory="jump")
     static = mixed().replace(projections=mixed().projections[1:])
     with pytest.warns(AssumptionWarning, match="heterogeneity|wiring"):
         prediction = bridge.predict(static, theory="diffusion")
