@@ -99,7 +99,9 @@ def _with_shared_fluctuations(verdict: Verdict, theory: Theory, volley: Theory |
     if volley is not None and verdict.may_fire_together:
         return replace(verdict, theory=theory, state=volley.completed(state), origin=verdict)
     rates, error = state.rates, verdict.errors.synchrony
-    if verdict.sharing is not None:
+    # Next to an oscillation, linear response grows without the bound that the real one has.
+    resonant = any(reason.name == "near oscillation" for reason in verdict.together)
+    if verdict.sharing is not None and not resonant:
         shift, error = verdict.sharing.shift, error if verdict.together else verdict.sharing.error
         # A rate on the tail of its input falls exponentially, and never below 0.
         before = np.maximum(rates, 1e-9)

@@ -30,6 +30,8 @@ from spiking.circuits.reason import Reason
 _SIZE, _FEWEST, _MOST_NEURONS, _MOST_SYNAPSES = 400, 100, 4000, 1.5e7
 # The rate model covers rates up to these, and inputs up to this multiple of their highest.
 _SURVEYED_HZ, _GUIDED_HZ, _INPUT_RANGE = 150.0, 2000.0, 2.0
+# With more populations, a search from each takes minutes, and the survey has the other states.
+_MOST_SEARCHED = 3
 _FIRST_SECONDS = np.linspace(0, 10, 2001)
 # The seams of a record, and the bins of a trace, change the variance by about this share.
 _REPLAY_ERROR = 0.015
@@ -106,6 +108,8 @@ class Sampled(Theory):
     def _states(self) -> list[SteadyState]:
         solver = self.solve(self.transfer)
         first = solver.reach(self.start())
+        if first.found and not self.guide and len(first.rates) > _MOST_SEARCHED:
+            return [first]
         return [first, *solver.find_all(first.rates)] if first.found else solver.find_all()
 
     @cached_property
