@@ -81,9 +81,12 @@ class Request:
         state, errors = verdict.state, verdict.errors
         if not state.found:
             return state.outcome == "unconverged"
-        removable = INTERVAL * np.hypot(errors.theory, errors.wiring)
+        whole = Sampled(verdict.theory.circuit, verdict.theory.solve).sees_whole_wiring
+        removable = INTERVAL * np.hypot(errors.theory, errors.wiring * whole)
         wide = ~(relative(errors.half_width, state.rates) <= self.tolerance)
-        remaining = relative(INTERVAL * errors.synchrony, state.rates)
+        remaining = relative(
+            INTERVAL * np.hypot(errors.synchrony, errors.wiring * (not whole)), state.rates
+        )
         helps = ~(removable < errors.half_width * 0.7) | (remaining < 0.9 * self.tolerance)
         if not verdict.is_average:
             helps |= relative(removable, state.rates) > self.tolerance

@@ -98,7 +98,8 @@ class Verdict:
         if self.origin is not None:
             return self.origin.errors._replace(synchrony=np.asarray(state.extras["shift_error"]))
         wiring = none
-        if self.one_wiring and self.feedback and WIRING not in self.theory.covers:
+        listed = any(feature.name == WIRING for feature in self.theory.circuit.circuit.features)
+        if (self.one_wiring or listed) and self.feedback and not self.theory.sees_whole_wiring:
             wiring = wiring_error(self.feedback.point, state.gain)
         return Errors(theory_error(self.theory, state), wiring, self._synchrony_error())
 

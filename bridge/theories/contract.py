@@ -124,6 +124,11 @@ class Theory(ABC):
         """
         return None
 
+    @property
+    def sees_whole_wiring(self) -> bool:
+        """Whether each synapse of a listed wiring counts as it is, so that none of it is luck."""
+        return False
+
     # Small changes.
 
     def noise_gain(self, rates: Floats) -> Floats:

@@ -14,6 +14,7 @@ from bridge.theories.rate_models import Output, numerical_rate_model
 from bridge.theories.records import Response, Sample, Solve, SteadyState, Transfer
 from bridge.theories.sampled.anchoring import anchored
 from bridge.theories.sampled.doubts import sample_doubts
+from bridge.theories.sampled.drawing import WHOLE
 from bridge.theories.sampled.findings import Findings
 from bridge.theories.sampled.routes import is_own_feedback
 from bridge.theories.sampled.sample import NeuronSample
@@ -168,6 +169,11 @@ class Sampled(Theory):
     def errors(self, state: SteadyState) -> Floats:
         """Return what replay may get wrong of the input's variance. Sampling errors are apart."""
         return _REPLAY_ERROR * self.noise_gain(state.mean_field)[None]
+
+    @property
+    def sees_whole_wiring(self) -> bool:
+        """Whether no source neuron needs a stand-in."""
+        return bool(self.circuit.size.max() <= WHOLE)
 
     def doubts(self, state: SteadyState) -> list[Reason]:
         """Name wiring with structure, and code that depends on the time."""

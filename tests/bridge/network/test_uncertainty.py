@@ -126,3 +126,16 @@ def test_predictions_and_sweeps_show_the_uncertainty():
     assert "±" in found._repr_html_()
     table = bridge.sweep(lambda x: PAIR, grid={"x": [0]}, duration=None, workers=1)
     assert table["uncertainty_hz"].tolist() == found.table["uncertainty_hz"].tolist()
+
+
+@pytest.mark.parametrize(("sources", "whole"), [(500, True), (1500, False)])
+def test_a_sample_of_a_large_wiring_keeps_its_luck(sources, whole):
+    rng = np.random.default_rng(0)
+    ends = rng.integers(sources, size=3000), rng.integers(100, size=3000)
+    circuit = Circuit(
+        [Population("a", sources, LIF(current=1.5)), Population("b", 100, LIF(current=0.5))],
+        [Projection("a", "b", 0.02, wiring=ends)],
+        dt=1 * ms,
+    )
+    errors = bridge.predict(circuit, theory="sampled", tolerance=0.5)._verdict.errors
+    assert (errors.wiring[1] == 0) == whole
