@@ -25,7 +25,8 @@ def claimed_errors():
 
 
 @pytest.mark.compiled
-def test_the_errors_are_as_small_as_the_readme_says():
+def test_the_errors_are_as_small_as_the_readme_says(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     study = runpy.run_path(str(ROOT / "benchmarks" / "accuracy.py"))
     points = np.random.default_rng(0).choice(study["POINTS"], POINTS, replace=False)
     circuits, wirings = [study["circuit_at"]("three", *point) for point in points], study["WIRINGS"]

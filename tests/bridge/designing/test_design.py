@@ -29,7 +29,7 @@ def test_competition(behaviour, loser_share):
     assert loser_share[0] <= loser / winner <= loser_share[1]
 
 
-@pytest.mark.compiled
+@pytest.mark.slow
 def test_self_sustained_holds_its_rate_after_the_input():
     design = bridge.design("self-sustained", winner_rate=150 * Hz, **INPUT, **CHIP)
     winner, loser = run_steps(design, [0, 5000, 0, 0], 500 * ms)
@@ -37,7 +37,7 @@ def test_self_sustained_holds_its_rate_after_the_input():
     assert winner[3] == pytest.approx(150, rel=0.1)
 
 
-@pytest.mark.compiled
+@pytest.mark.slow
 def test_hysteresis_spans_its_range():
     design = bridge.design(
         "hysteresis", winner_rate=120 * Hz, input_range=[2000, 3500] * Hz, **INPUT, **CHIP
@@ -84,6 +84,7 @@ def test_the_margin_ends_where_the_behaviour_does():
     assert smallest_share(design.margin) >= 0.05 > smallest_share(design.margin + 0.04)
 
 
+@pytest.mark.slow
 def test_a_refusal_names_the_limit():
     # 300 synapses of 0.001 make effective weights of 0.3, too weak to silence a loser.
     with pytest.raises(bridge.DesignError, match=r"max_weight=0\.001") as refusal:
