@@ -20,11 +20,13 @@ class Scaffold:
         By "exc", "inh" and "drive": the size of the change of voltage that one spike causes.
     decay
         The same for the time constant of its current.
+    more_likely, stronger
+        By "exc" and "inh": factors [source, target] on the chance and the weight of a synapse.
     """
 
-    def __init__(self, seed, p=(0.07, 0.15), drive=(1.05, 1.35)):
+    def __init__(self, seed, p=(0.07, 0.15), drive=(1.05, 1.35), size=(600, 1000)):
         self.rng = rng = np.random.default_rng(seed)
-        self.size = int(rng.integers(600, 1001))
+        self.size = int(rng.integers(size[0], size[1] + 1))
         self.excitatory = round(0.8 * self.size)
         self.p = rng.uniform(*p) * rng.uniform(0.85, 1.15, (2, 2))
         self.kind = (np.arange(self.size) >= self.excitatory).astype(int)
@@ -46,6 +48,7 @@ class Scaffold:
             "tau_i": self.decay["inh"],
         }
         self.objects = []
+        self.more_likely, self.stronger = ({"exc": 1.0, "inh": 1.0} for _ in range(2))
 
     def each(self, exc, inh):
         """Return for each neuron the value that its population draws from its range."""
@@ -92,7 +95,7 @@ class Scaffold:
     def connect(self, source, model, on_pre, weights, fan_in=1.0, **options):
         """Add random synapses from a population, with `weights` by target as their `w`."""
         group = self.groups[source]
-        chance = self.p[self.kind, int(source == "inh")] * fan_in
+        chance = self.p[self.kind, int(source == "inh")] * fan_in * self.more_likely[source]
         i, j = np.nonzero(self.rng.random((len(group), self.size)) < chance)
         synapses = b2.Synapses(
             group,
@@ -106,7 +109,8 @@ class Scaffold:
             **options,
         )
         synapses.connect(i=i, j=j)
-        synapses.w = weights[j]
+        stronger = self.stronger[source]
+        synapses.w = weights[j] * (stronger[i, j] if np.ndim(stronger) else stronger)
         self.objects.append(synapses)
         return synapses
 

@@ -14,7 +14,10 @@ ASYNCHRONOUS = 0.01
 
 
 def simulated(label, make, seed, seconds):
-    """Return, by population, the "rate" in hertz, its "sem", and the mean "correlation"."""
+    """Return, by population, the "rate" in hertz, its "sem", and the mean "correlation".
+
+    Golomb's "chi" is for the same bins, and "neurons" has the rate of each.
+    """
     path = FOLDER / label / f"{seed}.json"
     if not path.exists():
         network, groups = make(seed)
@@ -44,4 +47,6 @@ def activity(neurons, times, size, seconds):
     apart = counts.var(axis=1).sum()
     correlation = (counts.sum(axis=0).var() / apart - 1) / (size - 1) if apart else 0.0
     sem = blocks.std(ddof=1) / np.sqrt(BLOCKS)
-    return {"rate": blocks.mean(), "sem": sem, "correlation": correlation}
+    found = {"rate": blocks.mean(), "sem": sem, "correlation": correlation}
+    found["chi"] = np.sqrt((1 + (size - 1) * correlation) / size)
+    return found | {"neurons": (counts.sum(axis=1) / seconds).tolist()}
