@@ -236,7 +236,7 @@ def _record(circuit: Circuit, link: Link) -> LinkRecord:
             target=target,
             weight=float(link.weight),
             tau_syn=tau_syn,
-            indegree_sd=link.spread,
+            indegree_sd=_spread(circuit, link),
             external=math.nan if link.varies else float(link.rate),
             sources=link.sources or 0,
             regular=link.kind == "regular",
@@ -258,6 +258,26 @@ def _record(circuit: Circuit, link: Link) -> LinkRecord:
         delay=delay,
         delay_sd=delay_sd,
     )
+
+
+def _spread(circuit: Circuit, link: Input) -> float:
+    """Return the relative spread of an input's rate over the neurons.
+
+    Theories add the spreads of inputs as independent. The `gains` of those that reach the same
+    receptors need not be, so their spreads are scaled to give the sum its true variance.
+    """
+    if link.gains is None:
+        return link.spread
+
+    def place(own: Input) -> tuple[Any, ...]:
+        return own.target, own.variable, list(own.receptors or ()), own.varies
+
+    alike = [s for s in circuit.inputs if s.gains is not None and place(s) == place(link)]
+    if link.varies or len(alike) < 2:
+        return float(link.gains.std())
+    means = np.array([float(s.rate) * float(s.weight) * s.gains for s in alike])
+    apart = means.var(axis=1).sum()
+    return float(link.gains.std() * (np.sqrt(means.sum(axis=0).var() / apart) if apart else 1))
 
 
 def _mean_and_sd(values: Any, sd: Any) -> tuple[float, float]:

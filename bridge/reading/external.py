@@ -2,24 +2,38 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.reading.algebra import Polynomial, collapsed, mean_of, select
+from bridge.reading.algebra import Polynomial, collapsed, mean_of, number, relative_spread, select
 from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells, Channel, tidy
 from bridge.reading.findings import Findings
+from bridge.reading.profiles import as_gains, jump_sizes, rate_courses
 from bridge.reading.signals import as_quantity_or_stimulus
 from bridge.reading.sources import Source
 from bridge.reading.updates import Injection
 from ratenet import checks
-from ratenet.checks import Ints
+from ratenet.checks import Floats, Ints
 from spiking.circuits.links import Input
 
 _MAX_WEIGHTS = 8
 _MAX_SHARED = 0.3
+#: Evenly spaced spikes of this share of a weight stand for a constant.
+_FINE = 1e-3
+
+
+class _Part(NamedTuple):
+    """One `Input` in SI numbers. The sources are divided `among` so many."""
+
+    rate: Polynomial
+    weight: float
+    kind: str
+    spread: float = 0.0
+    gains: Floats | None = None
+    among: int = 1
 
 
 @dataclass(frozen=True)
@@ -27,7 +41,8 @@ class ExternalSpikes:
     """External spikes onto a group. Each number is one for all its neurons, or an array.
 
     `weight` and `weight_variance` are taken over the spikes that one neuron receives. `exact` is
-    False if the numbers scatter with random wiring.
+    False if the numbers scatter with random wiring. `drive` is the sum of rate times weight, where
+    the terms of `rate` come through different weights.
     """
 
     culprit: Any
@@ -40,16 +55,38 @@ class ExternalSpikes:
     weight_variance: Any = 0.0
     delay: float = 0.0
     exact: bool = True
+    drive: Polynomial | None = None
 
     @property
     def strength(self) -> Any:
         """A measure of each neuron's rate that is constant in time."""
         return sum(map(np.abs, self.rate.terms.values()), 0.0)
 
-    def inputs(self, name: str, members: Ints, cells: Cells) -> list[Input]:
-        """Return the input to one population, as two if its weights have a spread."""
+    def inputs(self, name: str, members: Ints, cells: Cells, arrays: bool | None) -> list[Input]:
+        """Return the input to one population; if `arrays` is True, with each neuron's own."""
         if not np.any(select(self.weight, members)):
             return []
+        own = [select(x, members) for x in (self.weight, *self.rate.terms.values())]
+        differs = arrays and any(map(relative_spread, own))
+        unit, options = cells.reception(self.channel, members, self.culprit)
+        inputs = []
+        for part in self._each(members, cells) if differs else self._pooled(members):
+            rate = as_quantity_or_stimulus(part.rate.map(tidy), Hz)
+            if self.delay and hasattr(rate, "shifted"):
+                rate = rate.shifted(self.delay * second)
+            sources = None
+            if part.kind == "poisson" and np.any(select(self.sources, members)):
+                top = 1.0 if part.gains is None else part.gains.max()
+                most = float(rate) * top if part.rate.is_constant else 0
+                needed = math.ceil(most * cells.dynamics.group.clock.dt_)
+                sources = max(round(mean_of(self.sources, members) / part.among), 1, needed)
+            given = {"kind": part.kind, "spread": part.spread, "gains": part.gains}
+            weight = checks.with_unit(tidy(part.weight), unit)
+            inputs.append(Input(name, rate, weight, sources=sources, **given, **options))
+        return inputs
+
+    def _pooled(self, members: Ints) -> list[_Part]:
+        """Return the statistics over the neurons, as two inputs if the weights have a spread."""
         weight, variance, strength = (
             np.broadcast_to(select(x, members), len(members))
             for x in (self.weight, self.weight_variance, self.strength)
@@ -61,19 +98,31 @@ class ExternalSpikes:
         # The spread of rates that gives the neurons' mean inputs their measured variance.
         scale = strength.mean() / len(weights) * math.hypot(*weights)
         spread = round(float(np.std(strength * weight) / scale), 9) if scale else 0.0
-        rate = as_quantity_or_stimulus(
-            self.rate.map(lambda value: tidy(mean_of(value, members) / len(weights))), Hz
+        rate = self.rate.map(lambda value: mean_of(value, members) / len(weights))
+        return [_Part(rate, w, self.kind, spread, among=len(weights)) for w in weights]
+
+    def _each(self, members: Ints, cells: Cells) -> list[_Part]:
+        """Return inputs that give each neuron its own mean and variance."""
+        weight, variance, strength = (
+            np.broadcast_to(select(x, members), len(members))
+            for x in (self.weight, self.weight_variance, self.strength)
         )
-        dt = cells.dynamics.group.clock.dt_
-        sources = round(mean_of(self.sources, members) / len(weights))
-        if np.any(select(self.sources, members)):
-            sources = max(sources, 1, math.ceil(float(rate) * dt) if self.rate.is_constant else 0)
-        if self.delay and hasattr(rate, "shifted"):
-            rate = rate.shifted(self.delay * second)
-        unit, options = cells.reception(self.channel, members, self.culprit)
-        options |= {"kind": self.kind, "spread": spread}
-        options["sources"] = sources or None if self.kind == "poisson" else None
-        return [Input(name, rate, checks.with_unit(tidy(w), unit), **options) for w in weights]
+        divisor = np.where(weight, weight, 1.0)
+        drive = self.drive or self.rate * number(self.weight)
+        rate = drive.map(lambda value: select(value, members) / divisor)
+        courses, deficit = rate_courses(rate, len(members))
+        terms = [(course, factors, 1.0, self.kind) for course, factors in courses]
+        if deficit.any():
+            terms.append((number(1.0), -deficit, -_FINE, "regular"))
+            text = "has rates whose terms cancel, read with their mean but with more noise"
+            cells.dynamics.context.findings.approximate("input rate", self.culprit, text)
+        parts = []
+        for jump, shares in jump_sizes(weight + variance / divisor, strength * np.abs(weight)):
+            for course, factors, size, kind in terms:
+                mean, gains = as_gains(factors * shares * np.abs(weight / (jump * size)))
+                if mean:
+                    parts.append(_Part(course * number(mean), jump * size, kind, gains=gains))
+        return parts
 
 
 def injected_spikes(injection: Injection, cells: Cells) -> list[ExternalSpikes]:
@@ -121,6 +170,9 @@ def _spikes_through(bundle: Bundle, source: Source) -> ExternalSpikes:
         variance = np.maximum(bundle.incoming("weight**2", strength) / total - weight**2, 0)
     same_degree = np.ptp(degree[degree > 0]) == 0
     exact = same_degree and (degree.max() == 1 or not np.ndim(strength)) and not np.any(variance)
+    drive = None
+    if np.ndim(bundle.weight) and len(source.rate.terms) > 1:
+        drive = source.rate.map(lambda value: contact.release * bundle.incoming("weight", value))
     return ExternalSpikes(
         contact.culprit,
         contact.target,
@@ -132,4 +184,5 @@ def _spikes_through(bundle: Bundle, source: Source) -> ExternalSpikes:
         collapsed(variance),
         mean_of(bundle.delay),
         bool(exact and (degree.all() or degree.max() > 1 or np.ptp(bundle.outgoing()) == 0)),
+        drive,
     )

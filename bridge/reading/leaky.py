@@ -17,9 +17,10 @@ from bridge.reading.algebra import (
 from bridge.reading.cells import CurrentBasedCells, tidy
 from bridge.reading.integration import is_faithful
 from bridge.reading.membrane import Membrane
+from bridge.reading.profiles import as_gains, courses
 from bridge.reading.signals import as_quantity_or_stimulus, extremes
 from ratenet import checks
-from ratenet.checks import Ints
+from ratenet.checks import Floats, Ints
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input
 from spiking.circuits.neuron import Neuron
@@ -76,15 +77,14 @@ class LeakyCells(CurrentBasedCells):
         values["noise"] = np.sqrt(membrane.diffusion * self.tau)
         found = {key: own(value) for key, value in (values | self._rest_and_current()).items()}
         inputs = []
-        varying = membrane.drive.without(()).map(lambda value: mean_of(value, members))
-        if varying.terms:
-            weight, (low, high) = (
-                _DRIP * mean_of(found["threshold"] - found["reset"]),
-                extremes(varying),
-            )
-            floor = low - 0.01 * (high - low)  # The search can miss the bottom of a trough.
-            rate = as_quantity_or_stimulus((varying - number(floor)) * number(1 / weight), Hz)
-            inputs.append(Input(name, rate, checks.with_unit(weight, self.unit), kind="regular"))
+        weight = _DRIP * mean_of(found["threshold"] - found["reset"])
+        varying, floor = self._varying(members, exact)
+        for course, factors in varying:
+            mean, gains = as_gains(factors)
+            rate = as_quantity_or_stimulus(course * number(mean / weight), Hz)
+            jump = checks.with_unit(weight, self.unit)
+            inputs.append(Input(name, rate, jump, kind="regular", gains=gains))
+        if varying:
             found["rest"] = found["rest"] + floor * own(self.tau)
         pause = "refractory" if self.dynamics.is_held(membrane.name) else "dead_time"
         neuron = LIF(
@@ -93,6 +93,20 @@ class LeakyCells(CurrentBasedCells):
             **{key: checks.with_unit(value, self.unit) for key, value in found.items()},
         )
         return neuron, inputs
+
+    def _varying(
+        self, members: Ints, exact: bool | None
+    ) -> tuple[list[tuple[Polynomial, Floats]], Any]:
+        """Return the current that varies in time, as `courses` does."""
+        each = self.membrane.drive.without(()).map(lambda value: select(value, members))
+        if exact and any(map(relative_spread, each.terms.values())):
+            found, floor = courses(each, len(members))
+            return found, collapsed(floor)
+        if not (mean := each.map(mean_of)).terms:
+            return [], 0.0
+        low, high = extremes(mean)
+        floor = low - 0.01 * (high - low)  # The search can miss the bottom of a trough.
+        return [(mean - number(floor), np.ones(1))], floor
 
     def beats_as_one(self, members: Ints) -> bool:
         """Return whether these neurons would fire in the same steps, if they got no spikes."""

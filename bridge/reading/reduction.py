@@ -119,7 +119,7 @@ def _populations(
         neuron, own_inputs = cells.describe(name, part, arrays)
         populations.append(Population(name, len(part), neuron))
         onto = (spikes for spikes in external if spikes.target == group.name)
-        inputs += [found for spikes in onto for found in spikes.inputs(name, part, cells)]
+        inputs += [found for spikes in onto for found in spikes.inputs(name, part, cells, arrays)]
         inputs += own_inputs
     return populations, inputs
 
@@ -258,6 +258,8 @@ def _partition(
 def _name_heterogeneity(cells: Cells, partition: Partition, bins: int, arrays: bool | None) -> None:
     dynamics, findings = cells.dynamics, cells.dynamics.context.findings
     for name, values in cells.parameters().items():
+        if arrays and isinstance(cells, LeakyCells) and name.startswith("input "):
+            continue  # It becomes the gains of an input.
         parts = (p for p in partition.parts if arrays is False or not cells.can_vary(name, p))
         spread = max((relative_spread(select(values, part)) for part in parts), default=0.0)
         if spread:

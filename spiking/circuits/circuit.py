@@ -177,9 +177,22 @@ class Circuit(Report, Frozen):
         if isinstance(link, Projection):
             checks.choice(f"source of {link.label}", link.source, self.names)
             self._check_wiring(link)
-        elif link.sources and not link.varies and float(link.rate) * float(self.dt) > link.sources:
+        else:
+            self._check_input(link)
+
+    def _check_input(self, link: Input) -> None:
+        size = self[link.target].size
+        if link.gains is not None and len(link.gains) != size:
             raise ValueError(
-                f"rate of {link.label} is {link.rate}, more than {link.sources} source(s) can "
+                f"gains of {link.label} has {len(link.gains)} values for {size} neurons. "
+                "Give one for each neuron."
+            )
+        if not link.sources or link.varies:
+            return
+        rate = link.rate if link.gains is None else link.rate * link.gains.max()
+        if float(rate) * float(self.dt) > link.sources:
+            raise ValueError(
+                f"rate of {link.label} is {rate}, more than {link.sources} source(s) can "
                 f"fire at dt={self.dt}. Raise sources, or leave it out for Poisson counts."
             )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spiking.circuits.lif import LIF
-from spiking.circuits.links import Link, Projection
+from spiking.circuits.links import Input, Link, Projection
 from spiking.circuits.qif import QIF
 from spiking.circuits.reason import Reason
 
@@ -43,3 +43,5 @@ def _of_link(link: Link, neuron: Any) -> Iterator[Reason]:
         yield Reason(SYNAPSE_CODE, f"{link.label} runs {link.synapse.code}")
     if isinstance(link, Projection) and link.wiring is not None:
         yield Reason(WIRING, f"{link.label} lists its synapses")
+    if isinstance(link, Input) and link.gains is not None:
+        yield Reason(WIRING, f"{link.label} has gains, a rate for each neuron")

@@ -225,6 +225,9 @@ class Input(_Spikes):
         `PoissonInput` does. The counts are then binomial, with less variance.
     spread : float
         Standard deviation of `rate` over the neurons, as a fraction of `rate`.
+    gains : array of float, optional
+        Instead of `spread`: each neuron's factor on `rate`. They are stored with the mean 1, and
+        `rate` is scaled to match, so that it is always the mean over the neurons.
     """
 
     target: str
@@ -234,6 +237,7 @@ class Input(_Spikes):
     kind: str = "poisson"
     sources: int | None = None
     spread: float = 0.0
+    gains: Any = None
     tau_syn: Any = 0.0
     variable: str | None = None
     receptors: Any = None
@@ -242,6 +246,7 @@ class Input(_Spikes):
         self._set("rate", checked_rate("rate", self.rate))
         self._set_scalar("weight", checks.dimension_of(self.weight))
         self._set_scalar("spread", minimum=0)
+        self._check_gains()
         self._check_receptors()
         checks.choice("kind", self.kind, INPUT_KINDS)
         if not self.varies:
@@ -250,6 +255,25 @@ class Input(_Spikes):
             self._set("sources", checks.count("sources", self.sources))
             if self.kind != "poisson":
                 raise ValueError(f"sources={self.sources} needs kind='poisson'. Leave it out.")
+
+    def _check_gains(self) -> None:
+        if self.gains is None:
+            return
+        gains = checks.array("gains", self.gains, minimum=0)
+        if gains.ndim != 1 or not gains.size:
+            raise ValueError(
+                f"gains has the shape {gains.shape}. Give a flat list, with one for each neuron."
+            )
+        if self.spread:
+            raise ValueError(
+                f"spread is {self.spread}, but gains already fixes each neuron's rate. "
+                "Give only one of them."
+            )
+        # A copy of a checked input must equal it, so a mean of 1 is left as it is.
+        if abs((mean := float(gains.mean())) - 1) > 1e-12:
+            self._set("rate", self.rate * mean)
+            gains = gains / mean if mean else np.ones(len(gains))
+        self._set("gains", frozen_quantity(np.array(gains), 1))
 
     @property
     def varies(self) -> bool:

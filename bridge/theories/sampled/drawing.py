@@ -70,9 +70,13 @@ def choose(circuit: LoweredCircuit, population: int, size: int) -> Chosen:
     arrays = [plain(v) for v in circuit.circuit.populations[population].neuron.arrays.values()]
     links = {k: own for k, own in enumerate(circuit.links) if own.target == population}
     listed = {k: own.link for k, own in links.items() if getattr(own.link, "wiring", None)}
+    given = {
+        k: g for k, own in links.items() if (g := getattr(own.link, "gains", None)) is not None
+    }
+    arrays += given.values()
     key = max(arrays, key=lambda values: values.std() / (np.abs(values).mean() or 1), default=None)
     order = np.arange(count) if key is None else np.argsort(key, kind="stable")
-    whole = bool(listed or arrays) and count <= max(WHOLE if listed else 0, size)
+    whole = bool(listed or arrays) and count <= max(WHOLE if listed or given else 0, size)
     size = count * max(round(size / count), 1) if whole else size
 
     # Each candidate is a neuron with its own draw of whatever is known by its statistics alone.
@@ -84,7 +88,7 @@ def choose(circuit: LoweredCircuit, population: int, size: int) -> Chosen:
         rng = _stream(circuit, k, _DEGREES)
         if own.source >= 0 and k not in listed:
             degrees[k] = rng.permutation(_degrees(own, places, rng))
-        elif own.source < 0 and own.indegree_sd:
+        elif own.source < 0 and own.indegree_sd and k not in given:
             spread = own.indegree_sd
             gains[k] = rng.permutation(gammaincinv(spread**-2, places) * spread**2)
     known = [*arrays, *(_strength(link, count) for link in listed.values())]
@@ -97,7 +101,8 @@ def choose(circuit: LoweredCircuit, population: int, size: int) -> Chosen:
         shares=_calibrated(traits),
         traits=traits,
         degrees={k: values[picked] for k, values in degrees.items()},
-        gains={k: values[picked] for k, values in gains.items()},
+        gains={k: values[picked] for k, values in gains.items()}
+        | {k: values[candidates[picked]] for k, values in given.items()},
         is_whole=whole and not degrees and not gains,
     )
 

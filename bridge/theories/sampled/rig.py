@@ -148,7 +148,8 @@ class Rig:
                 reached = {k: getattr(projection, k) for k in ("tau_syn", "variable", "receptors")}
                 ends = projection.source, projection.target
                 projections.append(Projection(*ends, np.mean(projection.weight), p=0, **reached))
-        return Circuit(populations, projections, whole.inputs, dt=whole.dt)
+        inputs = [own.replace(gains=None) for own in whole.inputs]
+        return Circuit(populations, projections, inputs, dt=whole.dt)
 
     def _set_values(self, number: int, member: Member) -> None:
         """Give twins the start and the noise of their originals, and inputs their even spread."""

@@ -97,6 +97,7 @@ def _add_inputs(member: Member, circuit: Circuit, rng: np.random.Generator) -> N
         alike = (source.kind, tuple(landings))
         slot = Slot(*alike, sum(slot[:2] == alike for slot in member.inputs))
         gain = rng.gamma(source.spread**-2, source.spread**2, size) if source.spread else 1.0
+        gain = gain if source.gains is None else source.gains
         rate = 0.0 if source.varies else float(source.rate)
         check_rate(source, float(circuit.dt), np.array([rate]))
         values = {
@@ -117,8 +118,9 @@ def check_rate(source: Input, dt: float, rates: Floats) -> None:
         raise ValueError(
             f"rate of {source.label} falls to {rates.min():g} Hz. Add an offset to the stimulus."
         )
-    if source.kind == "poisson" and rates.max() * dt > MAX_MEAN_COUNT:
+    highest = rates.max() * (1.0 if source.gains is None else source.gains.max())
+    if source.kind == "poisson" and highest * dt > MAX_MEAN_COUNT:
         raise ValueError(
-            f"rate of {source.label} reaches {rates.max():g} Hz, more than {MAX_MEAN_COUNT:g} "
+            f"rate of {source.label} reaches {highest:g} Hz, more than {MAX_MEAN_COUNT:g} "
             "spikes a step. Lower dt, or give the neuron a current and noise instead."
         )
