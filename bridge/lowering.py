@@ -121,15 +121,15 @@ class LoweredCircuit:
         """The number of neurons in each population."""
         return np.array([population.size for population in self.circuit.populations], float)
 
-    @property
+    @cached_property
     def projections(self) -> tuple[LinkRecord, ...]:
         """The links that come from a population."""
-        return self.links[: len(self.circuit.projections)]
+        return tuple(link for link in self.links if link.source >= 0)
 
     @property
     def inputs(self) -> tuple[LinkRecord, ...]:
         """The links that come from outside."""
-        return self.links[len(self.circuit.projections) :]
+        return self.links[len(self.projections) :]
 
     @property
     def has_synapse_code(self) -> bool:

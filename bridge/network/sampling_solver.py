@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.theories.records import Measurement, Sample, Solver, SteadyState, Transfer, failure
+from bridge.theories.sampled.doubts import slow_variables
 from ratenet.analysis.stability import is_real, spectrum
 from ratenet.checks import Floats
 from ratenet.display import ticking_bar
-from spiking.circuits.reason import Reason
 
 #: The sampling error that is aimed at by default, as a share of each rate.
 PRECISION = 0.007
@@ -103,7 +103,7 @@ class SamplingSolver:
             def report(fraction: float) -> None:
                 bar.update(max(min(fraction, 1) - bar.n, 0))
 
-            sample = self._sample(start, max(_effort(self._precision), 1))
+            sample = self._sample(start, max(effort_for(self._precision), 1))
             return _Search(self._transfer, sample, self._precision, gain).run(known, report), sample
 
 
@@ -147,7 +147,7 @@ class _Search:
                     return other
             excess = (error[:size] / (self.precision * self._scale(state))).max()
             spent = sum(own.duration for own in counted)
-            budget = _BUDGET * _effort(self.precision)
+            budget = _BUDGET * effort_for(self.precision)
             report(max(spent / budget, excess**-2) if counted else 0.0)
             if counted and (excess <= 1 or spent >= budget):
                 return self._state(counted)
@@ -270,21 +270,17 @@ class _Search:
         gain = self.sample.finish(rates)
         gain = self.slopes[:size, :size] if gain is None and self.slopes is not None else gain
         assert gain is not None
-        doubts = []
-        if _SETTLING * self.sample.slowest > _LONGEST_SETTLING:
-            text = f"a variable takes {self.sample.slowest:.3g} s to relax, and may drift on"
-            doubts.append(Reason("slow variable", text))
         return SteadyState(
             rates,
             "stable",
             spectrum((gain - np.eye(size)) / self.transfer.tau[:, None]),
             gain,
-            doubts=tuple(doubts),
+            doubts=tuple(slow_variables(self.sample.slowest)),
             error=np.sqrt(variance[:size]),
         )
 
 
-def _effort(precision: float) -> float:
+def effort_for(precision: float) -> float:
     """Return the factor on both the time and the size of a sample."""
     return float(np.clip(round(PRECISION / precision, 1), 0.25, 4))
 

@@ -11,7 +11,6 @@ from brian2 import second
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells, tidy
-from bridge.reading.findings import Findings
 from bridge.reading.partition import Partition
 from bridge.reading.structure import bin_count, depends, quantile_bins
 from ratenet import checks
@@ -19,6 +18,8 @@ from ratenet.checks import Floats, Ints
 from spiking.circuits.links import Projection
 
 _MAX_KINDS = 4
+# Synapses are listed in pieces, so that no index array as long as all of them is made.
+_CHUNK = 2**16
 #: In standard errors: how far the in-degrees may lie from those of independent pairs.
 _TOLERANCE = 4.5
 
@@ -83,15 +84,21 @@ class Block:
         """Whether the weights take a few values, such as one for each sign."""
         return 1 < len(np.unique(self.sample.weight)) <= min(_MAX_KINDS, len(self.sample.pre) / 4)
 
-    def synapses(self) -> tuple[Ints, tuple[Ints, Ints]]:
-        """Return the synapses of the bundle that lie here, and their ends in the populations.
+    def synapses(self) -> tuple[Any, tuple[Ints, Ints]]:
+        """Return which synapses of the bundle lie here, and their ends in the populations.
 
         These are copies, as Brian2 may change or move the arrays of a network that goes on running.
         """
         bundle, source, target = self.bundle, self.source.partition, self.target.partition
-        inside = (source.labels == self.pre)[bundle.pre] & (target.labels == self.post)[bundle.post]
-        chosen = np.flatnonzero(inside)
-        return chosen, (source.ranks[bundle.pre[chosen]], target.ranks[bundle.post[chosen]])
+        sends, receives = source.labels == self.pre, target.labels == self.post
+        inside = np.empty(len(bundle.pre), bool)
+        ends, done = np.empty((2, round(self.degree.sum())), np.int32), 0
+        for start in range(0, len(inside), _CHUNK):
+            pre, post = (own[start : start + _CHUNK] for own in (bundle.pre, bundle.post))
+            here = inside[start : start + _CHUNK] = sends.take(pre) & receives.take(post)
+            into = ends[:, done : (done := done + np.count_nonzero(here))]
+            into[0], into[1] = source.ranks.take(pre[here]), target.ranks.take(post[here])
+        return inside, (ends[0], ends[1])
 
     def wirings(self) -> list[dict[str, Any]]:
         """Return the arguments of random projections that have the same in-degrees together."""
@@ -205,11 +212,11 @@ def _wiring(block: Block, bundle: Bundle, sources: int, recurrent: bool) -> list
     return [{"indegree": degree, "indegree_sd": sd, "autapses": autapses}] * copies
 
 
-def check_random(block: Block, findings: Findings) -> None:
-    """Refuse synapses that depend on which two neurons they join."""
+def structure_of(block: Block) -> str | None:
+    """Return the indices or the coordinates on which synapses plainly depend, if any."""
     sample, source, target, members = block.sample, block.source, block.target, block.members
     if block.degree.max() <= 1 and not block.is_recurrent:
-        return
+        return None
     ranks = [np.searchsorted(m, i) for m, i in zip(members, (sample.pre, sample.post), strict=True)]
     coordinates = {
         f"{name}_pre and {name}_post": (values[members[0]], target.positions[name][members[1]])
@@ -222,11 +229,8 @@ def check_random(block: Block, findings: Findings) -> None:
             quantile_bins(v, bins)[rank] for v, rank in zip(values, ranks, strict=True)
         )
         if depends(rows, columns, sample.weight):
-            text = f"has connections or weights that depend on {term}"
-            findings.refuse(
-                "spatial structure", sample.contact.culprit, text, "it is read as random wiring"
-            )
-            return
+            return term
+    return None
 
 
 def through_hub(bundle: Bundle, source: Side, target: Side, cells: Cells) -> Iterator[Projection]:

@@ -189,6 +189,7 @@ def _renamed(circuit: Circuit, new: Mapping[str, str]) -> Circuit:
         groups={
             group: tuple(new[name] for name in names) for group, names in circuit.groups.items()
         },
+        coordinates={new[name]: own for name, own in circuit.coordinates.items()},
     )
 
 

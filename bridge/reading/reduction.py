@@ -84,6 +84,11 @@ def reduce_network(
         for name, part in zip(side.names, side.partition.parts, strict=True)
     }
     groups = {alias: names for alias, names in aliases.items() if names and alias not in members}
+    coordinates = {
+        name: {"i": part} | {key: values[part] for key, values in side.positions.items()}
+        for side in sides.values()
+        for name, part in zip(side.names, side.partition.parts, strict=True)
+    }
     # Whoever asks for bins wants their means.
     arrays = False if exact is None and bins > 1 else exact
     for name, own in cells.items():
@@ -93,7 +98,7 @@ def reduce_network(
     def described(arrays: bool | None, projections: Callable[[bool], list[Projection]]) -> Circuit:
         populations, inputs = _populations(code, members, external, arrays)
         plain = not any(population.neuron.arrays for population in populations)
-        return Circuit(populations, projections(plain), inputs, dt=code.dt * second, groups=groups)
+        return Circuit(populations, projections(plain), inputs, dt=code.dt * second, groups=groups, coordinates=coordinates)
 
     def listed() -> Circuit | None:
         if any(isinstance(own, QuadraticCells) for own in cells.values()):

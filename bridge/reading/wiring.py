@@ -4,15 +4,16 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from bridge.reading.bundles import Bundle
+from bridge.reading.cells import Cells
 from bridge.reading.interpretation import Interpretation
 from bridge.reading.listing import not_random
 from bridge.reading.projections import (
     Block,
     Side,
     blocks_of,
-    check_random,
     listed_projection,
     random_projections,
+    structure_of,
     through_hub,
 )
 from bridge.reading.scope import Context
@@ -30,6 +31,7 @@ class Wiring:
         context: Context,
     ) -> None:
         self._code, self._sides, self._context = code, sides, context
+        self._lists: dict[Block, Projection] = {}
         self._static = [(bundle, self._blocks_of(bundle)) for bundle in bundles]
         self._carried = [(own, self._blocks_of(own.bundles[0])) for own in code.carried]
         self._blocks = [block for _, own in (*self._static, *self._carried) for block in own]
@@ -39,16 +41,19 @@ class Wiring:
         detail, code = self._context.detail, self._code
         if detail.exact:
             return self._described(lambda block: False)
-        valued = (b for own in code.carried for b in own.bundles[1:])
-        for block in (*self._blocks, *(b for bundle in valued for b in self._blocks_of(bundle))):
-            if detail.exact is False or not block.is_own_feedback:
-                check_random(block, self._context.findings)
         if detail.exact is False:
+            for block in self._blocks:
+                if term := structure_of(block):
+                    text = f"has connections or weights that depend on {term}"
+                    culprit, fallback = block.bundle.contact.culprit, "it is read as random wiring"
+                    self._context.findings.refuse("spatial structure", culprit, text, fallback)
             return self._described(lambda block: True)
         listed = {
             block
             for block in self._blocks
-            if block.is_own_feedback or detail.keeps("wiring", block.bundle.contact.culprit)
+            if block.is_own_feedback
+            or detail.keeps("wiring", block.bundle.contact.culprit)
+            or structure_of(block)
         }
         if listed or detail.kept or code.carried or code.hubs or not plain:
             listed |= not_random(self._blocks, parameters)
@@ -70,7 +75,7 @@ class Wiring:
                 found += (
                     random_projections(block, cells)
                     if random
-                    else [listed_projection(block, cells)]
+                    else [self._listed(block, cells)]
                 )
         for own, blocks in self._carried:
             for block in blocks:
@@ -84,6 +89,12 @@ class Wiring:
                     else own.projections(block, is_random(block), onto)
                 )
         return found + [own for path in self._code.hubs for own in path.projections(sides)]
+
+    def _listed(self, block: Block, cells: Cells) -> Projection:
+        """Return a listed projection. A circuit shares its arrays with the one that lists all."""
+        if block not in self._lists:
+            self._lists[block] = listed_projection(block, cells)
+        return self._lists[block]
 
     def _blocks_of(self, bundle: Bundle) -> list[Block]:
         contact = bundle.contact

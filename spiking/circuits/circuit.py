@@ -77,6 +77,9 @@ class Circuit(Report, Frozen):
     groups : mapping
         Other names for sets of populations, such as a NeuronGroup that was read as two. Like
         `notes`, they play no part in comparing circuits.
+    coordinates : mapping
+        By population, arrays with a value for each neuron that act on nothing: its index "i" in
+        its group, and others such as "x". They order `neuron_rates`, and place rings and sheets.
     """
 
     populations: Sequence[Population]
@@ -86,6 +89,7 @@ class Circuit(Report, Frozen):
     dt: Any = field(default_factory=lambda: 0.1 * ms)
     notes: Sequence[str] = field(default=(), compare=False)
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
+    coordinates: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         for name, kind in (
@@ -133,6 +137,15 @@ class Circuit(Report, Frozen):
         if name not in self.names:
             raise KeyError(f"there is no population {name!r}. Choose from {list(self.names)}.")
         return self.populations[self.names.index(name)]
+
+    def coordinates_of(self, names: Sequence[str]) -> dict[str, Any]:
+        """Return the `coordinates` that some populations all have, one after another; always "i"."""
+        own = [
+            {k: v for k, v in self.coordinates.get(name, {}).items() if np.shape(v) == (size,)}
+            for name, size in ((name, self[name].size) for name in names)
+        ]
+        found = {k: np.concatenate([c[k] for c in own]) for k in own[0] if all(k in c for c in own)}
+        return {"i": np.arange(sum(self[name].size for name in names))} | found
 
     def links_onto(self, name: str) -> list[Link]:
         """Return the projections and inputs that a population receives."""

@@ -57,6 +57,11 @@ def kinds_and_members(
     )
 
 
+def neuron_parameters(neuron: Any, dt: float) -> tuple[Floats, ...]:
+    """Return the fields of `Kinds` from `tau` on, with one entry for all neurons or for each."""
+    return _parameters(_traits(neuron, dt, 0.0))
+
+
 def _traits(neuron: Any, dt: float, behind: float) -> Floats:
     """Return [trait, neuron]. A unit of each changes the rate about as much as one of the others.
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from bridge.lowering import LoweredCircuit
-from bridge.theories.sampled.routes import Route
+from bridge.theories.routes import Route
 from ratenet.checks import Floats, Ints
 from spiking.circuits.frozen import is_listed, plain
 from spiking.circuits.links import Projection
@@ -64,8 +64,8 @@ class Chosen:
         return ((self._rank[neurons] + draws) * (len(self) / len(self.order))).astype(np.int32)
 
 
-def choose(circuit: LoweredCircuit, population: int, size: int) -> Chosen:
-    """Return about `size` neurons, evenly spaced along the parameter that varies most."""
+def choose(circuit: LoweredCircuit, population: int, size: int, keys: Any = None) -> Chosen:
+    """Return about `size` neurons, evenly spaced along `keys` and the most varied parameter."""
     count = int(circuit.size[population])
     arrays = [plain(v) for v in circuit.circuit.populations[population].neuron.arrays.values()]
     links = {k: own for k, own in enumerate(circuit.links) if own.target == population}
@@ -77,6 +77,8 @@ def choose(circuit: LoweredCircuit, population: int, size: int) -> Chosen:
     key = max(arrays, key=lambda values: values.std() / (np.abs(values).mean() or 1), default=None)
     order = np.arange(count) if key is None else np.argsort(key, kind="stable")
     whole = bool(listed or arrays) and count <= max(WHOLE if listed or given else 0, size)
+    if keys is not None:
+        order, whole = order[np.argsort(keys[order], kind="stable")], whole and count <= size
     size = count * max(round(size / count), 1) if whole else size
 
     # Each candidate is a neuron with its own draw of whatever is known by its statistics alone.

@@ -67,6 +67,15 @@ class Feeder:
         inlets = self._rig.inlets[population]
         return [self._means[i][self.players[i].columns[population]] for i in inlets]
 
+    def powers(self, population: int) -> list[Floats]:
+        """Return the same with squared weights, to which the input's variance is proportional."""
+        found: dict[Inlet, Any] = dict.fromkeys(self._rig.inlets[population], 0.0)
+        for number, inlet, factor in self._rig.entries:
+            if (route := self._rig.routes.routes[number]).target == population:
+                own = self.mixers[number].power(self._playbacks.get(route.signal))
+                found[inlet] = found[inlet] + factor**2 * own
+        return list(found.values())
+
     def sizes(self, population: int) -> list[float]:
         """Return the size of the input at each inlet of a population."""
         return [self._sizes[inlet, population] for inlet in self._rig.inlets[population]]

@@ -118,11 +118,8 @@ class Findings:
 
     def lags(self, circuit: LoweredCircuit) -> Floats:
         """Return for each population the time constant that gives its links their phase lag."""
-        band = np.abs(self.frequencies - _LAG_HZ).argmin()
-        still, moving = self.links[0].real, self.links[band]
-        angle = np.clip(-np.angle(moving * np.sign(still)), 0.05, 1.4)
-        lags = np.tan(angle) / (2 * np.pi * self.frequencies[band]) + circuit.delay
-        weights = np.abs(still)[:, None] * circuit.gather
+        lags = lag_of(self.frequencies, self.links) + circuit.delay
+        weights = np.abs(self.links[0].real)[:, None] * circuit.gather
         return (lags @ weights + 1e-12 * 0.01) / (weights.sum(axis=0) + 1e-12)
 
     @property
@@ -135,6 +132,13 @@ class Findings:
         return Response(
             between(self.links), between(self.spikes), self.frequencies[-1], None, self.frequencies
         )
+
+
+def lag_of(frequencies: Floats, responses: Complexes) -> Floats:
+    """Return the time constants that give [frequency, ...] responses their phase lag."""
+    band = np.abs(frequencies - _LAG_HZ).argmin()
+    angle = np.clip(-np.angle(responses[band] * np.sign(responses[0].real)), 0.05, 1.4)
+    return np.tan(angle) / (2 * np.pi * frequencies[band])
 
 
 def findings_of(

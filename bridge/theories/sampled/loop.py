@@ -11,9 +11,9 @@ from bridge.theories.sampled.feeding import Feeder
 from bridge.theories.sampled.ports import Listener, Pacemaker
 from bridge.theories.sampled.relaxation import slowest_time
 from bridge.theories.sampled.rig import Rig
-from bridge.theories.sampled.routes import Routes
+from bridge.theories.routes import Routes
 from bridge.theories.sampled.takes import Take, playback
-from ratenet.checks import Floats
+from ratenet.checks import Floats, Ints
 from spiking.networks.isolation import private_runtime
 from spiking.networks.runner import Stepper
 
@@ -27,6 +27,8 @@ QUICK = 0.035
 
 class Loop:
     """About `sizes` neurons of each population, and the copies that `Rig` makes with `twins`.
+
+    Neurons with like `keys`, by population, stand in for each other.
 
     Attributes
     ----------
@@ -45,10 +47,11 @@ class Loop:
         twins: Callable[[int, int], Any] | None = None,
         *,
         dials_inputs: bool = False,
+        keys: Sequence[Ints] | None = None,
     ) -> None:
         self.circuit, self.routes, self.dt = circuit, Routes(circuit.circuit), circuit.dt
         self.rng, self.stride = np.random.default_rng(0), max(round(_BIN / circuit.dt), 1)
-        self.chosen = [choose(circuit, k, size) for k, size in enumerate(sizes)]
+        self.chosen = [choose(circuit, k, size, keys and keys[k]) for k, size in enumerate(sizes)]
         with private_runtime(0):
             self.rig = rig = Rig(self.routes, self.chosen, twins, dials_inputs, self.rng)
             self.feeder = Feeder(circuit, rig, self.stride, self.rng)
@@ -66,12 +69,16 @@ class Loop:
         size, heard = len(rates), self.means(self.run(0.0))
         heard[:size] = rates
         if rates.any() and (len(heard) > size or self.slowest > 0.05):
-            self._pacemaker.set(rates * self.dt)
+            self.pace(rates * self.dt)
             for _ in range(2):
                 self.load(heard)
                 heard[size:] = self.means(self.run(np.clip(self.slowest, 0.05, 2)))[size:]
-            self._pacemaker.set([])
+            self.pace([])
         return heard
+
+    def pace(self, chances: Any) -> None:
+        """Make the neurons fire with these chances per step, as `Pacemaker.set` does."""
+        self._pacemaker.set(chances)
 
     def load(self, heard: Floats) -> None:
         """Make the input of the next round from the past, with the means `heard`."""

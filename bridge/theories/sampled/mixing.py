@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from bridge.lowering import LoweredCircuit
 from bridge.theories.sampled.drawing import Chosen, Rows, route_weights
 from bridge.theories.sampled.replay import add_spikes, add_traces
-from bridge.theories.sampled.routes import Route
+from bridge.theories.routes import Route
 from bridge.theories.sampled.takes import Playback, Trains
 from ratenet.checks import Floats, Ints
 
@@ -67,6 +67,12 @@ class Mixer:
         wanted += self._reach @ playback.means - self._shares @ wanted
         brought = drawn if isinstance(playback.record, Trains) else 0.0
         return wanted, wanted - brought
+
+    def power(self, playback: Playback | None) -> Floats:
+        """Return for each neuron the sum of its trains' means times their squared weights."""
+        starts, trains, _, weights = self._synapses
+        each = np.square(weights, dtype=float) * (1 if playback is None else playback.means[trains])
+        return np.diff(np.concatenate([[0], np.cumsum(each)])[starts])
 
     def add(
         self,

@@ -125,7 +125,7 @@ class Pacemaker(BrianObject):
         self._chances: dict[str, Floats] = {}
 
     def set(self, chances: Floats | list[float]) -> None:
-        """Give each population's chance of a spike; none leaves the neurons to themselves."""
+        """Give each population's chances of a spike; none leaves the neurons to themselves."""
         groups = self._rig.groups if len(chances) else {}
         self._chances = {name: np.zeros(len(group)) for name, group in groups.items()}
         for member, chance in zip(self._rig.members, chances, strict=False):

@@ -83,15 +83,16 @@ def add_traces(
     summed = np.empty(bins, np.float32)
     for neuron in range(len(factors)):
         first, last = starts[neuron], starts[neuron + 1]
-        taken = min(last, first + _MOST_TRACES)
-        power = (weights[first:taken].astype(np.float64) ** 2).sum()
+        # Neighbours in the list may be neighbours in space, so they are taken from all over it.
+        stride = (last - first - 1) // _MOST_TRACES + 1 if last > first else 1
+        power = (weights[first:last:stride].astype(np.float64) ** 2).sum()
         if not power:
             continue
         scale = factors[neuron] * np.sqrt(
             (weights[first:last].astype(np.float64) ** 2).sum() / power
         )
         summed[:] = 0
-        for synapse in range(first, taken):
+        for synapse in range(first, last, stride):
             weight, done = np.float32(scale * weights[synapse]), 0
             now = (elapsed + int(_fraction(phases[synapse], salt) * period)) % period
             while done < bins:

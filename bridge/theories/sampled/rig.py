@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from bridge.theories.sampled.drawing import Chosen
 from bridge.theories.sampled.hoisting import hoisted_update
-from bridge.theories.sampled.routes import Route, Routes, Sender
+from bridge.theories.routes import Route, Routes, Sender
 from bridge.theories.terms import ONE
 from ratenet.checks import Floats, Ints
 from spiking.circuits.circuit import Circuit, Population

@@ -7,6 +7,7 @@ import numpy as np
 
 from bridge.lowering import LoweredCircuit
 from bridge.theories.master.measured.smoothing import Axes, RateSurface
+from bridge.theories.sampled.curves import KNEES, curve_basis
 from bridge.theories.sampled.loop import Loop
 from bridge.theories.sampled.twins import scale_input
 from ratenet.checks import Floats
@@ -17,8 +18,6 @@ _POINTS, _NEURONS, _SECONDS = 96, 16, 0.6
 _SAMPLED, _ROUNDS = 128, 3
 # The trains whose fluctuations are scaled have at least this rate, in hertz.
 _LIVELY = 10.0
-# A signal's mean is a sum of curves that saturate at these rates.
-_KNEES = np.array([3.0, 15.0, 75.0, 2000.0])
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Survey:
         size = len(circuit.size)
         loop = Loop(circuit, [_SAMPLED] * size, origins, dials_inputs=True)
         self._sources = np.array([signal.source for signal in loop.routes.signals])
-        self._curves = np.zeros((len(self._sources), len(_KNEES) + 1))
+        self._curves = np.zeros((len(self._sources), len(KNEES) + 1))
         surveyor = _Surveyor(loop, np.maximum(states.mean(axis=0), _LIVELY))
         self._fit_curves(loop, surveyor.scaled_round())
         ends = self._signals(np.array([np.zeros(size), np.full(size, top)]))
@@ -78,14 +77,14 @@ class Survey:
 
     def _signals(self, rates: Floats) -> Floats:
         """Return [point, signal] for [point, population] rates."""
-        found = np.einsum("psk,sk->ps", _basis(rates[:, self._sources]), self._curves)
+        found = np.einsum("psk,sk->ps", curve_basis(rates[:, self._sources]), self._curves)
         return np.hstack([rates, found[:, rates.shape[1] :]])
 
     def _fit_curves(self, loop: Loop, outputs: list[Floats]) -> None:
         """Fit how each signal's mean goes with the rate, from each population's [signal, point]."""
         for k, own in enumerate(outputs):
             weights = 1 / np.sqrt(own[0] + 1)[:, None]
-            fit = np.linalg.lstsq(_basis(own[0]) * weights, own.T * weights, rcond=1e-3)[0]
+            fit = np.linalg.lstsq(curve_basis(own[0]) * weights, own.T * weights, rcond=1e-3)[0]
             self._curves[loop.signals_of(k)] = fit.T
 
     def _design(
@@ -193,8 +192,3 @@ def _surface(points: Floats, rates: Floats) -> RateSurface:
 def _padded(places: Floats) -> Floats:
     """Return coordinates that a surface can take: at least one, and none far outside."""
     return np.clip(places, 0, 2) if places.shape[1] else np.zeros((len(places), 1))
-
-
-def _basis(rates: Floats) -> Floats:
-    saturating = rates[..., None] / (rates[..., None] + _KNEES) * (1 + _KNEES / 100)
-    return np.concatenate([np.ones((*rates.shape, 1)), saturating], axis=-1)

@@ -16,7 +16,7 @@ from bridge.theories.sampled.anchoring import anchored
 from bridge.theories.sampled.doubts import sample_doubts
 from bridge.theories.sampled.drawing import WHOLE
 from bridge.theories.sampled.findings import Findings
-from bridge.theories.sampled.routes import is_own_feedback
+from bridge.theories.routes import is_own_feedback
 from bridge.theories.sampled.sample import NeuronSample
 from bridge.theories.sampled.survey import Survey
 from bridge.theories.terms import InseparableError, SplitSynapse
@@ -34,8 +34,8 @@ _SURVEYED_HZ, _GUIDED_HZ, _INPUT_RANGE = 150.0, 2000.0, 2.0
 # With more populations, a search from each takes minutes, and the survey has the other states.
 _MOST_SEARCHED = 3
 _FIRST_SECONDS = np.linspace(0, 10, 2001)
-# The seams of a record, and the bins of a trace, change the variance by about this share.
-_REPLAY_ERROR = 0.015
+#: The seams of a record, and the bins of a trace, change the variance by about this share.
+REPLAY_ERROR = 0.015
 
 
 class Sampled(Theory):
@@ -168,7 +168,7 @@ class Sampled(Theory):
 
     def errors(self, state: SteadyState) -> Floats:
         """Return what replay may get wrong of the input's variance. Sampling errors are apart."""
-        return _REPLAY_ERROR * self.noise_gain(state.mean_field)[None]
+        return REPLAY_ERROR * self.noise_gain(state.mean_field)[None]
 
     @property
     def sees_whole_wiring(self) -> bool:
@@ -176,7 +176,7 @@ class Sampled(Theory):
         return bool(self.circuit.size.max() <= WHOLE)
 
     def doubts(self, state: SteadyState) -> list[Reason]:
-        """Name wiring with structure, and code that depends on the time."""
+        """Name code that depends on the time."""
         return list(sample_doubts(self.circuit))
 
     def _found_at(self, rates: Floats) -> Findings | None:

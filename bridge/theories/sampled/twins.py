@@ -23,9 +23,10 @@ def twin_origins(size: int, probes: int) -> Ints:
 def scale_input(loop: Loop, population: int, shifts: Floats, gains: Floats) -> None:
     """Move the mean input of a population's twins by `shifts`, and multiply its fluctuation.
 
-    Both are [inlet, twin]. Call it after `Loop.load`.
+    Both are [inlet, twin], or have the sampled neurons first. Call it after `Loop.load`.
     """
-    rig, sampled = loop.rig, len(loop.chosen[population])
+    rig = loop.rig
+    sampled = len(rig.origins[population]) - shifts.shape[1]
     where, origins = rig.members[population].where, rig.origins[population][sampled:]
     twins = slice(where.start + sampled, where.stop)
     each = zip(rig.inlets[population], loop.feeder.means(population), shifts, gains, strict=True)

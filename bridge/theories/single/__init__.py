@@ -1,0 +1,1 @@
+"""What theories need to give each neuron a rate of its own."""
