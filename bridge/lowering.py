@@ -21,6 +21,7 @@ from spiking.circuits.features import HETEROGENEITY, WIRING
 from spiking.circuits.frozen import is_listed
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input, Link, Projection
+from spiking.circuits.pools import pools_of
 
 #: The features that the records hold only on average, and what they hold in their place.
 AVERAGED = {
@@ -50,6 +51,8 @@ class LinkRecord(NamedTuple):
     external: float = 0.0  # the rate of an input
     sources: int = 0  # of a binomial input; 0 for Poisson counts
     regular: bool = False  # whether an input is evenly spaced
+    shared: float = 0.0  # the share that each neuron hears of a common pool
+    origin: int = -1  # the number of that pool; -1 without one
 
     @property
     def weight_in_time(self) -> Any:
@@ -110,6 +113,8 @@ class LoweredCircuit:
     external = _of_links("external")
     sources = _of_links("sources")
     regular = _of_links("regular")
+    shared = _of_links("shared")
+    origin = _of_links("origin", np.int64)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -220,9 +225,12 @@ def lower(circuit: Circuit) -> LoweredCircuit:
     """Return the records of a circuit."""
     neurons = tuple(population.neuron.averaged() for population in circuit.populations)
     every: list[Link] = [*circuit.projections, *circuit.inputs]
-    links = tuple(_record(circuit, link) for link in every)
+    links = [_record(circuit, link) for link in every]
+    for origin, places in enumerate(pools_of(circuit.inputs)):
+        for k in (len(circuit.projections) + place for place in places):
+            links[k] = links[k]._replace(origin=origin)
     kind = LoweredLIF if all(neuron.has_code_of(LIF) for neuron in neurons) else LoweredCircuit
-    return kind(circuit, float(circuit.dt), neurons, links)
+    return kind(circuit, float(circuit.dt), neurons, tuple(links))
 
 
 def _record(circuit: Circuit, link: Link) -> LinkRecord:
@@ -240,6 +248,7 @@ def _record(circuit: Circuit, link: Link) -> LinkRecord:
             external=math.nan if link.varies else float(link.rate),
             sources=link.sources or 0,
             regular=link.kind == "regular",
+            shared=link.shared,
         )
     assert isinstance(link, Projection)
     weight, weight_sd = _mean_and_sd(link.weight, link.weight_sd)

@@ -9,6 +9,7 @@ from ratenet import checks
 from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.frozen import Frozen
+from spiking.circuits.pools import with_agreeing_pools
 
 
 def varies(circuit: Circuit) -> bool:
@@ -34,7 +35,7 @@ def held_at(circuit: Circuit, at: Any) -> Circuit:
     return circuit.replace(
         populations=[p.replace(neuron=held(p.neuron)) for p in circuit.populations],
         projections=[held(projection) for projection in circuit.projections],
-        inputs=[held(source) for source in circuit.inputs],
+        inputs=with_agreeing_pools([held(source) for source in circuit.inputs]),
     )
 
 

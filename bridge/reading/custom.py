@@ -76,6 +76,8 @@ class CustomCells(Cells):
     def _line(self, equation: Any) -> str:
         """Return an equation, or the one that stands for whatever sets a parameter from outside."""
         dynamics, name, unit = self.dynamics, equation.varname, unit_text(equation.dim)
+        if name in dynamics.levels:
+            return self._without_noise(equation)
         if equation.type == "subexpression":
             # A linked variable becomes one of each neuron, and so must all that follows from it.
             return equation_text(equation, without="shared" * self._is_linked(name))
@@ -100,6 +102,22 @@ class CustomCells(Cells):
             values[where] = 0  # Brian2 replaces what is there; a circuit's synapses add to it.
         self._stored[name] = values
         return f"{name} : {unit}" if "linked" in equation.flags else equation_text(equation)
+
+    def _without_noise(self, equation: Any) -> str:
+        """Return a variable whose noise arrives as spikes: its mean, or a decay towards that."""
+        name, unit = equation.varname, unit_text(equation.dim)
+        level, tau = self.dynamics.levels[name], self.dynamics.filters.get(name)
+        mean, lines = f"mean_of_{name}" if tau else name, []
+        if np.ndim(level):
+            self._stored[mean], self._units[mean] = level, equation.dim
+            lines.append(f"{mean} : {unit}")
+        else:
+            self._constants[mean] = checks.with_unit(level, equation.dim)
+        if tau:
+            self._constants[f"tau_of_{name}"] = tau * second
+            self._stored[name] = collapsed(self.dynamics.scope.values_of(name))
+            lines.append(f"d{name}/dt = ({mean} - {name})/tau_of_{name} : {unit}")
+        return "\n".join(lines)
 
     def _is_linked(self, name: str) -> bool:
         """Return whether a name is a linked variable, or a subexpression that holds one."""

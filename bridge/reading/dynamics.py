@@ -28,6 +28,21 @@ class Conductance(NamedTuple):
     reversal: float
 
 
+class Noise(NamedTuple):
+    """Poisson spikes that stand for one sign of a noise from outside the neurons.
+
+    Their pool fires at `rate`, and each neuron hears `heard`. `origin` is None if no two neurons
+    have the same noise. `keeps_each` is whether the circuit will have each neuron's own input.
+    """
+
+    culprit: Any
+    jumps: dict[str, Any]
+    rate: float
+    heard: Polynomial
+    origin: str | None
+    keeps_each: bool
+
+
 @dataclass(eq=False)
 class Dynamics:
     """One NeuronGroup. The polynomials are expanded on first use, once all writers are known.
@@ -36,6 +51,8 @@ class Dynamics:
     ----------
     filters
         Parameters that synapses set to a decaying sum of their spikes, with its time constant.
+    noises, levels
+        The spikes that stand for noise in shared and linked variables, and the means of these.
     conductances
         Parameters that synapses set to such a sum times a driving force.
     kicks
@@ -51,6 +68,8 @@ class Dynamics:
     group: Any
     context: Context
     filters: dict[str, float] = field(default_factory=dict)
+    noises: list[Noise] = field(default_factory=list)
+    levels: dict[str, Any] = field(default_factory=dict)
     conductances: dict[str, Conductance] = field(default_factory=dict)
     kicks: list[tuple[str, Polynomial, Any]] = field(default_factory=list)
     held_for_a_step: list[str] = field(default_factory=list)
@@ -95,7 +114,9 @@ class Dynamics:
                     "finite. Give a value to each parameter that it divides by."
                 )
         for name, tau in self.filters.items():
-            drift[name] = symbol(state(name)) * number(-1 / tau)
+            drift[name] = (symbol(state(name)) - number(self.levels.get(name, 0.0))) * number(
+                -1 / tau
+            )
         return drift
 
     @cached_property

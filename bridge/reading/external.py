@@ -1,7 +1,8 @@
 """Turn external spikes into the inputs of populations."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from brian2 import Hz, second
 from bridge.reading.algebra import Polynomial, collapsed, mean_of, number, relative_spread, select
 from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells, Channel, tidy
-from bridge.reading.findings import Findings
+from bridge.reading.dynamics import Noise
 from bridge.reading.profiles import as_gains, jump_sizes, rate_courses
-from bridge.reading.signals import as_quantity_or_stimulus
+from bridge.reading.scope import Context
+from bridge.reading.signals import as_quantity_or_stimulus, mean_in_time
 from bridge.reading.sources import Source
 from bridge.reading.updates import Injection
 from ratenet import checks
@@ -23,6 +25,13 @@ _MAX_WEIGHTS = 8
 _MAX_SHARED = 0.3
 #: Evenly spaced spikes of this share of a weight stand for a constant.
 _FINE = 1e-3
+
+
+class Pool(NamedTuple):
+    """Poisson spikes that neurons share: the `origin` of their inputs, and the mean rate."""
+
+    origin: str
+    rate: float
 
 
 class _Part(NamedTuple):
@@ -42,7 +51,8 @@ class ExternalSpikes:
 
     `weight` and `weight_variance` are taken over the spikes that one neuron receives. `exact` is
     False if the numbers scatter with random wiring. `drive` is the sum of rate times weight, where
-    the terms of `rate` come through different weights.
+    the terms of `rate` come through different weights. Neurons may have the spikes in common if
+    they come `through` synapses or stand for `noise`; `pools` says what each population shares.
     """
 
     culprit: Any
@@ -56,11 +66,18 @@ class ExternalSpikes:
     delay: float = 0.0
     exact: bool = True
     drive: Polynomial | None = None
+    through: tuple[Bundle, Source] | None = None
+    noise: Noise | None = None
+    pools: Mapping[str, Pool] = field(default_factory=dict)
 
     @property
     def strength(self) -> Any:
         """A measure of each neuron's rate that is constant in time."""
         return sum(map(np.abs, self.rate.terms.values()), 0.0)
+
+    def mean_rate(self, members: Ints) -> float:
+        """Return the mean rate over some neurons and over time."""
+        return mean_of(mean_in_time(self.rate), members)
 
     def inputs(self, name: str, members: Ints, cells: Cells, arrays: bool | None) -> list[Input]:
         """Return the input to one population; if `arrays` is True, with each neuron's own."""
@@ -80,7 +97,10 @@ class ExternalSpikes:
                 most = float(rate) * top if part.rate.is_constant else 0
                 needed = math.ceil(most * cells.dynamics.group.clock.dt_)
                 sources = max(round(mean_of(self.sources, members) / part.among), 1, needed)
-            given = {"kind": part.kind, "spread": part.spread, "gains": part.gains}
+            given: dict[str, Any] = {"kind": part.kind, "spread": part.spread, "gains": part.gains}
+            if (pool := self.pools.get(name)) and part.kind == "poisson":
+                share = np.clip(mean_in_time(part.rate) / pool.rate, 0, 1)
+                given |= {"shared": tidy(share), "origin": pool.origin}
             weight = checks.with_unit(tidy(part.weight), unit)
             inputs.append(Input(name, rate, weight, sources=sources, **given, **options))
         return inputs
@@ -93,6 +113,9 @@ class ExternalSpikes:
         )
         shares = strength if strength.any() else (weight != 0)
         mean = np.average(weight, weights=shares)
+        if self.noise:  # The two signs cancel in each neuron, so the means have no spread.
+            size = math.copysign(np.average(weight**2, weights=shares) ** 0.5, mean)
+            return [_Part(number(float(strength.mean())), size, self.kind)]
         sd = math.sqrt(np.average(variance + (weight - mean) ** 2, weights=shares))
         weights = [mean - sd, mean + sd] if sd > 1e-6 * abs(mean) else [mean]
         # The spread of rates that gives the neurons' mean inputs their measured variance.
@@ -134,15 +157,35 @@ def injected_spikes(injection: Injection, cells: Cells) -> list[ExternalSpikes]:
     ]
 
 
-def synaptic_spikes(bundle: Bundle, source: Source, findings: Findings) -> list[ExternalSpikes]:
+def noise_spikes(cells: Cells) -> list[ExternalSpikes]:
+    """Return the spikes that stand for the noise which a group reads from outside."""
+    found, group = [], cells.dynamics.group
+    for noise in cells.dynamics.noises:
+        channels = cells.channels(noise.jumps, slice(None))
+        found += [
+            ExternalSpikes(
+                noise.culprit, group.name, c, noise.heard, c.weight, 0.0, "poisson", noise=noise
+            )
+            for c in channels
+        ]
+        if len(channels) > 1:
+            text = f"drives {' and '.join(noise.jumps)} together, read as by independent noise"
+            cells.dynamics.context.findings.approximate("pathways", noise.culprit, text)
+    return found
+
+
+def synaptic_spikes(bundle: Bundle, source: Source, context: Context) -> list[ExternalSpikes]:
     """Return the spikes that synapses from an input group deliver, by their kind of weight."""
+    if context.detail.exact is not False and source.kind == "poisson":
+        parts = _by_weight(bundle)
+        return [replace(_spikes_through(part, source), through=(part, source)) for part in parts]
     fanout = bundle.outgoing()
     reached = int(np.count_nonzero(bundle.incoming()))
     shared = float(fanout @ (fanout - 1)) / (len(bundle.pre) * max(reached - 1, 1))
     if bundle.contact.post is None or (reached > 1 and shared > _MAX_SHARED):
         share = "all" if bundle.contact.post is None else f"{min(shared, 1):.0%}"
         text = f"gives two neurons {share} of their input in common, read as independent input"
-        findings.approximate("shared input", bundle.contact.culprit, text)
+        context.findings.approximate("shared input", bundle.contact.culprit, text)
     return [_spikes_through(part, source) for part in _by_weight(bundle)]
 
 

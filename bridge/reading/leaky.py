@@ -100,8 +100,8 @@ class LeakyCells(CurrentBasedCells):
         """Return the current that varies in time, as `courses` does."""
         each = self.membrane.drive.without(()).map(lambda value: select(value, members))
         if exact and any(map(relative_spread, each.terms.values())):
-            found, floor = courses(each, len(members))
-            return found, collapsed(floor)
+            found, floors = courses(each, len(members))
+            return found, collapsed(floors)
         if not (mean := each.map(mean_of)).terms:
             return [], 0.0
         low, high = extremes(mean)

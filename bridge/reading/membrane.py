@@ -102,6 +102,8 @@ def membrane_of(dynamics: Dynamics) -> Membrane | None:
     quadratic, linear = sign * drift.coefficient(v, v), drift.coefficient(v)
     if (raised := dynamics.raised_by_synapses) and (np.any(quadratic) or raised - gains.keys()):
         return None
+    if dynamics.noises and np.any(quadratic):
+        return None
     threshold = -excess.constant / excess.coefficient(v)
     leaky = not np.any(quadratic) and np.all(linear < 0)
     # A QIF neuron is often reset to -v, which is near -threshold.

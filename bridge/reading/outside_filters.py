@@ -9,6 +9,7 @@ from brian2 import NeuronGroup
 
 from bridge.reading.algebra import Atom, Polynomial, collapsed, number, state, symbol
 from bridge.reading.cells import tidy
+from bridge.reading.common_noise import CommonNoise
 from bridge.reading.dynamics import Conductance, Dynamics
 from bridge.reading.findings import label
 from bridge.reading.integration import held_area, method_of, received_area, runs_before, step_factor
@@ -40,6 +41,8 @@ class OutsideFilters:
     ) -> None:
         self._neurons, self._context, self._program = neurons, context, context.program
         self.of: dict[Any, list[OutsideFilter]] = {}
+        self._noise = CommonNoise(neurons, context)
+        self._noise.read_draws()
         for synapses in all_synapses:
             for statement in self._program.of(synapses, "summed"):
                 self._read_summed(statement)
@@ -105,7 +108,7 @@ class OutsideFilters:
             raise ValueError(f"{name} of {label(group)} is not linked. Use linked_var.")
         variable = group.variables[name]
         value = Scope(group, self._context).evaluate(name)
-        if value.is_signal:
+        if value.is_signal or name in dynamics.levels or self._noise.read_process(variable):
             return
         hub, writers = variable.owner, self._program.writers.get(variable, [])
         only_spikes = all(writer.role in ("equation", "pathway") for writer in writers)

@@ -14,11 +14,12 @@ from bridge.reading.cells import Cells
 from bridge.reading.coincidence import joined
 from bridge.reading.custom import CustomCells
 from bridge.reading.dynamics import Dynamics
-from bridge.reading.external import ExternalSpikes, injected_spikes, synaptic_spikes
+from bridge.reading.external import ExternalSpikes, injected_spikes, noise_spikes, synaptic_spikes
 from bridge.reading.hubs import HubPath
 from bridge.reading.interpretation import Interpretation
 from bridge.reading.inventory import Inventory, parent_of
 from bridge.reading.leaky import LeakyCells
+from bridge.reading.overlap import with_pools
 from bridge.reading.partition import (
     Partition,
     Traits,
@@ -40,6 +41,7 @@ from ratenet.checks import Ints
 from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.links import Input, Projection
+from spiking.circuits.pools import with_agreeing_pools
 
 #: For each population, its NeuronGroup and the indices of its neurons.
 Members = dict[str, tuple[Any, Ints]]
@@ -88,6 +90,7 @@ def reduce_network(
     arrays = False if exact is None and bins > 1 else exact
     for name, own in cells.items():
         _name_heterogeneity(own, sides[name].partition, bins, arrays)
+    external = with_pools(external, members, context.findings)
     wiring = Wiring(code, bundles, sides, context)
 
     def described(arrays: bool | None, projections: Callable[[bool], list[Projection]]) -> Circuit:
@@ -121,14 +124,19 @@ def _populations(
         onto = (spikes for spikes in external if spikes.target == group.name)
         inputs += [found for spikes in onto for found in spikes.inputs(name, part, cells, arrays)]
         inputs += own_inputs
-    return populations, inputs
+    return populations, with_agreeing_pools(inputs)
 
 
 def _spikes(
     code: Interpretation, inventory: Inventory, context: Context
 ) -> tuple[list[ExternalSpikes], list[Bundle]]:
     """Return the spikes that come from outside, and the static synapses between neurons."""
-    external, bundles, findings, detail = [], [], context.findings, context.detail
+    external, bundles, findings, detail = (
+        list[ExternalSpikes](),
+        [],
+        context.findings,
+        context.detail,
+    )
     sizes = {name: len(group) for name, group in inventory.groups.items()}
 
     def is_listed(contact: Contact) -> bool:
@@ -144,6 +152,7 @@ def _spikes(
     def note_apart(spikes: Contact | Injection) -> None:
         note(spikes, f"drives {' and '.join(spikes.jumps)} together, read as by independent spikes")
 
+    external += [found for cells in code.cells.values() for found in noise_spikes(cells)]
     for injection in code.injections:
         external += (found := injected_spikes(injection, code.cells[injection.target]))
         if np.any(sum(spikes.weight != 0 for spikes in found) > 1):
@@ -160,7 +169,7 @@ def _spikes(
             note_apart(contact)
         if source := code.sources.get(contact.source):
             external += [
-                found for bundle in own for found in synaptic_spikes(bundle, source, findings)
+                found for bundle in own for found in synaptic_spikes(bundle, source, context)
             ]
         else:
             bundles += own

@@ -235,6 +235,8 @@ class Scope:
             return self._atom("opaque", node, "", arguments) if value is None else number(value)
         if name in _DRAWS:
             return self._atom(_DRAWS[name], node, self.interval, [])
+        if name == "seeded_count" and "noise_key" not in ast.unparse(node):
+            return self._atom("opaque", node, name, arguments)  # the count of a shared pool
         if name in ("poisson", "seeded_count"):
             sources = arguments[1].constant if name == "seeded_count" else 0.0
             return self._count(node, arguments[0], sources)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, TimedArray, second
 
-from bridge.reading.algebra import Atom, Polynomial, number, symbol
+from bridge.reading.algebra import Atom, Monomial, Polynomial, number, symbol
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.stimuli import Stimulus, constant, ramp, sampled, sine, step
@@ -97,6 +97,17 @@ def extremes(polynomial: Polynomial) -> tuple[float, float]:
     """Return a signal's least and largest value."""
     found = [(values.min(), values.max()) for values in map(_all_values, _versions(polynomial))]
     return float(np.min(found)), float(np.max(found))
+
+
+def mean_in_time(polynomial: Polynomial) -> Any:
+    """Return each neuron's mean of a signal, over the times at which `extremes` looks."""
+    return sum((value * _mean_of(term) for term, value in polynomial.terms.items()), 0.0)
+
+
+def _mean_of(monomial: Monomial) -> float:
+    if not monomial:
+        return 1.0
+    return float(_all_values(as_quantity_or_stimulus(Polynomial({monomial: 1.0}), 1)).mean())
 
 
 def _all_values(stimulus: Stimulus) -> Floats:

@@ -197,7 +197,7 @@ def _read_definition(
     if dynamics and value.states:
         dynamics.held_for_a_step.append(name)
     random = any(atom.kind in _DRAWS for atom in value.all_atoms)
-    if variable.scalar and random:
+    if variable.scalar and random and context.detail.exact is False:
         text = f"draws one {name} for all neurons, which is read as independent for each"
         context.findings.approximate("shared input", runner, text)
     interval, dt = runner.clock.dt_, group.clock.dt_

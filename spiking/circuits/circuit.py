@@ -19,6 +19,7 @@ from spiking.circuits.frozen import Frozen, is_listed
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input, Link, Projection
 from spiking.circuits.neuron import Neuron
+from spiking.circuits.pools import check_pools
 from spiking.circuits.reason import Reason, as_reason
 
 
@@ -104,6 +105,7 @@ class Circuit(Report, Frozen):
             self._check_link(link)
         for projection in self.projections:
             self._check_synapse(projection)
+        check_pools(self.inputs)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -246,7 +248,7 @@ class Circuit(Report, Frozen):
             )
             for p in self.projections
         ]
-        rows += [(f"{i.kind} {i.rate}", i.target, i.weight, "", "", i.tau_syn) for i in self.inputs]
+        rows += [(_spikes(i), i.target, i.weight, "", "", i.tau_syn) for i in self.inputs]
         columns = ["source", "target", "weight", "indegree", "delay", "tau_syn"]
         cells = [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
         table = pd.DataFrame(cells, columns=columns)
@@ -257,6 +259,11 @@ class Circuit(Report, Frozen):
 
 def _mean(value: Any) -> Any:
     return np.mean(value) if is_listed(value) else value
+
+
+def _spikes(source: Input) -> str:
+    pool = f"{source.shared:.0%} of {source.origin or 'a pool'}"
+    return f"{source.kind} {source.rate}" + f" ({pool})" * bool(source.shared)
 
 
 def _reached(link: Link) -> str:

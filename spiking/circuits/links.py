@@ -208,7 +208,7 @@ class Projection(_Spikes):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Input(_Spikes):
-    """External spikes, independent for each neuron of a population.
+    """External spikes, independent for each neuron of a population unless they are `shared`.
 
     Parameters
     ----------
@@ -228,6 +228,14 @@ class Input(_Spikes):
     gains : array of float, optional
         Instead of `spread`: each neuron's factor on `rate`. They are stored with the mean 1, and
         `rate` is scaled to match, so that it is always the mean over the neurons.
+    shared : float
+        The share, 0 to 1, that each neuron hears of the spikes of one Poisson pool, which fires at
+        ``rate/shared``. The counts of two neurons with the inputs a and b from one pool have the
+        covariance ``a.rate*b.shared`` per second. `gains` and `spread` scale a neuron's share, and
+        what exceeds the whole pool is independent.
+    origin : str, optional
+        The name of that pool, which other inputs may hear too. Those to one population divide it,
+        so that no spike reaches a neuron twice.
     """
 
     target: str
@@ -238,6 +246,8 @@ class Input(_Spikes):
     sources: int | None = None
     spread: float = 0.0
     gains: Any = None
+    shared: float = 0.0
+    origin: str | None = None
     tau_syn: Any = 0.0
     variable: str | None = None
     receptors: Any = None
@@ -249,6 +259,10 @@ class Input(_Spikes):
         self._check_gains()
         self._check_receptors()
         checks.choice("kind", self.kind, INPUT_KINDS)
+        if self._set_scalar("shared", minimum=0, maximum=1) and self.kind != "poisson":
+            raise ValueError(f"shared={self.shared} needs kind='poisson'. Leave it out.")
+        if not isinstance(self.origin, str | None):
+            raise TypeError(f"origin is {checks.shown(self.origin)}. Give the pool's name as text.")
         if not self.varies:
             self._set_scalar("rate", Hz)
         if self.sources is not None:

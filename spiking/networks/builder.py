@@ -1,5 +1,6 @@
 """Turn a Circuit into a Brian2 network."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -75,8 +76,15 @@ def reseed(network: Network, seed: int | None = None) -> None:
 def draw_noise_keys(objects: Sequence[Any], seed: int) -> bool:
     """Give the groups from `build` among `objects` new input; return whether there were any."""
     groups = [o for o in objects if isinstance(o, NeuronGroup) and "noise_key" in o.variables]
+    pools: dict[int, int] = {}
     for number, group in enumerate(sorted(groups, key=lambda group: group.name)):
         fill(group, "noise_key", random_stream(seed, 2, number).integers(2**63, size=len(group)))
+        for name in sorted(n for n in group.variables if re.fullmatch(r"pool\d+_key", n)):
+            # Neurons that had the same key of a pool get the same new one.
+            old = group.variables[name].get_value().tolist()
+            for key in dict.fromkeys(old):
+                pools.setdefault(key, int(random_stream(seed, 4, len(pools)).integers(2**63)))
+            fill(group, name, [pools[key] for key in old])
     return bool(groups)
 
 

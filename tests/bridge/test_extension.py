@@ -136,7 +136,11 @@ def test_a_subclass_that_changes_the_code_is_no_lif_neuron():
             "autapses",
             "receptors synapse wiring",
         ),
-        (Input, "target rate weight kind sources spread tau_syn variable", "receptors gains"),
+        (
+            Input,
+            "target rate weight kind sources spread shared origin tau_syn variable",
+            "receptors gains",
+        ),
         (LIF, "tau threshold rest reset refractory dead_time current noise", "receptors"),
     ],
 )

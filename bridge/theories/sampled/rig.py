@@ -148,7 +148,7 @@ class Rig:
                 reached = {k: getattr(projection, k) for k in ("tau_syn", "variable", "receptors")}
                 ends = projection.source, projection.target
                 projections.append(Projection(*ends, np.mean(projection.weight), p=0, **reached))
-        inputs = [own.replace(gains=None) for own in whole.inputs]
+        inputs = [own.replace(gains=None, shared=0) for own in whole.inputs]
         return Circuit(populations, projections, inputs, dt=whole.dt)
 
     def _set_values(self, number: int, member: Member) -> None:

@@ -101,7 +101,8 @@ class Sampled(Theory):
         ]
         whole = self.circuit.circuit
         inputs = [
-            own.replace(rate=rate * Hz) for own, rate in zip(whole.inputs, rates, strict=True)
+            own.replace(rate=rate * Hz, shared=0)
+            for own, rate in zip(whole.inputs, rates, strict=True)
         ]
         return Sampled(lower(whole.replace(inputs=inputs)), self.solve)
 

@@ -11,11 +11,18 @@ from typing import Any
 
 from brian2 import Clock
 
+from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Circuit
 from spiking.networks.assembly import Assembly, Place
 from spiking.networks.driver import Feed, StimulusDriver
 from spiking.networks.templated.groups import build_group
-from spiking.networks.templated.members import GroupPlan, Member, check_rate, place_members
+from spiking.networks.templated.members import (
+    GroupPlan,
+    Member,
+    check_pool,
+    check_rate,
+    place_members,
+)
 from spiking.networks.templated.synapses import build_synapses, draw_bundles, summed_into
 
 
@@ -50,6 +57,12 @@ def assemble_plans(
     for plan in plans:
         group = groups[plan.name]
         for member in plan.members:
+            for number, pool in enumerate(member.pools):
+                if isinstance(pool.rate, Stimulus):
+                    check = partial(check_pool, member.population.name, clock.dt_)
+                    feeds.append(
+                        Feed(group, f"pool{number}_rate", member.where, pool.rate, 1.0, check)
+                    )
             for slot, (source, values) in member.inputs.items():
                 prefix = plan.prefix(slot)
                 names = slot.weight_names(prefix)

@@ -15,6 +15,21 @@ from spiking.networks.templated.members import GroupPlan, Member, Slot
 
 _CONSTANT = re.compile(r"^(\w+) : (.*)\(constant\)$", re.MULTILINE)
 _COUNT = "seeded_count({x}_rate*dt, {x}_sources, noise_key, t_in_timesteps, {x}_stream)"
+# What is left of a pool after each input has taken its spikes, and the rate of that rest.
+_POOL = """
+{p}_left = seeded_count({p}_rate*dt, {p}_sources, {p}_key, t_in_timesteps, 0)
+{p}_flow = {p}_rate*dt"""
+# The rarer of hearing and missing a spike is drawn, so that no probability underflows. What the
+# pool cannot supply comes from a stream of the neuron's own.
+_SHARE = """
+{x}_taken = clip({x}_rate*dt, 0, {p}_flow)
+{x}_chance = {x}_taken/({p}_flow + 1e-30)
+{x}_rare = seeded_count({p}_left*(0.5 - abs({x}_chance - 0.5)), int({p}_left), noise_key, \
+t_in_timesteps, {x}_stream)
+{x}_heard = {x}_rare + int({x}_chance > 0.5)*({p}_left - 2*{x}_rare)
+{x}_own = seeded_count({x}_rate*dt - {x}_taken, 0, noise_key, t_in_timesteps, -3 - {x}_stream)
+{p}_left = {p}_left - {x}_heard
+{p}_flow = {p}_flow - {x}_taken"""
 _INPUT_STATE = {
     "poisson": "{x}_sources : integer (constant)\n{x}_stream : integer (constant)",
     "regular": "{x}_phase : 1",
@@ -35,7 +50,7 @@ def build_group(
         reset=template.reset or None,
         refractory=template.refractory,
         namespace={**template.namespace, **NOISE_FUNCTIONS},
-        dtype={"noise_key": np.int64},
+        dtype=dict.fromkeys(["noise_key", *(f"pool{k}_key" for k in plan.pools)], np.int64),
         clock=clock,
         name=plan.name,
         **({"method": template.method} if template.method else {}),
@@ -45,7 +60,8 @@ def build_group(
     if sealed and (terms := _poisson_terms(group, plan)):
         group.contained_objects.append(FastInput(group, terms))
     elif plan.slots:
-        code = "\n".join(_input_code(slot, plan.prefix(slot)) for slot in plan.slots)
+        pools = [_POOL.format(p=f"pool{k}") for k in plan.pools]
+        code = "\n".join([*pools, *(_input_code(slot, plan.prefix(slot)) for slot in plan.slots)])
         group.run_regularly(code, when="synapses", name=f"{plan.name}_input")
 
     rows = [_values(plan, member) for member in members]
@@ -102,6 +118,9 @@ def _declarations(plan: GroupPlan, model: Equations) -> str:
     lines = ["noise_key : integer (constant)"]
     for tau in plan.template.time_constants:
         lines.append(f"{tau} : second (constant{', shared' * _is_uniform(tau, plan.members)})")
+    for k in plan.pools:
+        lines += [f"pool{k}_{name} : integer (constant)" for name in ("key", "sources")]
+        lines.append(f"pool{k}_rate : Hz")
     for slot in plan.slots:
         prefix = plan.prefix(slot)
         pairs = zip(slot.weight_names(prefix), slot.variables, strict=True)
@@ -116,6 +135,9 @@ def _input_code(slot: Slot, prefix: str) -> str:
     if slot.kind == "regular":
         before, count = [f"{prefix}_phase += {prefix}_rate*dt"], f"floor({prefix}_phase)"
         after = [f"{prefix}_phase -= {count}"]
+    if slot.pool >= 0:
+        before = [_SHARE.format(x=prefix, p=f"pool{slot.pool}")]
+        count = f"({prefix}_heard + {prefix}_own)"
     if len(slot.variables) > 1:
         before, count = [*before, f"{prefix}_count = {count}"], f"{prefix}_count"
     pairs = zip(slot.variables, slot.weight_names(prefix), strict=True)
@@ -123,7 +145,9 @@ def _input_code(slot: Slot, prefix: str) -> str:
 
 
 def _poisson_terms(group: NeuronGroup, plan: GroupPlan) -> list[PoissonTerm]:
-    """Return a group's inputs if all are Poisson, with one rate and weight for each population."""
+    """Return a group's inputs if all are independent Poisson ones, alike within each population."""
+    if plan.pools:
+        return []
     for source, values in (found for member in plan.members for found in member.inputs.values()):
         if source.kind != "poisson" or any(isinstance(v, np.ndarray) for v in values.values()):
             return []
