@@ -16,7 +16,8 @@ from bridge.memory import (
 from bridge.network.effective import effective_parameters
 from bridge.network.master_equation import MasterEquation, master_equation
 from bridge.network.nyquist import Stability
-from bridge.network.prediction import Prediction, predict, rate_model
+from bridge.network.prediction import Prediction, predict
+from bridge.network.rate_model import rate_model
 from bridge.network.response import (
     LinearResponse,
     PowerSpectrum,

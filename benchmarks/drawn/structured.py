@@ -56,12 +56,15 @@ def patterns(draw, place):
     draw.stronger["exc"] = np.maximum(1 + rng.uniform(0.1, 0.3) * overlap, 0.02)
 
 
+# Stronger than in the scaffold, whose networks are half as large.
+INHIBITION = 1.4
 STRUCTURES = {own.__name__: own for own in (unstructured, ring, sheet, clusters, patterns)}
 
 
 def structured_network(structure, seed):
     """Return a network of 1,200 to 2,400 neurons, and its subgroups "exc" and "inh"."""
     draw = Scaffold(seed, p=(0.05, 0.09), size=(1200, 2400))
+    draw.jump["inh"] *= INHIBITION
     place = np.concatenate([(np.arange(n) + 0.5) / n for n in np.bincount(draw.kind)])
     if seed % 2:
         place = place[np.lexsort((draw.rng.random(draw.size), draw.kind))]

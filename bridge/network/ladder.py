@@ -1,6 +1,5 @@
 """Climb from the quickest theory to the one that meets a tolerance."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,11 +9,15 @@ from brian2 import Hz
 from bridge.lowering import lower
 from bridge.network import states
 from bridge.network.choice import THEORIES, TheoryChoice, applicable, approximations
+from bridge.network.start import Start
+from bridge.network.structure.verdict import StructuredVerdict
+from bridge.network.structure.wiring import Wiring
 from bridge.network.trust import Verdict
 from bridge.network.uncertainty import INTERVAL, SLOW, relative
 from bridge.theories.contract import Theory
 from bridge.theories.doubts import is_active
 from bridge.theories.efficacy import Efficacy
+from bridge.theories.jump import Jump
 from bridge.theories.records import SteadyState
 from bridge.theories.sampled import Sampled
 from ratenet import checks
@@ -35,23 +38,64 @@ class Request:
     theory: TheoryChoice
     tolerance: float | None = None
 
-    def verdict(
-        self, circuit: Circuit, start: Floats | None, listed: Callable[[], Circuit | None] | None
-    ) -> Verdict:
+    @property
+    def sees_structure(self) -> bool:
+        """Whether the theory has tables for single neurons."""
+        return self.theory in ("auto", Jump, Jump.name, Sampled, Sampled.name)
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether "sampled" was asked for."""
+        return self.theory in (Sampled, Sampled.name)
+
+    def verdict(self, circuit: Circuit, wiring: Wiring, start: Start | None) -> Verdict:
         """Return the verdict on the state that `start` leads to.
 
-        If the circuit was read from a network, `listed` returns it with its actual wiring.
+        If the circuit was read from a network, `wiring` has its actual synapses.
         """
         kind = applicable(self.theory, circuit)
+        if self.sees_structure and wiring.is_structured:
+            return self._of_neurons(wiring, start)
+        found = self._of_populations(kind, circuit, wiring, start and start.means)
+        return replace(found, has_structure=True) if wiring.has_patterns else found
+
+    def _of_neurons(self, wiring: Wiring, start: Start | None) -> Verdict:
+        hearing = wiring.hearing
+        rates = np.zeros(hearing.size) if start is None else start.in_row(hearing.where)
+
+        def solved(sampled: bool, rates: Floats) -> StructuredVerdict:
+            search = wiring.search(sampled, self._precision)
+            theory = THEORIES[search.tabulator.name](hearing.circuit, states.solve)
+            return StructuredVerdict.on(search.reach(rates), search, theory)
+
+        quick = solved(self.is_sampled, rates)
+        if self.theory != "auto" or self.tolerance is None or quick.theory.name == Sampled.name:
+            return quick
+        firing = quick.solution.firing
+        if firing is None or quick.outcome != "stable":
+            return quick
+        errors = quick.errors
+        wide = relative(errors.half_width, quick.state.rates) > self.tolerance
+        if not (
+            quick.theory_doubts
+            or (wide & (INTERVAL * errors.theory > 0.7 * errors.half_width)).any()
+        ):
+            return quick
+        found = solved(True, firing.rates)
+        return found if found.state.found else quick
+
+    def _of_populations(
+        self, kind: type[Theory], circuit: Circuit, wiring: Wiring, start: Floats | None
+    ) -> Verdict:
         climbs = self.theory == "auto" and self.tolerance is not None
         climbs = climbs and not Sampled.objections(circuit)
         first, quick = self._made(THEORIES[kind.averages] if kind.averages else kind, circuit), None
         if kind is not Sampled and not (climbs and (first.is_rough or approximations(first))):
-            quick = self.judged(first, states.reach(first, start), listed is not None)
+            quick = self.judged(first, states.reach(first, start), wiring.is_actual)
             if not (climbs and self._falls_short(quick)):
                 return quick
-        sampled = self._made(Sampled, (listed and listed()) or circuit)
-        found = self.judged(sampled, states.reach(sampled, start), listed is not None)
+        sampled = self._made(Sampled, wiring.circuit)
+        found = self.judged(sampled, states.reach(sampled, start), wiring.is_actual)
         return found if found.state.found or quick is None else quick
 
     def judged(self, theory: Theory, state: SteadyState, one_wiring: bool) -> Verdict:
@@ -71,9 +115,12 @@ class Request:
         shifted = _with_shared_fluctuations(verdict, better, better)
         return shifted if self.theory != "auto" or _is_better(shifted, verdict) else verdict
 
+    @property
+    def _precision(self) -> float:
+        return _SAMPLING_SHARE * (self.tolerance or _LOOSE)
+
     def _made(self, kind: type[Theory], circuit: Circuit) -> Theory:
-        precision = _SAMPLING_SHARE * (self.tolerance or _LOOSE)
-        return kind(lower(circuit), partial(states.solve, precision=precision))
+        return kind(lower(circuit), partial(states.solve, precision=self._precision))
 
     def _falls_short(self, verdict: Verdict) -> bool:
         """Return whether sampling would remove a doubt, or much of too large an uncertainty."""

@@ -22,6 +22,8 @@ _LOWEST_HZ = 0.3
 _PER_DECADE = 10
 _ROUNDS = 8
 _MAX_SAMPLES = 20_000
+# Among more populations than this, the resonances of all but the fastest blur into each other.
+_FEW = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,24 +110,25 @@ def _trace(point: WorkingPoint) -> tuple[Floats, Complexes]:
     top = point.max_frequency
     grid = np.geomspace(_LOWEST_HZ, top, max(int(_PER_DECADE * np.log10(top / _LOWEST_HZ)), 8))
     # Regular neurons resonate sharply at multiples of their rate.
-    harmonics = np.outer(point.rates, [1, 2, 3]).round(6)
+    rates = point.rates if len(point.rates) <= _FEW else np.sort(point.rates)[-1:]
+    harmonics = np.outer(rates, [1, 2, 3]).round(6)
     new = np.unique([0.0, *grid, *harmonics[(harmonics > _LOWEST_HZ) & (harmonics < top)]])
     if point.response.measured_at is not None:
         new = np.union1d(new, point.response.measured_at)
-    size = len(point.rates)
+    size = len(point.closed(np.zeros((1, len(point.circuit.projections)), complex))[0])
     frequencies, strength, eigenvalues = np.empty(0), np.empty(0), np.empty((0, size), complex)
     for _ in range(_ROUNDS):
         gains = point.projection_gains(new)
         order = np.argsort(frequencies := np.append(frequencies, new))
         frequencies = frequencies[order]
-        strength = np.append(strength, np.abs(gains).sum(axis=1))[order]
-        eigenvalues = np.vstack([eigenvalues, _eigenvalues(point.between_populations(gains))])[
-            order
-        ]
+        pull = np.abs(gains).sum(axis=1) / max(len(point.rates) / _FEW, 1) ** 1.5
+        strength = np.append(strength, pull)[order]
+        eigenvalues = np.vstack([eigenvalues, _eigenvalues(point.closed(gains))])[order]
 
         before, after = eigenvalues[:-1], _successors(eigenvalues)
         distance = np.maximum(np.minimum(np.abs(1 - before), np.abs(1 - after)), 1e-9)
-        parts = np.minimum((np.abs(after - before) / distance).max(axis=1) * max(3, size / 2), 8)
+        turns = np.abs(after - before) / distance
+        parts = np.minimum(np.maximum(3 * turns.max(axis=1), turns.sum(axis=1) / 2), 8)
         # A delay could turn a strong loop full circle between two samples.
         widths = np.diff(frequencies)
         strong = np.maximum(strength[:-1], strength[1:]) > 0.5

@@ -1,30 +1,38 @@
 """Predict a circuit's steady rates, and say how far to trust them."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import Hz
+from brian2 import Hz, ms, second
 
 from bridge.network import states
-from bridge.network.choice import TheoryChoice, choose_theory, warn_of_approximations
+from bridge.network.choice import TheoryChoice, checked_theory
+from bridge.network.covariances import Covariances, covariances_of
 from bridge.network.ladder import TOLERANCE, Request, checked_tolerance
-from bridge.network.rates import Rates, with_error_bars
+from bridge.network.rates import PerNeuron, Rates, with_error_bars
 from bridge.network.regime import regime_of
 from bridge.network.solver import same_rates
+from bridge.network.start import Start, checked_start
 from bridge.network.stimuli import held_at
+from bridge.network.structure.report import Structure
+from bridge.network.structure.verdict import StructuredVerdict
+from bridge.network.structure.wiring import Wiring
 from bridge.network.trust import FAILURES, Verdict
-from bridge.reading import as_circuit, as_reading
+from bridge.network.uncertainty import SLOW
+from bridge.reading import as_reading
+from bridge.reading.constants import calling_frame
 from bridge.theories.contract import Theory
 from bridge.theories.records import SteadyState
-from ratenet import RateModel, checks
+from bridge.theories.single.table import Firing, Table
+from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
-from ratenet.errors import ConvergenceWarning, RunawayWarning
+from ratenet.errors import AssumptionWarning, ConvergenceWarning, RunawayWarning, UnsupportedError
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 
@@ -44,6 +52,13 @@ class Prediction(Report):
         Half the width of an interval around each rate that holds the simulated one nine times in
         ten. It has the theory's own error as the loop amplifies it, sampling noise, synchrony,
         and for a network the luck of its wiring. NaN for a user's theory that cannot be checked.
+    neuron_rates : dict of Quantity (hertz)
+        By population or group, the rate of each neuron in its order, found on first use. Random
+        projections of a `Circuit` have the synapses that `spiking.build` draws with the seed 0.
+    structure : Structure or None
+        For rings, sheets, clusters and stored patterns: what was found, and this state's pattern.
+    chi : dict of float
+        Golomb's synchrony in bins of 2 ms, as `covariances` gives it; NaN where that cannot.
     regime : str
         "soft" or "hard" for a winner-take-all circuit and "stable" for others; "silent",
         "oscillating", "runaway" or "unconverged".
@@ -59,6 +74,7 @@ class Prediction(Report):
     theory: str
     _verdict: Verdict
     _request: Request
+    _wiring: Wiring
 
     @property
     def _state(self) -> SteadyState:
@@ -75,9 +91,55 @@ class Prediction(Report):
         return Rates(self.circuit, checks.with_unit(self._verdict.errors.half_width, Hz))
 
     @cached_property
+    def neuron_rates(self) -> dict[str, Any]:
+        """The rate of each neuron."""
+        hearing = self._wiring.hearing
+        rates = self._neurons[1].rates if self._state.found else np.full(hearing.size, np.nan)
+        return PerNeuron(self.circuit, (rates[where] * Hz for where in hearing.where))
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        """The structure of the wiring, if the rates were solved on it."""
+        verdict = self._verdict
+        is_solved = isinstance(verdict, StructuredVerdict)
+        return Structure(verdict.search, verdict.solution) if is_solved else None  # type: ignore[attr-defined]
+
+    @cached_property
+    def chi(self) -> dict[str, float]:
+        """The synchrony of each population."""
+        try:
+            return self.covariances().chi
+        except UnsupportedError:
+            return dict.fromkeys([*self.circuit.names, *self.circuit.groups], np.nan)
+
+    def covariances(self, bin_width: Any = 2 * ms) -> Covariances:
+        """Return the covariances of spike counts between populations and between neurons.
+
+        Parameters
+        ----------
+        bin_width : Quantity (second)
+
+        Raises
+        ------
+        UnsupportedError
+            If the state is not asynchronous, or the theory has no frequency response.
+        """
+        width = checks.scalar("bin_width", bin_width, second, minimum=float(self.circuit.dt))
+        return covariances_of(self._verdict, width, self)
+
+    @cached_property
+    def _neurons(self) -> tuple[Table, Firing]:
+        if isinstance(verdict := self._verdict, StructuredVerdict):
+            assert verdict.solution.table and verdict.solution.firing
+            return verdict.solution.table, verdict.solution.firing
+        return self._wiring.spread(self._state.rates, self._request.is_sampled)
+
+    @cached_property
     def regime(self) -> str:
         """The name of what the circuit does."""
         outcome, lowered = self._verdict.outcome, self._verdict.theory.circuit
+        if self.structure is not None and self._state.rates.max() > SLOW:
+            return outcome
         return regime_of(lowered, self._state.rates) if outcome == "stable" else outcome
 
     @property
@@ -93,6 +155,8 @@ class Prediction(Report):
     @cached_property
     def eigenvalues(self) -> Any:
         """The eigenvalues of the rate model in this state, in hertz; the slowest decay first."""
+        if self.structure is not None:
+            return np.asarray(self._state.eigenvalues) * Hz
         return np.asarray(states.eigenvalues(self._verdict.theory, self._state)) * Hz
 
     @property
@@ -104,6 +168,12 @@ class Prediction(Report):
     def states(self) -> list["Prediction"]:
         """Every stable state of the circuit."""
         theory = (self._verdict.origin or self._verdict).theory
+        if isinstance(verdict := self._verdict, StructuredVerdict):
+            others = verdict.search.others(verdict.solution)
+            verdicts = (StructuredVerdict.on(own, verdict.search, theory) for own in others)
+            stable = [replace(self, _verdict=own) for own in verdicts if own.outcome == "stable"]
+            stable += [self] * (verdict.outcome == "stable")
+            return sorted(stable, key=lambda own: own._state.rates.sum())
         found = [
             self if self._is(state) else self._beside(theory, state)
             for state in states.find_all(theory, self._state)
@@ -120,7 +190,8 @@ class Prediction(Report):
 
     def _beside(self, theory: Theory, state: SteadyState) -> "Prediction":
         verdict = self._request.judged(theory, state, self._verdict.one_wiring)
-        return Prediction(self.circuit, verdict.theory.name, verdict, self._request)
+        verdict = replace(verdict, has_structure=self._verdict.has_structure)
+        return replace(self, theory=verdict.theory.name, _verdict=verdict)
 
     def _is(self, state: SteadyState) -> bool:
         return same_rates(state.mean_field, self._state.mean_field, 1e-3)
@@ -142,7 +213,7 @@ class Prediction(Report):
         return with_error_bars(self.table)
 
     def _notes(self) -> tuple[str, ...]:
-        return self.reasons
+        return (*([self.structure.summary] if self.structure else []), *self.reasons)
 
 
 def predict(
@@ -168,7 +239,7 @@ def predict(
         work until it is met, if they can. With None, "auto" is the quickest theory that applies.
     start : Quantity (hertz) or mapping, optional
         The rates to start from, which decide among several stable states: one for all, one per
-        population, or by name. By default, and where a mapping is silent, they are 0.
+        population, or by name. A name may have a rate for each of its neurons, such as a bump. By default, and where a mapping is silent, they are 0.
     at : Quantity (second), optional
         For input that varies in time: hold it at its value at this time.
 
@@ -184,15 +255,11 @@ def predict(
         If the theory takes parameters of single neurons, or a listed wiring, on average.
     """
     tolerance, (read, listed) = checked_tolerance(tolerance), as_reading(circuit)
-
-    def held() -> Circuit | None:
-        return (found := listed()) and held_at(found, at)
-
-    wiring = None if isinstance(circuit, Circuit) else held
-    prediction = predict_quietly(
-        held_at(read, at), theory, checked_start(read, start), tolerance, wiring
-    )
-    warn_of_approximations(prediction._verdict.limiting_theory)
+    first, held = checked_start(read, start), held_at(read, at)
+    request = Request(checked_theory("theory", theory), tolerance)
+    prediction = predicted(request, held, wiring_of(held, listed, at), first)
+    for reason in prediction._verdict.approximations:
+        warnings.warn(reason, AssumptionWarning, stacklevel=calling_frame()[1])
     category = {"runaway": RunawayWarning, "unconverged": ConvergenceWarning}
     if (outcome := prediction._state.outcome) in category:
         message = f'{FAILURES[outcome]} (theory "{prediction.theory}"), so they are NaN.'
@@ -208,41 +275,19 @@ def predict_quietly(
     listed: Callable[[], Circuit | None] | None = None,
 ) -> Prediction:
     """Predict without a warning, for callers that show the regime and the reasons themselves."""
-    request = Request(theory, tolerance)
-    verdict = request.verdict(circuit, start, listed)
-    return Prediction(circuit, verdict.theory.name, verdict, request)
+    first = None if start is None else Start(list(start))
+    return predicted(Request(theory, tolerance), circuit, wiring_of(circuit, listed, None), first)
 
 
-def rate_model(circuit: Any, *, theory: TheoryChoice = "auto") -> RateModel:
-    """Return the rate model of a circuit, for the analyses of `ratenet`.
-
-    Parameters
-    ----------
-    circuit : Circuit or brian2.Network
-    theory : str or Theory
-        As for `predict`.
-
-    Returns
-    -------
-    ratenet.RateModel
-        It has one unit per population, and the rate as its state "r".
-    """
-    chosen = choose_theory(theory, as_circuit(circuit))
-    warn_of_approximations(chosen)
-    return chosen.rate_model()
+def wiring_of(circuit: Circuit, listed: Callable[[], Circuit | None] | None, at: Any) -> Wiring:
+    """Return that of the network from which a circuit was read, held `at` a time; or its own."""
+    actual = listed() if listed else None
+    return Wiring(held_at(actual, at), is_actual=True) if actual else Wiring(circuit)
 
 
-def checked_start(circuit: Circuit, start: Any) -> Floats | None:
-    """Return start rates as one SI float per population."""
-    if start is None:
-        return None
-    if isinstance(start, Mapping):
-        for name in start:
-            checks.choice("a key of start", name, circuit.names)
-        start = [start.get(name, 0) for name in circuit.names]
-    rates = checks.array("start", start, Hz, minimum=0)
-    if rates.shape not in ((), (len(circuit.names),)):
-        raise ValueError(
-            f"start has the shape {rates.shape}. Give one rate, or one for each of {circuit.names}."
-        )
-    return rates * np.ones(len(circuit.names))
+def predicted(
+    request: Request, circuit: Circuit, wiring: Wiring, start: Start | None
+) -> Prediction:
+    """Return the prediction for checked arguments."""
+    verdict = request.verdict(circuit, wiring, start)
+    return Prediction(circuit, verdict.theory.name, verdict, request, wiring)

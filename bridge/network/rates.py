@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ratenet import checks
 from spiking.circuits.circuit import Circuit
 
 
@@ -27,6 +28,27 @@ class Rates(dict[str, Any]):
             )
         sizes = self._sizes[group]
         return sum(self[name] * size for name, size in sizes.items()) / sum(sizes.values())
+
+
+class PerNeuron(dict[str, Any]):
+    """An array per population. A name in the circuit's `groups` gives one in the group's order."""
+
+    def __init__(self, circuit: Circuit, arrays: Iterable[Any]) -> None:
+        super().__init__(zip(circuit.names, arrays, strict=True))
+        self._groups = {
+            group: (names, np.argsort(circuit.coordinates_of(names)["i"], kind="stable"))
+            for group, names in circuit.groups.items()
+        }
+
+    def __missing__(self, group: str) -> Any:
+        if group not in self._groups:
+            raise KeyError(
+                f"there is no population {group!r}. Choose from {[*self, *self._groups]}."
+            )
+        names, order = self._groups[group]
+        joined = np.concatenate([np.asarray(self[name]) for name in names])[order]
+        unit = checks.dimension_of(self[names[0]])
+        return joined if unit.is_dimensionless else checks.with_unit(joined, unit)
 
 
 def with_error_bars(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,22 +11,27 @@ from brian2 import Hz
 from bridge.network.choice import (
     THEORIES,
     TheoryChoice,
+    checked_theory,
     choose_theory,
     name_of,
     warn_of_approximations,
 )
+from bridge.network.ladder import Request
 from bridge.network.nyquist import Stability, assess
-from bridge.network.prediction import Prediction, checked_start
+from bridge.network.prediction import Prediction, predicted, wiring_of
+from bridge.network.start import checked_start, mean_start
 from bridge.network.states import reach
 from bridge.network.stimuli import held_at
+from bridge.network.structure.verdict import StructuredVerdict
 from bridge.network.trust import FAILURES
 from bridge.network.working_point import WorkingPoint
-from bridge.reading import as_circuit
+from bridge.reading import as_reading
 from bridge.theories.records import Complexes
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
 from ratenet.errors import AssumptionWarning, ConvergenceError, UnsupportedError
+from spiking.circuits.circuit import Circuit
 
 _DEFAULT_FREQUENCIES = np.geomspace(1.0, 1000.0, 301)
 
@@ -125,7 +130,7 @@ def stability(
     --------
     >>> stability(spiking.brunel(g=6, eta=4)).frequency
     """
-    return assess(_working_point(circuit, theory, start, at)[1])
+    return assess(_working_point(circuit, theory, start, at).point)
 
 
 def linear_response(
@@ -160,20 +165,21 @@ def linear_response(
         If the asynchronous state is unstable.
     """
     f = _checked_frequencies(frequencies)
-    name, point = _working_point(circuit, theory, start, at)
+    name, point, circuit, shares = _working_point(circuit, theory, start, at)
     _check_size(point, f)
-    circuit = point.circuit.circuit
-    chosen = _chosen_inputs(circuit, drive)
+    chosen = [circuit.inputs[k] for k in _chosen_inputs(circuit, drive)]
     _warn_if_unstable(point, "linear response")
     response, direct = (
         point.response.link_response(f),
-        np.zeros((len(f), len(circuit.names), 1), complex),
+        np.zeros((len(f), len(point.rates), 1), complex),
     )
-    for k in chosen:
-        target = point.circuit.inputs[k].target
-        direct[:, target, 0] += response[:, len(circuit.projections) + k]
-    gains = (point.propagator(f) @ direct)[:, :, 0]
-    driven = tuple(dict.fromkeys(circuit.inputs[k].target for k in chosen))
+    for k, own in enumerate(point.circuit.inputs, len(point.circuit.projections)):
+        if own.link in chosen:
+            # A unit gets its share of an input whose rate differs between the neurons.
+            share = own.external / rate if (rate := float(own.rate_in_time)) else 1.0
+            direct[:, own.target, 0] += share * response[:, k]
+    gains = (point.propagator(f) @ direct)[:, :, 0] @ shares.T
+    driven = tuple(dict.fromkeys(own.target for own in chosen))
     return LinearResponse(name, f * Hz, driven, dict(zip(circuit.names, gains.T, strict=True)))
 
 
@@ -195,44 +201,55 @@ def power_spectrum(
     PowerSpectrum
     """
     f = _checked_frequencies(frequencies)
-    name, point = _working_point(circuit, theory, start, at)
+    name, point, circuit, shares = _working_point(circuit, theory, start, at)
     _check_size(point, f)
     _warn_if_unstable(point, "power spectrum")
-    single = point.private_spectrum(f)
-    noise = single / point.circuit.size
-    propagator = point.propagator(f)
-    cross = (propagator * noise[:, None, :]) @ propagator.conj().transpose(0, 2, 1)
-    return PowerSpectrum(name, f * Hz, point.circuit.names, cross)
+    return PowerSpectrum(name, f * Hz, circuit.names, shares @ point.cross_spectra(f) @ shares.T)
 
 
-def _working_point(
-    subject: Any, choice: TheoryChoice, start: Any, at: Any
-) -> tuple[str, WorkingPoint]:
-    """Return the name of the theory and its working point."""
+class _Linear(NamedTuple):
+    """A theory's working point. `shares` says how the circuit's populations lie in its own."""
+
+    theory: str
+    point: WorkingPoint
+    circuit: Circuit
+    shares: Floats
+
+
+def _working_point(subject: Any, choice: TheoryChoice, start: Any, at: Any) -> _Linear:
+    verdict, has_structure = None, False
     if isinstance(subject, Prediction):
         if name_of(choice) not in ("auto", subject.theory) or start is not None or at is not None:
             raise ValueError(
                 "circuit is a Prediction, which fixes theory, start and at. Leave them out, or "
                 "pass prediction.circuit."
             )
-        theory, state = subject._verdict.theory, subject._verdict.state
+        verdict, has_structure = subject._verdict, subject._verdict.has_structure
     else:
-        theory, state = choose_theory(choice, held_at(as_circuit(subject), at)), None
-    circuit = theory.circuit.circuit
-    if not theory.has_response:
+        read, listed = as_reading(subject)
+        held, request = held_at(read, at), Request(checked_theory("theory", choice))
+        has_structure = (wiring := wiring_of(held, listed, at)).has_patterns
+        if has_structure and request.sees_structure:
+            verdict = predicted(request, held, wiring, checked_start(held, start))._verdict
+    theory = verdict.theory if verdict else choose_theory(choice, held)
+    circuit, by_units = theory.circuit.circuit, isinstance(verdict, StructuredVerdict)
+    if not (theory.has_response or by_units):
         able = [n for n, t in THEORIES.items() if t.has_response and not t.objections(circuit)]
         remedy = f"Use one of {able}." if able else "Analyse bridge.rate_model(circuit) instead."
         raise UnsupportedError(f"theory={theory.name!r} has no frequency response. {remedy}")
-    state = state or reach(theory, checked_start(circuit, start))
+    state = verdict.state if verdict else reach(theory, mean_start(circuit, start))
     if not state.found:
         raise ConvergenceError(
             f"there is no steady state to linearize about ({FAILURES[state.outcome]}). "
             "Strengthen inhibition, or try another start."
         )
-    warn_of_approximations(theory)
+    if by_units and verdict and (found := verdict.working_point()):
+        return _Linear(theory.name, found[0], circuit, found[1])
+    warn_of_approximations(theory, has_structure)
     response = theory.response(state.mean_field, rough=False)
     assert response is not None
-    return theory.name, WorkingPoint(theory.circuit, state.mean_field, response)
+    point = WorkingPoint(theory.circuit, state.mean_field, response)
+    return _Linear(theory.name, point, circuit, np.eye(len(circuit.names)))
 
 
 def _checked_frequencies(frequencies: Any) -> Floats:

@@ -21,8 +21,8 @@ _ROUGHNESS = 0.3
 # A rate that swings by the share m of its mean is off by about this times m squared; less for
 # fast swings, and at most by the last.
 _SECOND_ORDER, _COINCIDENT, _MOST = 0.06, 0.02, 0.3
-# A neuron's own spikes return to it through the network, and change its rate by about this share.
-_ECHO = 0.003
+#: A neuron's own spikes return to it through the network, and change its rate by about this share.
+ECHO = 0.003
 # Swings with more cycles than this in a membrane's time constant are only coincident spikes.
 _FASTEST = 3.0
 # The time constant, in seconds, of a membrane under synaptic input, where it is not known.
@@ -32,57 +32,79 @@ _MEMBRANE = 0.01
 class Sharing(NamedTuple):
     """The change of each rate in hertz, and one standard deviation of its error.
 
-    `swing` is the variance of each rate that shared input causes, over its squared mean.
+    Attributes
+    ----------
+    swing, driven
+        The variance of each rate that shared input causes, over its squared mean; and the part of
+        that which pools outside the network cause.
+    ratio, noise_gain
+        The factor on the variance of recurrent input that stands for the change, and the slope of
+        the output by its logarithm.
+    rough, beyond
+        Errors of the output: a common one, and each population's own for the end of linearity.
     """
 
     shift: Floats
     error: Floats
     swing: Floats
+    driven: Floats
+    ratio: Floats
+    noise_gain: Floats
+    rough: Floats
+    beyond: Floats
 
 
 def shared_effect(
     point: WorkingPoint, frequencies: Floats, noise_gain: Floats, gain: Floats | None
 ) -> Sharing:
     """Return the effect on a stable working point, whose resonances the `frequencies` resolve."""
-    circuit, links = point.circuit, slice(len(point.circuit.projections))
+    circuit, links, size = point.circuit, slice(len(point.circuit.projections)), len(point.rates)
     indegree, source = circuit.indegree[links], circuit.source[links]
-    filters, propagator = _filters(point, frequencies), point.propagator(frequencies)
-    single = point.private_spectrum(frequencies)
-    heard = point.between_populations(filters * indegree * point.delays(frequencies))
+    filters, noises = _filters(point, frequencies), point.sources_of_noise(frequencies)
+    heard = point.between_populations(filters[:, links] * indegree * point.delays(frequencies))
+    single = np.abs(np.einsum("fkk->fk", noises[:, :, :size])) ** 2 * circuit.size
 
     def variance(paths: Complexes) -> Floats:
-        power = np.einsum("fab,fb->fa", np.abs(paths) ** 2, single / circuit.size)
-        return _integral(power, frequencies)
+        return _integral((np.abs(paths) ** 2).sum(axis=2), frequencies)
 
-    whole = _integral(np.abs(filters) ** 2 * single[:, source], frequencies) * indegree
-    whole = np.maximum(circuit.scatter[:, links] @ whole, 1e-300)
-    closed = variance(heard @ propagator)
-    change = noise_gain * np.log(np.maximum(1 + (closed - variance(heard)) / whole, 0.1))
+    whole = _integral(np.abs(filters[:, links]) ** 2 * single[:, source], frequencies) * indegree
+    whole = np.maximum(np.bincount(circuit.target[links], whole, size), 1e-300)
+    # Each neuron's own copy of a pool's noise is in the theory; its echo from the network is not.
+    passed, pools = point.propagator(frequencies) @ noises, point.from_pools(filters)
+    closed, outside = heard @ passed, variance(pools)
+    closed[:, :, size:] += pools
+    added = variance(closed) - variance(heard @ noises[:, :, :size]) - outside
+    total = whole + outside
+    change = noise_gain * (total / whole) * np.log(np.maximum(1 + added / total, 0.1))
     shift = amplified(change[None], gain)[0]
 
     # Linear response ends where the shared input moves a rate by about as much as its mean.
-    tau = circuit.tau if isinstance(circuit, LoweredLIF) else np.full(len(shift), 2 * _MEMBRANE)
-    felt = 1 / np.sqrt(1 + (frequencies[:, None] * tau / _FASTEST) ** 4)
-    passed, squared = propagator - np.eye(len(shift)), np.maximum(point.rates, SLOW) ** 2
-    swing, any_swing = (variance(own) / squared for own in (passed * felt[:, :, None], passed))
+    tau = circuit.tau if isinstance(circuit, LoweredLIF) else np.full(size, 2 * _MEMBRANE)
+    felt = 1 / np.sqrt(1 + (frequencies[:, None] * tau / _FASTEST) ** 4)[:, :, None]
+    passed[:, :, :size] -= noises[:, :, :size]
+    swing, any_swing, driven = (
+        variance(own) / np.maximum(point.rates, SLOW) ** 2
+        for own in (passed * felt, passed, passed[:, :, size:] * felt)
+    )
     beyond = point.rates * np.minimum(_SECOND_ORDER * swing + _COINCIDENT * any_swing, _MOST)
     rough = _ROUGHNESS * change * (1.5 if point.response.is_measured else 1.0)
     causes = np.vstack([rough, np.diag(np.hypot(rough / 3, beyond))])
-    error = np.hypot(loop_error(causes, circuit, point.rates, gain), _ECHO * point.rates)
-    return Sharing(shift, error, swing)
+    error = np.hypot(loop_error(causes, circuit, point.rates, gain), ECHO * point.rates)
+    ratio = np.maximum(1 + added / whole, 0.1)
+    return Sharing(shift, error, swing, driven, ratio, noise_gain, rough, beyond)
 
 
 def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:
-    """Return [frequency, projection]: what a spike does to the free voltage, up to a factor."""
-    circuit, links = point.circuit, slice(len(point.circuit.projections))
+    """Return [frequency, link]: what a spike does to the free voltage, up to a factor."""
+    circuit = point.circuit
     s = 2j * np.pi * frequencies[:, None]
     if isinstance(circuit, LoweredLIF) and not (
         point.response.is_measured or circuit.has_synapse_code
     ):
         membrane, synapse = 1 + s * circuit.tau[circuit.target], 1 + s * circuit.tau_syn
-        return (circuit.weight / membrane / synapse)[:, links]
+        return circuit.weight / membrane / synapse
     # The rate follows faster than the voltage does, by about the root of a membrane's filter.
-    return point.response.link_response(frequencies)[:, links] / np.sqrt(1 + s * _MEMBRANE)
+    return point.response.link_response(frequencies) / np.sqrt(1 + s * _MEMBRANE)
 
 
 def _integral(values: Floats, frequencies: Floats) -> Any:

@@ -1,8 +1,8 @@
 """Steady states of ``tau dr/dt = -r + phi(r)`` for rates r >= 0."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,6 +13,75 @@ from ratenet.checks import Floats
 
 RUNAWAY_HZ = 1e5
 _NEWTON_STEPS = 40
+
+
+class Linearized(Protocol):
+    """The flow at some rates: its `residual` phi(r) - r, and how that changes."""
+
+    residual: Floats
+    is_finite: bool
+
+    def times(self, move: Floats) -> Floats:
+        """Return the change of the residual for a small move of the rates."""
+
+    def growth(self, step: float) -> float:
+        """Return the fastest growth of a real mode, per unit of time of a `step`."""
+
+    def move(self, step: float) -> Floats:
+        """Return an implicit Euler step of this length."""
+
+
+def relax(
+    linearized: Callable[[Floats], Linearized],
+    rates: Floats,
+    tolerance: float,
+    max_steps: int,
+    roughness: float = 0.0,
+    step: float = 0.5,
+) -> tuple[Floats, bool]:
+    """Follow the flow with implicit Euler steps that grow into Newton's; say if it settled.
+
+    Explicit steps can circle a stable focus for ever; implicit ones spiral into it.
+    """
+    here = linearized(rates)
+    for _ in range(max_steps):
+        size = np.abs(here.residual).max()
+        if size <= tolerance * (1 + rates.max()):
+            return _polished(rates, here.residual), True
+        if rates.max() > RUNAWAY_HZ or not here.is_finite:
+            break
+        # A longer step would run against a growing mode, and so towards a saddle.
+        step = min(step, 0.6 / growth) if (growth := here.growth(step)) > 0 else step
+        trial = np.maximum(rates + here.move(step), 0)
+        there = linearized(trial)
+        defect = np.abs(there.residual - here.residual - here.times(trial - rates)).max()
+        if defect <= 0.7 * size or step < 1e-3:
+            rates, here = trial, there
+            step = min(step * (4 if defect < 0.2 * size else 1.5), 1e9)
+        elif size <= roughness * (1 + rates.max()):
+            return rates, True
+        else:
+            step = min(step / 3, 30.0)
+    return rates, False
+
+
+class _Dense:
+    """Implements `Linearized`. LAPACK is called directly, as numpy's checks would cost the most."""
+
+    def __init__(self, residual: Floats, jacobian: Floats, lag: Floats) -> None:
+        self.residual, self._jacobian, self._lag = residual, jacobian, lag
+        self.is_finite = bool(np.isfinite(jacobian).all())
+
+    def times(self, move: Floats) -> Floats:
+        return self._jacobian @ move
+
+    def growth(self, step: float) -> float:
+        paced = self._jacobian / self._lag.diagonal()[:, None]
+        modes = map(complex, *lapack.dgeev(paced, 0, 0)[:2])
+        return max((mode.real for mode in modes if is_real(mode)), default=0.0)
+
+    def move(self, step: float) -> Floats:
+        return lapack.dgesv(self._lag / step - self._jacobian, self.residual)[2]
 
 
 @dataclass(frozen=True)
@@ -91,37 +160,13 @@ class RateSolver:
         return value - rates, jacobian
 
     def _relax(self, rates: Floats) -> tuple[Floats, bool]:
-        """Follow the flow with implicit Euler steps that grow into Newton's.
+        transfer = self.transfer
+        lag = np.diag(transfer.tau / transfer.tau.max())
 
-        Explicit steps can circle a stable focus for ever; implicit ones spiral into it.
-        """
-        pace = (self.transfer.tau.max() / self.transfer.tau)[:, None]
-        lag = np.diag(1 / pace[:, 0])
-        residual, jacobian = self._residual(rates)
-        step = 0.5
-        for _ in range(self.max_steps):
-            if self._converged(residual, rates):
-                return _polished(rates, residual), True
-            if rates.max() > RUNAWAY_HZ or not np.isfinite(jacobian).all():
-                break
-            # A longer step would run against a growing mode, and so towards a saddle.
-            # LAPACK is called directly, as numpy's checks cost far more than the algebra.
-            modes = map(complex, *lapack.dgeev(jacobian * pace, 0, 0)[:2])
-            growth = max((mode.real for mode in modes if is_real(mode)), default=0.0)
-            step = min(step, 0.6 / growth) if growth > 0 else step
-            move = lapack.dgesv(lag / step - jacobian, residual)[2]
-            trial = np.maximum(rates + move, 0)
-            new_residual, new_jacobian = self._residual(trial)
-            defect = np.abs(new_residual - residual - jacobian @ (trial - rates)).max()
-            size = np.abs(residual).max()
-            if defect <= 0.7 * size or step < 1e-3:
-                rates, residual, jacobian = trial, new_residual, new_jacobian
-                step = min(step * (4 if defect < 0.2 * size else 1.5), 1e9)
-            elif size <= self.transfer.roughness * (1 + rates.max()):
-                return rates, True
-            else:
-                step = min(step / 3, 30.0)
-        return rates, False
+        def linearized(rates: Floats) -> _Dense:
+            return _Dense(*self._residual(rates), lag)
+
+        return relax(linearized, rates, transfer.tolerance, self.max_steps, transfer.roughness)
 
     def _newton(self, rates: Floats) -> tuple[Floats, bool]:
         for _ in range(_NEWTON_STEPS):

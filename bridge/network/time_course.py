@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import ms, second
+from brian2 import Hz, ms, second
 
 import ratenet
 from bridge.network.choice import TheoryChoice, choose_theory, warn_of_approximations
-from bridge.network.prediction import checked_start
+from bridge.network.prediction import wiring_of
+from bridge.network.rate_model import UnitModel, unit_model
 from bridge.network.rates import Rates
-from bridge.reading import as_circuit
+from bridge.network.start import Start, checked_start
+from bridge.network.stimuli import held_at, varies
+from bridge.reading import as_reading
 from bridge.theories.contract import Theory
 from ratenet import checks
 from ratenet.checks import Floats
@@ -84,7 +87,7 @@ def time_course(
     AssumptionWarning
         If "jump" or "volley" cannot resolve a population's weak noise.
     """
-    circuit = as_circuit(circuit)
+    circuit, listed = as_reading(circuit)
     seconds = checks.scalar("duration", duration, second, above=0)
     step = checks.scalar("resolution", resolution, second, above=0)
     checks.size(
@@ -93,15 +96,31 @@ def time_course(
         "Shorten the duration, or take samples further apart with resolution.",
     )
     times = np.linspace(0, seconds, max(round(seconds / step), 1) + 1)
-    chosen = choose_theory(theory, circuit)
-    first = checked_start(circuit, start)
-    warn_of_approximations(chosen)
-    found = chosen.time_course(times, first) or _integrated(chosen, times, first)
+    first, zero = checked_start(circuit, start), 0 * second
+    wiring = wiring_of(held_at(circuit, zero), listed, zero)
+    if units := unit_model(wiring, theory, (listed() or circuit) if varies(circuit) else None):
+        name, found = units.theory, _of_units(units, times, first)
+    else:
+        chosen, means = choose_theory(theory, circuit), first and first.means
+        warn_of_approximations(chosen, wiring.has_patterns)
+        name = chosen.name
+        found = chosen.time_course(times, means) or _integrated(chosen, times, means)
     traces = {
-        name: {key: values[:, k] for key, values in found.items()}
-        for k, name in enumerate(circuit.names)
+        population: {key: values[:, k] for key, values in found.items()}
+        for k, population in enumerate(circuit.names)
     }
-    return TimeCourse(chosen.name, times * second, Rates(circuit, found["r"].T), traces)
+    return TimeCourse(name, times * second, Rates(circuit, found["r"].T), traces)
+
+
+def _of_units(units: UnitModel, times: Floats, start: Start | None) -> dict[str, Any]:
+    geometry = units.geometry
+    rates = start.in_row(geometry.hearing.where) if start else np.zeros(geometry.hearing.size)
+    # The wiring's own unevenness, which the units lack, would upset an unstable uniform state.
+    rates = geometry.averaged(rates) + 0.01 * np.random.default_rng(0).random(len(geometry.sizes))
+    path = ratenet.integrate(
+        units.model, times[-1] * second, initial={"r": rates * Hz}, dt=times[1] * second
+    )
+    return {"r": np.asarray(path["r"]) @ geometry.shares.T * Hz}
 
 
 def _integrated(theory: Theory, times: Floats, start: Floats | None) -> dict[str, Any]:

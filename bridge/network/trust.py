@@ -9,7 +9,14 @@ import numpy as np
 from bridge.network.choice import THEORIES, approximations
 from bridge.network.nyquist import Stability, assess
 from bridge.network.sharing import Sharing, shared_effect
-from bridge.network.uncertainty import INTERVAL, Errors, relative, theory_error, wiring_error
+from bridge.network.uncertainty import (
+    INTERVAL,
+    Errors,
+    amplified,
+    relative,
+    theory_error,
+    wiring_error,
+)
 from bridge.network.working_point import WorkingPoint
 from bridge.theories.contract import Theory
 from bridge.theories.doubts import is_active, volleys
@@ -34,12 +41,14 @@ _LARGE_FLUCTUATION, _NOTICEABLE_FLUCTUATION = 0.7, 1 / 3
 # A volley sustains itself from the branching ratio 1 on; somewhat below, chance makes long ones.
 _NEARLY_CRITICAL = 0.9
 _TOLERATED_CHANGE = 0.1
-# Linear response ends where shared input moves a rate by half its mean.
-_LARGE_SWING = 0.5**2
+#: Linear response ends where shared input moves a rate by half its mean.
+LARGE_SWING = 0.5**2
 # Excitation is held back by something slow if its fast gain is this multiple of its steady one.
 _HELD_BACK = 1.5
-# Where neurons fire together, a theory of independent ones is typically off by this share.
-_SYNCHRONOUS = 0.3
+#: Where neurons fire together, a theory of independent ones is typically off by this share.
+SYNCHRONOUS = 0.3
+# Without linear response, neurons may have this share of an input in common.
+_MUCH_SHARED = 0.3
 _CAUSES = ("the theory", "the luck of the wiring", "synchrony")
 
 
@@ -57,12 +66,14 @@ class Verdict:
 
     `origin` is the verdict on the state around which this one is an average, and spares its work.
     With `one_wiring`, the circuit stands for one network, and not for all with its statistics.
+    If that `has_structure`, the theory has left it out.
     """
 
     theory: Theory
     state: SteadyState
     origin: "Verdict | None" = None
     one_wiring: bool = False
+    has_structure: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         # The response holds closures, and a prediction may be sent to another process.
@@ -106,7 +117,7 @@ class Verdict:
     def _synchrony_error(self) -> Floats:
         rates, names = self.state.rates, {reason.name for reason in self.together}
         if self.outcome in FAILURES or names & {"oscillating", "volleys", "bursts"}:
-            return _SYNCHRONOUS * rates
+            return SYNCHRONOUS * rates
         if self.sharing is None:
             return np.zeros(len(rates))
         return np.abs(self.sharing.shift) / INTERVAL + self.sharing.error
@@ -135,11 +146,12 @@ class Verdict:
         state, theory = self.state, self.theory
         if not state.found:
             return (FAILURES[state.outcome],)
-        found = [*self.together, *self.theory_doubts, *self._fold()]
+        found = [*self.together, *self.theory_doubts, *near_fold(state.gain)]
+        found += (self.origin or self)._shared_input()
         if self.outcome in FAILURES and self.outcome not in {reason.name for reason in found}:
             found.insert(0, FAILURES[self.outcome])
         found = found or self._uncertain()
-        return (*found, *approximations(self.limiting_theory), *theory.circuit.circuit.notes)  # type: ignore[arg-type]
+        return (*found, *self.approximations, *theory.circuit.circuit.notes)  # type: ignore[arg-type]
 
     @cached_property
     def theory_doubts(self) -> list[Reason]:
@@ -149,9 +161,17 @@ class Verdict:
         return [*self.theory.doubts(self.state), *self.state.doubts, *self._left_out()]
 
     @property
-    def limiting_theory(self) -> Theory:
-        """The theory whose approximations are in the rates; a linear shift adds none."""
-        return self.theory if self.origin is None or self.is_average else self.origin.theory
+    def approximations(self) -> list[Reason]:
+        """The features that the rates hold only on average; a linear shift adds none."""
+        theory = self.theory if self.origin is None or self.is_average else self.origin.theory
+        return approximations(theory, self.has_structure)
+
+    def working_point(self) -> tuple[WorkingPoint, Floats, Floats] | None:
+        """Return the rough one, the share of each population in its own, and telling frequencies."""
+        if self.feedback is None:
+            return None
+        frequencies = np.asarray(self.feedback.stability.frequencies)
+        return self.feedback.point, np.eye(len(self.state.rates)), frequencies
 
     @property
     def is_average(self) -> bool:
@@ -178,7 +198,8 @@ class Verdict:
         noticeable = self._fluctuation(stability) > _NOTICEABLE_FLUCTUATION
         if stability.oscillatory or noticeable or critical or self.sharing is None:
             return bool(stability.oscillatory or noticeable or critical)
-        return bool((self.sharing.swing[is_active(self.state.rates)] > _LARGE_SWING).any())
+        own = self.sharing.swing - self.sharing.driven
+        return bool((own[is_active(self.state.rates)] > LARGE_SWING).any())
 
     @cached_property
     def together(self) -> list[Reason]:
@@ -195,7 +216,7 @@ class Verdict:
             text = f"synapses and delays probably cause a rhythm of roughly {hertz:.2g} Hz"
             found.append(Reason("oscillating", f"{text}, which the theory leaves out"))
         if (self._is_measured or theory.circuit.has_synapse_code) and not found:
-            found += _bursts(self.feedback.point, np.asarray(stability.frequencies))
+            found += bursts(self.feedback.point, np.asarray(stability.frequencies))
         if self.is_average or not (theory.has_response or self._is_measured):
             return found
         if not found and self._fluctuation(stability) > _LARGE_FLUCTUATION:
@@ -219,7 +240,7 @@ class Verdict:
         if (check := theory.checked_by) is None or gain is None:
             return []
         residual = THEORIES[check.theory](theory.circuit, theory.solve).output(rates) - rates
-        changes = np.linalg.lstsq(np.eye(len(rates)) - gain, residual)[0]
+        changes = amplified(residual[None], gain)[0]
         large = np.abs(changes) > _TOLERATED_CHANGE * rates
         return [
             Reason(
@@ -230,21 +251,36 @@ class Verdict:
             for k in np.flatnonzero(large & is_active(np.maximum(rates, rates + changes)))
         ]
 
-    def _fold(self) -> list[Reason]:
-        """Say if the state is about to vanish or to lose its stability without oscillating."""
-        gain = self.state.gain
-        if gain is None or not np.isfinite(gain).all():
+    def _shared_input(self) -> list[Reason]:
+        """Name input that neurons share, where linear response cannot tell what follows from it."""
+        circuit, sharing, feedback = self.theory.circuit, self.sharing, self.feedback
+        if not (circuit.projections and circuit.shared.any()):
             return []
-        if (distance := np.abs(1 - np.linalg.eigvals(gain)).min()) >= _FOLD:
-            return []
-        text = (
-            f"the loop gain is within {distance:.2g} of 1, so a small difference in the wiring "
-            "changes the rates a lot or removes this state"
-        )
-        return [Reason("fold", text)]
+        known = np.zeros(len(circuit.links), bool)
+        if sharing is not None and feedback is not None:
+            known = feedback.point.response.link_response(np.ones(1))[0] != 0
+            known |= self.state.rates[circuit.target] < 0.01
+            if (swing := sharing.driven[is_active(self.state.rates)].max(initial=0)) > LARGE_SWING:
+                text = f"it moves the rates by {np.sqrt(swing):.0%} of their mean, all together"
+                return [Reason("shared input", text)]
+        text = f'theory "{self.theory.name}" takes it as independent for each neuron'
+        return [Reason("shared input", text)] * bool((circuit.shared[~known] > _MUCH_SHARED).any())
 
 
-def _bursts(point: WorkingPoint, frequencies: Floats) -> list[Reason]:
+def near_fold(gain: Floats | None) -> list[Reason]:
+    """Say if a state is about to vanish or to lose its stability without oscillating."""
+    if gain is None or not np.isfinite(gain).all():
+        return []
+    if (distance := np.abs(1 - np.linalg.eigvals(gain)).min()) >= _FOLD:
+        return []
+    text = (
+        f"the loop gain is within {distance:.2g} of 1, so a small difference in the wiring "
+        "changes the rates a lot or removes this state"
+    )
+    return [Reason("fold", text)]
+
+
+def bursts(point: WorkingPoint, frequencies: Floats) -> list[Reason]:
     """Name excitation that could run away faster than depression or adaptation set in.
 
     Inhibition may hold small fluctuations, but not the large ones that end in a population spike

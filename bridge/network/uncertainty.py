@@ -84,7 +84,9 @@ def loop_error(
     """
     alone = np.count_nonzero(causes, axis=1) == 1
     kinds = [n.template([]) if isinstance(n, CustomNeuron) else n for n in circuit.neurons]
-    numbers, levels = np.array([kinds.index(kind) for kind in kinds]), np.log(rates + SLOW)
+    known: dict[object, int] = {}
+    numbers = np.array([known.setdefault(kind, len(known)) for kind in kinds])
+    levels = np.log(rates + SLOW)
     alike = (numbers[:, None] == numbers) * np.exp(-_UNLIKE * (levels[:, None] - levels) ** 2)
     own = np.linalg.norm(causes[alone], axis=0)
     covariance = causes[~alone].T @ causes[~alone] + alike * np.outer(own, own)

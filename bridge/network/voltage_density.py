@@ -8,7 +8,7 @@ from brian2 import Hz
 
 from bridge.lowering import lower
 from bridge.network.choice import applicable, warn_of_approximations
-from bridge.network.prediction import checked_start
+from bridge.network.start import mean_start
 from bridge.network.states import reach, solve
 from bridge.network.stimuli import held_at
 from bridge.reading import as_circuit
@@ -80,7 +80,7 @@ def voltage_density(
     """
     circuit = held_at(as_circuit(circuit), at)
     applicable("jump", circuit)
-    theory, first = Jump(lower(circuit), solve), checked_start(circuit, start)
+    theory, first = Jump(lower(circuit), solve), mean_start(circuit, start)
     lif, refinement = theory.circuit, checked_refinement(refinement)
     step = checked_step(circuit.dt if dt is None else dt, lif)
     if (state := reach(theory, first)).found:

@@ -12,7 +12,7 @@ from bridge.reading.algebra import collapsed, select
 from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells, tidy
 from bridge.reading.partition import Partition
-from bridge.reading.structure import bin_count, depends, quantile_bins
+from bridge.reading.structure import bin_count, depends, depends_within, quantile_bins
 from ratenet import checks
 from ratenet.checks import Floats, Ints
 from spiking.circuits.links import Projection
@@ -231,6 +231,25 @@ def structure_of(block: Block) -> str | None:
         if depends(rows, columns, sample.weight):
             return term
     return None
+
+
+def cuts_through_structure(bundle: Bundle, source: Side, target: Side) -> bool:
+    """Return whether synapses still depend on their neurons within the pairs of populations."""
+    sample, sides = bundle.sample, (source, target)
+    if bundle.contact.post is None or len(sample.pre) < 5 * len(target.partition.group):
+        return False
+    ends = sample.pre, sample.post
+    blocks = source.partition.labels[ends[0]] * len(target.names) + target.partition.labels[ends[1]]
+    for name in (None, *(source.positions.keys() & target.positions.keys())):
+        places = []
+        for side, neurons in zip(sides, ends, strict=True):
+            thirds = np.zeros(len(side.partition.group), int)
+            for part in side.partition.parts:
+                thirds[part] = quantile_bins(side.positions[name][part] if name else part, 3)
+            places.append(thirds[neurons])
+        if depends_within(blocks, *places, sample.weight):
+            return True
+    return False
 
 
 def through_hub(bundle: Bundle, source: Side, target: Side, cells: Cells) -> Iterator[Projection]:

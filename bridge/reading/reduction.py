@@ -29,7 +29,7 @@ from bridge.reading.partition import (
     wiring_tags,
 )
 from bridge.reading.pathways import Contact
-from bridge.reading.projections import Side
+from bridge.reading.projections import Side, cuts_through_structure
 from bridge.reading.quadratic import QuadraticCells
 from bridge.reading.scope import Context
 from bridge.reading.signals import outruns_the_step
@@ -69,17 +69,36 @@ def reduce_network(
     evidence = bundles if exact else [*bundles, *(b for own in code.carried for b in own.bundles)]
     parameters = {name: list(own.parameters().values()) for name, own in cells.items()}
     parameters |= {name: [rates] for name, rates in code.firing.items()}
-    sides, aliases = {}, {}
-    for name, values in parameters.items():
-        group = inventory.groups[name]
-        known = _subgroups(group, [*inventory.listed, *scope.values()], inventory)
+    known = {
+        name: _subgroups(inventory.groups[name], [*inventory.listed, *scope.values()], inventory)
+        for name in parameters
+    }
+
+    def side_of(name: str, by_wiring: bool) -> Side:
+        group, values = inventory.groups[name], parameters[name]
         positions = _positions(cells[name].dynamics) if name in cells else {}
         traits = _traits(group, values, external, evidence, code.hubs)
-        partition = _partition(group, traits, inventory, evidence, positions)
+        if not by_wiring:
+            traits.noisy.clear()
+        partition = _partition(group, traits, inventory, evidence, positions if by_wiring else {})
         partition = in_bins(partition, values, bins) if bins > 1 else partition
-        sides[name] = Side(partition, partition.names(known), positions)
-        for whole in (group, *known):
-            aliases[whole.name] = tuple(sides[name].names[k] for k in partition.covering(whole))
+        return Side(partition, partition.names(known[name]), positions)
+
+    sides = {name: side_of(name, True) for name in parameters}
+    # Steps along a ring or across a sheet make many populations, and no random wiring.
+    smooth = {
+        name
+        for own in (evidence if exact is None else ())
+        for ends in [(own.contact.source, own.contact.target)]
+        if cuts_through_structure(own, sides[ends[0]], sides[ends[1]])
+        for name in ends
+    }
+    sides |= {name: side_of(name, False) for name in smooth if len(sides[name].names) > 1}
+    aliases = {
+        whole.name: tuple(side.names[k] for k in side.partition.covering(whole))
+        for name, side in sides.items()
+        for whole in (side.partition.group, *known[name])
+    }
     members = {
         name: (side.partition.group, part)
         for side in sides.values()
@@ -101,7 +120,14 @@ def reduce_network(
     def described(arrays: bool | None, projections: Callable[[bool], list[Projection]]) -> Circuit:
         populations, inputs = _populations(code, members, external, arrays)
         plain = not any(population.neuron.arrays for population in populations)
-        return Circuit(populations, projections(plain), inputs, dt=code.dt * second, groups=groups, coordinates=coordinates)
+        return Circuit(
+            populations,
+            projections(plain),
+            inputs,
+            dt=code.dt * second,
+            groups=groups,
+            coordinates=coordinates,
+        )
 
     def listed() -> Circuit | None:
         if any(isinstance(own, QuadraticCells) for own in cells.values()):

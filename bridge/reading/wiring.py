@@ -73,9 +73,7 @@ class Wiring:
                 # Only an in-degree can hold the probability of release.
                 random = is_random(block) or contact.release != 1
                 found += (
-                    random_projections(block, cells)
-                    if random
-                    else [self._listed(block, cells)]
+                    random_projections(block, cells) if random else [self._listed(block, cells)]
                 )
         for own, blocks in self._carried:
             for block in blocks:

@@ -44,11 +44,11 @@ class JumpResponse:
     @property
     def response(self) -> Response:
         """The response of each population to its links, and to volleys."""
-        branching = branching_ratios(self._lif, self._susceptibility)
+        branching = branching_ratios(self._lif, self.susceptibility)
         return Response(self._links, self._spectrum, 0.5 / self._dt, branching)
 
     @property
-    def _susceptibility(self) -> Floats:
+    def susceptibility(self) -> Floats:
         """The largest share of each population that a kick fires, per unit of its voltage.
 
         The density falls towards threshold, so a volley finds more than a single spike does.

@@ -134,7 +134,11 @@ class Classes:
             mean[link.target] += tau * link.weight * spikes
             variance[link.target] += _noise_of(link, tau, dt) * link.weight**2 * spikes
 
-        sd, like, shift = np.hypot(np.sqrt(variance), _LEAST_SD), [*range(len(mean))], [0.0] * len(mean)
+        sd, like, shift = (
+            np.hypot(np.sqrt(variance), _LEAST_SD),
+            [*range(len(mean))],
+            [0.0] * len(mean),
+        )
         for number in range(len(hearing.families)):
             own = np.flatnonzero(family == number)
             for distance in _DISTANCES:
@@ -170,6 +174,16 @@ class Classes:
             np.array([own.variance_ratio.mean() if len(own.firing) else 1 for own in chains.found]),
         )
 
+    @property
+    def firing(self) -> Floats:
+        """The rates of the classes, and those of the listeners' chains."""
+        return np.where(self.rates > 0, self.rates, self.anchors.rate)
+
+    @cached_property
+    def response(self) -> JumpResponse:
+        """That of the chains."""
+        return JumpResponse(self.lif, self.firing, rough=True)
+
     @cached_property
     def errors(self) -> Floats:
         """The errors [cause, class] of the chains, over their rates."""
@@ -187,7 +201,9 @@ class Classes:
             sums[path.channel] = sums.get(path.channel, 0.0) + path.between(labels, rates, felt)
         found, sizes = [], np.bincount(labels)
         for channel, (_, mean, power) in sums.items():
-            record = next(hearing.circuit.links[p.link] for p in hearing.paths if p.channel == channel)
+            record = next(
+                hearing.circuit.links[p.link] for p in hearing.paths if p.channel == channel
+            )
             for target, source in np.argwhere(power > 1e-6 * power.sum(axis=1, keepdims=True)):
                 weight = power[target, source] / mean[target, source]
                 count = mean[target, source] / weight / sizes[target] / self.rates[source]
@@ -226,7 +242,9 @@ class JumpTable(Table):
             mean, variance = cells.free(heard)
             rates, by_mean, by_variance = _rates(mean, variance * ratio, cells, coefficients)
             slopes = np.einsum("...n,fn->f...n", by_mean, cells.to_mean)
-            return rates, slopes + np.einsum("...n,fn->f...n", by_variance * ratio, cells.to_variance)
+            return rates, slopes + np.einsum(
+                "...n,fn->f...n", by_variance * ratio, cells.to_variance
+            )
 
         return curve
 
@@ -235,6 +253,10 @@ class JumpTable(Table):
         families = self.hearing.family == np.arange(len(self.hearing.families))[:, None]
         chains = self.solved[0].errors[:, self.classes(firing.rates)]
         return np.vstack([chains, families * self._fit[2][:, None] / 3]) * firing.rates
+
+    def susceptibility(self, rates: Floats) -> Floats:
+        """Return that of the nearest chain."""
+        return self.solved[0].response.susceptibility[self.classes(rates)] / self.cells.gap
 
     def classes(self, rates: Floats) -> Ints:
         """Return the class or listener of each neuron's family whose rate is nearest."""
@@ -251,7 +273,7 @@ class JumpTable(Table):
         """The response of the chains."""
         classes, hearing = self.solved[0], self.hearing
         lif, rates = classes.lif, classes.anchors.rate
-        response = JumpResponse(lif, np.where(classes.rates > 0, classes.rates, rates), rough=True).response
+        response = classes.response.response
         filters = np.array([own.tau_syn for own in (*hearing.channels, *hearing.inputs)])
         places = lif.target * len(filters) + classes.column
         summing = (places[:, None] == np.arange(len(rates) * len(filters))) * (
@@ -271,8 +293,8 @@ class JumpTable(Table):
 
         def spectra(frequencies: Floats) -> Floats:
             assert response.spike_spectrum is not None
-            power, sent = response.spike_spectrum(frequencies), np.where(classes.rates > 0, classes.rates, rates)
-            return np.divide(power, sent, out=np.ones_like(power), where=rates > _UNTOLD)
+            power = response.spike_spectrum(frequencies)
+            return np.divide(power, classes.firing, out=np.ones_like(power), where=rates > _UNTOLD)
 
         return Dynamics(shapes, spectra, response.max_frequency)
 
@@ -287,8 +309,14 @@ class JumpTable(Table):
     def _fit(self) -> tuple[Floats, Floats, Floats]:
         """By family: the factor on the variance, the polynomial, and its relative miss."""
         count = len(self.hearing.families)
-        ratios, coefficients, misses = np.ones(count), np.zeros((_DEGREE + 1, count)), np.zeros(count)
-        columns = [np.concatenate(own) for own in zip(*(c.anchors for c in self.solved), strict=True)]
+        ratios, coefficients, misses = (
+            np.ones(count),
+            np.zeros((_DEGREE + 1, count)),
+            np.zeros(count),
+        )
+        columns = [
+            np.concatenate(own) for own in zip(*(c.anchors for c in self.solved), strict=True)
+        ]
         for k in range(count if self.solved else 0):
             every = Anchors(*columns)
             own = Anchors(*(c[(every.family == k) & (every.rate > _UNTOLD)] for c in columns))
@@ -303,7 +331,10 @@ def _fitted(anchors: Anchors, dt: float) -> tuple[float, Floats, float]:
     ratio = float(np.average(anchors.ratio, weights=spikes))
     variance, tau, dead = anchors.variance * ratio, anchors.tau, anchors.dead
     steps = zip(anchors.rate * dt, variance, tau / dt, dead / dt - 0.5, strict=True)
-    matched, sd = np.array([mean_for(*own) for own in steps]), np.hypot(np.sqrt(variance), _LEAST_SD)
+    matched, sd = (
+        np.array([mean_for(*own) for own in steps]),
+        np.hypot(np.sqrt(variance), _LEAST_SD),
+    )
     ones = np.ones(len(sd))
     slope = rates_and_slopes(matched, np.sqrt(2 * variance), tau, ones, 0 * ones, dead)[1] * sd
     weights = anchors.share * np.maximum(slope, 1e-12)
@@ -349,7 +380,10 @@ def _cells(hearing: Hearing) -> Cells:
     tau, count = steps * dt, len(hearing.channels)
     to_mean, to_variance = np.zeros((2, hearing.outside.stop, hearing.size))
     for k, channel in enumerate(hearing.channels):
-        to_mean[k], to_variance[count + k] = tau / gap, (tau / gap) ** 2 / 2 / (tau + channel.tau_syn)
+        to_mean[k], to_variance[count + k] = (
+            tau / gap,
+            (tau / gap) ** 2 / 2 / (tau + channel.tau_syn),
+        )
     for k, link in enumerate(hearing.inputs, 2 * count):
         to_mean[k] = tau * link.weight / gap
         to_variance[k] = _noise_of(link, tau, dt) * (link.weight / gap) ** 2

@@ -32,4 +32,4 @@ def _follows_time(names: set[str] | frozenset[str]) -> bool:
 def slow_variables(slowest: float) -> list[Reason]:
     """Name a time constant that is too long to wait for."""
     text = f"a variable takes {slowest:.3g} s to relax, and may drift on"
-    return [Reason("slow variable", text)] * (slowest > _LONGEST)
+    return [Reason("slow variable", text)] * bool(slowest > _LONGEST)

@@ -15,6 +15,7 @@ from bridge.lowering import LoweredCircuit
 from bridge.theories.records import Complexes, Response
 from bridge.theories.sampled.loop import QUICK, Loop
 from bridge.theories.sampled.takes import Take
+from bridge.theories.terms import ONE
 from ratenet.checks import Floats
 
 # Spectra are summed in these fine bands. The bands that count are this wide, as a logarithm, or so
@@ -168,6 +169,18 @@ def findings_of(
             weight = loop.feeder.mixers[number].strength / loop.circuit.indegree[route.link]
             own = responses[route.target][:, loop.rig.inlets[route.target].index(inlet)]
             links[:, route.link] += own * weight * np.mean(factor) * passed[:, route.signal]
+    # An input acts as recurrent spikes do at the same receptors.
+    for k, record in enumerate(loop.circuit.inputs, len(loop.circuit.projections)):
+        inlets = {
+            i.variable: n
+            for n, i in enumerate(loop.rig.inlets[record.target])
+            if not i.summed and i.felt == ONE
+        }
+        landings = loop.rig.members[record.target].landings(record.link)
+        for variable, factor in landings.items() if landings.keys() <= inlets.keys() else ():
+            links[:, k] += (
+                responses[record.target][:, inlets[variable]] * record.weight * np.mean(factor)
+            )
     spikes[0] = spikes[1]
     sources = np.array([signal.source for signal in loop.routes.signals])
     return Findings(

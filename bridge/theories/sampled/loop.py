@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from bridge.lowering import LoweredCircuit
+from bridge.theories.routes import Routes
 from bridge.theories.sampled.drawing import choose
 from bridge.theories.sampled.feeding import Feeder
 from bridge.theories.sampled.ports import Listener, Pacemaker
 from bridge.theories.sampled.relaxation import slowest_time
 from bridge.theories.sampled.rig import Rig
-from bridge.theories.routes import Routes
 from bridge.theories.sampled.takes import Take, playback
 from ratenet.checks import Floats, Ints
 from spiking.networks.isolation import private_runtime

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bridge.lowering import LoweredCircuit
+from bridge.theories.routes import Route
 from bridge.theories.sampled.drawing import Chosen, Rows, route_weights
 from bridge.theories.sampled.replay import add_spikes, add_traces
-from bridge.theories.routes import Route
 from bridge.theories.sampled.takes import Playback, Trains
 from ratenet.checks import Floats, Ints
 

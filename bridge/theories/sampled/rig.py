@@ -10,9 +10,9 @@ from brian2 import Clock, CodeRunner, Synapses
 from brian2.utils.stringtools import get_identifiers, word_substitute
 from scipy.sparse import csr_array
 
+from bridge.theories.routes import Route, Routes, Sender
 from bridge.theories.sampled.drawing import Chosen
 from bridge.theories.sampled.hoisting import hoisted_update
-from bridge.theories.routes import Route, Routes, Sender
 from bridge.theories.terms import ONE
 from ratenet.checks import Floats, Ints
 from spiking.circuits.circuit import Circuit, Population

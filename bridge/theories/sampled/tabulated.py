@@ -22,7 +22,6 @@ from bridge.theories.sampled.theory import REPLAY_ERROR
 from bridge.theories.single.hearing import Hearing
 from bridge.theories.single.table import Curve, Dynamics, Firing, Table, Tabulator
 from ratenet.checks import Floats, Ints
-from spiking.circuits.code import parsed
 from spiking.circuits.reason import Reason
 
 # In seconds: a round that explores or searches, and a steady one.
@@ -76,7 +75,9 @@ class SampledTable(Table):
             for k, own in parts:
                 features = self.features[k]
                 rates[..., own], found = self.fits[k](features.of(heard[..., own], neurons[own]))
-                slopes[..., own] = np.moveaxis(found[..., : len(features.mix)] @ features.mix, -1, 0)
+                slopes[..., own] = np.moveaxis(
+                    found[..., : len(features.mix)] @ features.mix, -1, 0
+                )
             return rates, slopes
 
         return curve
@@ -121,7 +122,7 @@ class SampledTable(Table):
                 len(f), *table.shape[1:]
             )
 
-        return Dynamics(between(shapes), between(spectra), known[-1], None, known)
+        return Dynamics(between(shapes), between(spectra), known[-1], known)
 
     @property
     def lags(self) -> Floats:
@@ -202,21 +203,16 @@ class SampledTabulator(Tabulator):
         return bench
 
     @cached_property
-    def _sums(self) -> Floats:
-        """What each neuron would hear if all signals were 1."""
-        return self.hearing.heard(np.ones((len(self.hearing.senders) + 1, self.hearing.size)))
-
-    @cached_property
     def _features(self) -> list[Features]:
         hearing, found, count = self.hearing, [], len(self.hearing.channels)
         for k, family in enumerate(hearing.families):
-            mix, typical = np.eye(len(self._sums)), self._sums[:, family.where].mean(axis=1)
+            mix, typical = np.eye(len(hearing.sums)), hearing.sums[:, family.where].mean(axis=1)
             # Power counts by its excess over the usual one for that mean.
             for c in np.flatnonzero(typical[:count]):
                 mix[count + c, c] = -typical[count + c] / typical[c]
             slow = [count + c for c, channel in enumerate(hearing.channels) if channel.summed]
             rows = np.setdiff1d(hearing.features_of(k), slow)
-            found.append(Features(mix[rows], _parameters(hearing, family.populations)))
+            found.append(Features(mix[rows], hearing.parameters(k)))
         return found
 
     @cached_property
@@ -233,20 +229,28 @@ class SampledTabulator(Tabulator):
         signals = [channel.signal for channel in hearing.channels]
         means, powers = rng.standard_normal((2, len(sizes), count))[:, signals]
         means = means * sizes[signals, None]
-        plain = np.array([not (own.regular or own.shared) for own in hearing.inputs])[:, None]
+        plain = np.array([not own.regular for own in hearing.inputs], bool)[:, None]
         inputs = outside * plain * rng.standard_normal((len(plain), count))
         return np.exp(np.vstack([means, means + power * powers, inputs]))
 
     def _explored(self) -> Floats:
         """Return input for each neuron of the bench: of a few tries, one at which it may fire."""
         hearing, bench, tries = self.hearing, self._bench, []
-        rng, count, signals = bench.loop.rng, len(bench.neurons), [c.signal for c in hearing.channels]
+        rng, count, signals = (
+            bench.loop.rng,
+            len(bench.neurons),
+            [c.signal for c in hearing.channels],
+        )
         for _ in range(8 if self._counts else 1):
             rates = _SLOWEST * (_FASTEST / _SLOWEST) ** rng.random((len(hearing.families), count))
-            own = rates[[*hearing.senders, 0]] * rng.lognormal(0, 0.3, (len(hearing.senders) + 1, count))
+            own = rates[[*hearing.senders, 0]] * rng.lognormal(
+                0, 0.3, (len(hearing.senders) + 1, count)
+            )
             sent = np.einsum("ssn->sn", self._table.signals(own)[0])[signals]
             scale = np.vstack([sent, sent, np.ones((len(hearing.inputs), count))])
-            tries.append(self._sums[:, bench.neurons] * scale * self._factors(count, 0.05, 0.3, 0.2))
+            tries.append(
+                hearing.sums[:, bench.neurons] * scale * self._factors(count, 0.05, 0.3, 0.2)
+            )
         heard = np.stack(tries, axis=1)
         worth = np.ones(heard.shape[1:])
         if self._counts:
@@ -277,7 +281,10 @@ class SampledTabulator(Tabulator):
     def _fitted_here(self) -> SampledTable:
         """Return the fit with one more stage, for the rounds in the present state."""
         # The trains of the first rounds were still those of another state.
-        counted, bench = self._steady[min(len(self._steady) - 1, 1 + len(self._steady) // 4) :], self._bench
+        counted, bench = (
+            self._steady[min(len(self._steady) - 1, 1 + len(self._steady) // 4) :],
+            self._bench,
+        )
         seconds = np.array([own.seconds for own in counted])
         heard, sent = (np.average([c[n] for c in counted], 0, seconds) for n in range(2))
         merged, fits = Counts(heard, sent, seconds.sum()), []
@@ -287,9 +294,13 @@ class SampledTabulator(Tabulator):
             fits.append(fit.extended(features, rates, times, prior=0.3, misfit=0.01))
             fitted = fits[-1](features)[0]
             summed = np.cumsum(ordered := np.sort(fitted))
-            borders.append(ordered[summed.searchsorted(summed[-1] * np.arange(1, _CLASSES) / _CLASSES)])
+            borders.append(
+                ordered[summed.searchsorted(summed[-1] * np.arange(1, _CLASSES) / _CLASSES)]
+            )
             origins = bench.origins[self.hearing.family[bench.neurons] == k]
-            for n, own in enumerate(np.searchsorted(borders[k], fitted) == np.arange(_CLASSES)[:, None]):
+            for n, own in enumerate(
+                np.searchsorted(borders[k], fitted) == np.arange(_CLASSES)[:, None]
+            ):
                 missed = np.bincount(origins, (rates - fitted) * own)
                 sampling[k, n] = min(np.linalg.norm(missed) / (fitted @ own + 1e-300), 1)
         weights = np.append(np.full(len(self._counts), _ELSEWHERE), 1.0)
@@ -302,7 +313,10 @@ class SampledTabulator(Tabulator):
         table, neurons = replace(self._table, fits=fits), self._bench.neurons
         if len(self.hearing.senders) == len(self.hearing.families):
             return table
-        curve, places = table.curve(neurons), (self.hearing.family[neurons], np.arange(len(neurons)))
+        curve, places = (
+            table.curve(neurons),
+            (self.hearing.family[neurons], np.arange(len(neurons))),
+        )
         curves = self._curves(
             np.concatenate([curve(own.heard)[0] for own in counts]),
             np.concatenate([own.sent[places] for own in counts]),
@@ -341,14 +355,18 @@ class SampledTabulator(Tabulator):
         steady, spikes = np.zeros(len(hearing.senders) + 1), np.zeros(families)
         for k, where in enumerate(bench.where):
             family, signals, size = hearing.family_of[k], loop.signals_of(k), len(loop.chosen[k])
-            sums = self._sums[:, bench.neurons[where]].mean(axis=1)
+            sums = hearing.sums[:, bench.neurons[where]].mean(axis=1)
             mean = slopes[:, where].mean(axis=1) * sums
             still[family] += size * (mean[hearing.means] + mean[hearing.powers])
             if loop.rig.inlets[k]:
                 own = spectra.response(k, len(signals)) @ bench.landings(k).mean(axis=2)
                 moving[:, family] += size * own * sums[hearing.means]
             rates = firing.rates[bench.neurons[where]]
-            each = size * spectra.sums[k][:, : len(signals), 0] / np.maximum(spectra.counts[k], 1)[:, None]
+            each = (
+                size
+                * spectra.sums[k][:, : len(signals), 0]
+                / np.maximum(spectra.counts[k], 1)[:, None]
+            )
             numbers = [hearing.signal_of[n] for n in signals]
             passed[:, numbers] += each
             steady[numbers] += size * (self._table.signals(rates)[1] * rates).mean(axis=1)[numbers]
@@ -361,7 +379,9 @@ class SampledTabulator(Tabulator):
         agrees = (loop.slowest <= QUICK) & (np.abs(lowest - still) <= 0.25 * np.abs(still))
         shapes = _ratio(moving, np.where(agrees, lowest, still))
         inputs = [_like(hearing, shapes, own, middles) for own in hearing.inputs]
-        shapes = np.dstack([shapes * passed[:, None, [c.signal for c in hearing.channels]], *inputs])
+        shapes = np.dstack(
+            [shapes * passed[:, None, [c.signal for c in hearing.channels]], *inputs]
+        )
         shapes /= np.maximum(np.abs(shapes) / 5, 1)
         relative = _ratio(power, spikes)
         return (
@@ -384,18 +404,3 @@ def _like(hearing: Hearing, shapes: Complexes, record: Any, frequencies: Floats)
             return shapes[:, :, path.channel]
     passive = 1 / (1 + 2j * np.pi * frequencies * max(record.tau_syn, 0.005))
     return np.outer(passive, np.ones(shapes.shape[1]))
-
-
-def _parameters(hearing: Hearing, populations: list[int]) -> Floats:
-    """Return [neuron, parameter] for those that vary among a family's neurons."""
-    circuit, columns = hearing.circuit.circuit, dict[str, Floats]()
-    for k in populations:
-        population = circuit.populations[k]
-        links = circuit.parts_onto(population.name)
-        moving = parsed(population.neuron.template(links).equations).diff_eq_names
-        values = population.neuron.values(links, population.size, np.random.default_rng(0))
-        for name in values.keys() - moving:
-            columns.setdefault(name, np.zeros(hearing.size))[hearing.where[k]] = values[name]
-    inside = np.isin(hearing.population, populations)
-    varying = [own for _, own in sorted(columns.items()) if np.ptp(own[inside])]
-    return np.reshape(varying, (len(varying), hearing.size)).T

@@ -12,11 +12,11 @@ from bridge.theories.contract import Theory
 from bridge.theories.jump import Jump
 from bridge.theories.rate_models import Output, numerical_rate_model
 from bridge.theories.records import Response, Sample, Solve, SteadyState, Transfer
+from bridge.theories.routes import is_own_feedback
 from bridge.theories.sampled.anchoring import anchored
 from bridge.theories.sampled.doubts import sample_doubts
 from bridge.theories.sampled.drawing import WHOLE
 from bridge.theories.sampled.findings import Findings
-from bridge.theories.routes import is_own_feedback
 from bridge.theories.sampled.sample import NeuronSample
 from bridge.theories.sampled.survey import Survey
 from bridge.theories.terms import InseparableError, SplitSynapse

@@ -12,6 +12,7 @@ from bridge.lowering import LoweredCircuit, LoweredLIF
 from bridge.theories.routes import Route, Routes, Sender
 from bridge.theories.single.paths import Path, shuffled
 from ratenet.checks import Floats, Ints
+from spiking.circuits.code import parsed
 from spiking.circuits.frozen import is_listed
 from spiking.circuits.links import Input
 
@@ -60,11 +61,17 @@ class Hearing:
     def __init__(self, circuit: LoweredCircuit) -> None:
         self.circuit, self.routes = circuit, Routes(circuit.circuit)
         self.size, self.families = int(circuit.size.sum()), list[Family]()
-        self.where, self.family_of = [slice(0)] * len(circuit.size), np.zeros_like(circuit.size, int)
+        self.where, self.family_of = (
+            [slice(0)] * len(circuit.size),
+            np.zeros_like(circuit.size, int),
+        )
         for number, populations in enumerate(self._alike()):
             start = first = self.families[-1].where.stop if self.families else 0
             for k in populations:
-                self.where[k], self.family_of[k] = slice(start, start + int(circuit.size[k])), number
+                self.where[k], self.family_of[k] = (
+                    slice(start, start + int(circuit.size[k])),
+                    number,
+                )
                 start = self.where[k].stop
             self.families.append(Family(self._name(populations), populations, slice(first, start)))
 
@@ -128,6 +135,25 @@ class Hearing:
             signs[self.senders[channel.signal]].append(channel.sign)
         return np.array([bool(own) and max(own) < 0 for own in signs])
 
+    @cached_property
+    def sums(self) -> Floats:
+        """What each neuron would hear if all signals were 1."""
+        return self.heard(np.ones((len(self.senders) + 1, self.size)))
+
+    def parameters(self, family: int) -> Floats:
+        """Return [neuron, parameter] for those that vary among a family's neurons."""
+        circuit, columns = self.circuit.circuit, dict[str, Floats]()
+        for k in self.families[family].populations:
+            population = circuit.populations[k]
+            links = circuit.parts_onto(population.name)
+            moving = parsed(population.neuron.template(links).equations).diff_eq_names
+            values = population.neuron.values(links, population.size, np.random.default_rng(0))
+            for name in values.keys() - moving:
+                columns.setdefault(name, np.zeros(self.size))[self.where[k]] = values[name]
+        where = self.families[family].where
+        varying = [own for _, own in sorted(columns.items()) if np.ptp(own[where])]
+        return np.reshape(varying, (len(varying), self.size)).T
+
     def gains(self, link: int) -> Floats:
         """Return each neuron's share of an input's rate; 0 outside its population."""
         record, found = self.circuit.links[link], np.zeros(self.size)
@@ -163,6 +189,7 @@ class Hearing:
     def shuffled(self) -> Self:
         """Return the same neurons, each of whose synapses has a random source of its family."""
         other, rng = copy.copy(self), np.random.default_rng(0)
+        vars(other).pop("sums", None)
         other.paths = []
         for path in self.paths:
             source = self.families[self.family[path.sources.start]].where

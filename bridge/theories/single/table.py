@@ -33,14 +33,13 @@ class Dynamics(NamedTuple):
         its sources, over that at 0 Hz, and without the delay.
     spectra
         Maps frequencies to [frequency, class]: the power of a spike train, over its rate.
-    max_frequency, branching, measured_at
-        As in a `Response`, by class.
+    max_frequency, measured_at
+        As in a `Response`.
     """
 
     shapes: Callable[[Floats], Complexes]
     spectra: Callable[[Floats], Floats]
     max_frequency: float | None
-    branching: Floats | None = None
     measured_at: Floats | None = None
 
 
@@ -65,6 +64,10 @@ class Table(ABC):
     def noise(self, firing: Firing) -> Floats:
         """Return further `errors`, which more measurement would lessen."""
         return np.zeros((0, len(firing.rates)))
+
+    def susceptibility(self, rates: Floats) -> Floats:
+        """Return each neuron's chance to fire at a kick, per unit of its weight, if it is known."""
+        return np.zeros(len(rates))
 
     @abstractmethod
     def classes(self, rates: Floats) -> Ints:

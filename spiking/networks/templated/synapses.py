@@ -16,9 +16,7 @@ from spiking.circuits.frozen import plain
 from spiking.circuits.links import Projection
 from spiking.networks.assembly import fill, fill_ranges, numbered, random_stream
 from spiking.networks.templated.members import Member
-from spiking.networks.templated.wiring import draw_wiring
-
-_WIRING = 1
+from spiking.networks.templated.wiring import WIRING_STREAM, draw_wiring
 
 
 class Code(NamedTuple):
@@ -78,7 +76,7 @@ def draw_bundles(
     for index, (circuit, seed) in enumerate(zip(circuits, seeds, strict=True)):
         for number, projection in enumerate(circuit.projections):
             pre, post = members[index, projection.source], members[index, projection.target]
-            wiring = draw_wiring(circuit, projection, random_stream(seed, _WIRING, number))
+            wiring = draw_wiring(circuit, projection, random_stream(seed, WIRING_STREAM, number))
             if not len(wiring.source):
                 continue
             landings = post.landings(projection)

@@ -5,13 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ratenet import checks
 from ratenet.checks import Ints
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.frozen import plain
 from spiking.circuits.links import Projection
+from spiking.networks.assembly import random_stream
+from spiking.networks.templated.members import place_members
 
 # Below this many candidates, shuffling them for all targets at once beats a loop over targets.
 _SHUFFLE_CANDIDATES = 400
+#: The purpose of the `random_stream` from which a projection is drawn.
+WIRING_STREAM = 1
+_NO_STATISTICS = {"p": None, "indegree": None, "indegree_sd": 0, "weight_sd": 0, "autapses": True}
 
 
 class Wiring(NamedTuple):
@@ -21,6 +27,29 @@ class Wiring(NamedTuple):
     target: Ints
     weight: Any
     delay: Any
+
+
+def as_built(circuit: Circuit, seed: int) -> Circuit:
+    """Return the circuit with the synapses and the rates of input that a build with a seed has.
+
+    Delays keep their statistics. If nothing is left to chance, it is the circuit itself.
+    """
+    projections, inputs = list(circuit.projections), list(circuit.inputs)
+    for number, own in enumerate(projections):
+        if float(own.weight_sd) or (own.wiring is None and own.p != 1):
+            drawn = draw_wiring(circuit, own, random_stream(seed, WIRING_STREAM, number))
+            weight = checks.with_unit(drawn.weight if len(drawn.source) else 0.0, own.weight)
+            ends = drawn.source.astype(np.int32), drawn.target.astype(np.int32)
+            projections[number] = own.replace(wiring=ends, weight=weight, **_NO_STATISTICS)
+    if any(own.spread for own in inputs):
+        members = (member for plan in place_members([circuit], [seed]) for member in plan.members)
+        gains = {id(own): values["gain"] for m in members for own, values in m.inputs.values()}
+        inputs = [
+            own.replace(spread=0.0, gains=gains[id(own)]) if own.spread else own for own in inputs
+        ]
+    pairs = zip((*projections, *inputs), (*circuit.projections, *circuit.inputs), strict=True)
+    same = all(new is old for new, old in pairs)
+    return circuit if same else circuit.replace(projections=projections, inputs=inputs)
 
 
 def draw_wiring(circuit: Circuit, projection: Projection, rng: np.random.Generator) -> Wiring:

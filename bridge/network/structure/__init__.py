@@ -1,0 +1,1 @@
+"""The rate of every neuron on the actual wiring, and what follows for structured networks."""

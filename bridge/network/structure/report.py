@@ -1,0 +1,226 @@
+"""What a prediction says about the structure of a network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from brian2 import Hz
+from scipy.ndimage import uniform_filter1d
+
+from bridge.network.rates import PerNeuron, Rates
+from bridge.network.structure.neurons import Neurons
+from bridge.network.structure.search import Search, Solution
+from bridge.network.structure.waves import wave_table
+from bridge.network.uncertainty import SLOW
+from ratenet import checks
+from ratenet.checks import Floats
+from ratenet.display import Report
+from ratenet.errors import ConvergenceError, UnsupportedError
+
+# A profile is smoothed over this share of the ring.
+_WINDOW = 1 / 24
+# A bump, or an active cluster, has this multiple of the rate around it.
+_STANDS_OUT = 2.0
+
+
+class Bump(NamedTuple):
+    """A hill of activity on a ring or a line, whose whole length is 2 pi.
+
+    Attributes
+    ----------
+    height, baseline : Quantity (hertz)
+        The highest and the lowest rate, as a mean over a 24th of the neurons.
+    width : float
+        The full width halfway between the two, in radians.
+    centre : float
+    count : int
+        The number of hills; `width` and `centre` are those of the highest.
+    """
+
+    height: Any
+    baseline: Any
+    width: float
+    centre: float
+    count: int
+
+
+def bump_of(rates: Floats, *, periodic: bool = True) -> Bump | None:
+    """Return the bump in the rates of evenly spaced neurons, in their order."""
+    size, mode = len(rates), "wrap" if periodic else "nearest"
+    smooth = uniform_filter1d(rates, max(round(size * _WINDOW), 1), mode=mode)
+    if smooth.max() < _STANDS_OUT * smooth.min() + SLOW:
+        return None
+    # Scatter must not cut a hill in two, nor make a new one of its foot.
+    level = (
+        uniform_filter1d(smooth, max(round(size * _WINDOW / 2), 1), mode=mode) - smooth.min()
+    ) / np.ptp(smooth)
+    first = int(level.argmin()) * periodic
+    level = np.roll(level, -first)
+    hills = np.cumsum(np.diff(level > 0.3, prepend=False) & (level > 0.3)) * (level > 0.3)
+    inside = np.flatnonzero((hills == hills[level.argmax()]) & (level > 0.5))
+    centre = (inside.mean() + first + 0.5) % size
+    height, baseline = (checks.with_unit(own, Hz) for own in (smooth.max(), smooth.min()))
+    count = len(np.unique(hills[level > 0.6]))
+    return Bump(height, baseline, 2 * np.pi * len(inside) / size, 2 * np.pi * centre / size, count)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Structure(Report):
+    """The structure that was found in a network's wiring, and a state's pattern on it.
+
+    Attributes
+    ----------
+    kind : str
+        "ring", "line", "sheet", "clusters", "patterns" (such as stored memories), or "hubs".
+    unit_names : tuple of str
+        The units of `rate_model`.
+    units : dict of int arrays
+        By population or group, the unit of each neuron.
+    positions : dict of arrays
+        The same for each neuron's place: an angle on a ring or a line, or two columns from 0 to 1
+        on a sheet. NaN for neurons whose wiring has no place.
+    bump : Bump or None
+        With `height`, `baseline`, `width`, `centre` and `count`.
+    neutral : bool
+        Whether the bump can turn at no cost. It then drifts, and `neuron_rates` hold up to that.
+    active : tuple of str
+        The clusters that stand out.
+    table : DataFrame
+        The size and the rate of each unit.
+    shuffled_rates : dict of Quantity (hertz)
+        The populations' rates if each synapse had a random source.
+    waves : DataFrame
+        For the uniform state of a ring, a line or a sheet, a row for each `wave_number`: whether it
+        `grows`, its `static_gain` and `gain` as in `Stability`, and the `frequency_hz` of a growing
+        oscillation.
+    """
+
+    _search: Search
+    _solution: Solution
+
+    @property
+    def kind(self) -> str:
+        """What the wiring is like."""
+        return self._search.geometry.kind
+
+    @property
+    def unit_names(self) -> tuple[str, ...]:
+        """The names of the units."""
+        return self._search.geometry.names
+
+    @cached_property
+    def units(self) -> dict[str, Any]:
+        """The unit of each neuron."""
+        return self._by_population(self._search.geometry.labels)
+
+    @cached_property
+    def positions(self) -> dict[str, Any]:
+        """The place of each neuron."""
+        geometry, axes = self._search.geometry, 1 + (self.kind == "sheet")
+        found = np.full((geometry.hearing.size, axes), np.nan)
+        for family, part in zip(geometry.hearing.families, geometry.parts, strict=True):
+            if part.positions is not None and part.positions.shape[1] == axes:
+                found[family.where] = part.positions
+        return self._by_population(found if axes == 2 else 2 * np.pi * found[:, 0])
+
+    @cached_property
+    def bump(self) -> Bump | None:
+        """The hill of activity on a ring or a line."""
+        geometry, firing = self._search.geometry, self._solution.firing
+        places = geometry.parts[geometry.main].positions
+        if firing is None or places is None or places.shape[1] != 1:
+            return None
+        rates = firing.rates[geometry.hearing.families[geometry.main].where]
+        return bump_of(rates[np.argsort(places[:, 0], kind="stable")], periodic=self.kind == "ring")
+
+    @property
+    def neutral(self) -> bool:
+        """Whether the pattern can turn."""
+        return self._solution.is_pinned
+
+    @cached_property
+    def active(self) -> tuple[str, ...]:
+        """The clusters with over twice the rate of the quietest, and half that of the busiest."""
+        geometry, rates = self._search.geometry, self._unit_rates
+        found = np.zeros(len(rates), bool)
+        for units in geometry.units:
+            least = max(_STANDS_OUT * rates[units].min() + SLOW, rates[units].max() / _STANDS_OUT)
+            found[units] = geometry.is_cluster[units] & (rates[units] > least)
+        return tuple(np.array(geometry.names)[found].tolist())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each unit."""
+        sizes = self._search.geometry.sizes
+        return pd.DataFrame(
+            {"unit": self.unit_names, "neurons": sizes, "rate_hz": self._unit_rates}
+        )
+
+    @cached_property
+    def shuffled_rates(self) -> dict[str, Any]:
+        """The rates without the structure; NaN if they do not settle."""
+        search, solution = self._search, self._solution
+        hearing, rates = search.hearing, np.full(search.hearing.size, np.nan)
+        if solution.firing is not None:
+            start = hearing.averaged(solution.firing.rates, hearing.family)[hearing.family]
+            table = search.reduction(solution).table
+            found = Neurons(hearing.shuffled(), table, solution.ratio).solve(start)
+            rates = found.rates if found else rates
+        return Rates(hearing.circuit.circuit, checks.with_unit(hearing.averaged(rates), Hz))
+
+    @cached_property
+    def waves(self) -> pd.DataFrame:
+        """The stability of the uniform state."""
+        search = self._search
+        if search.geometry.places(search.geometry.main) is None:
+            raise UnsupportedError(
+                f"the wiring has {self.kind}, and no places along which waves could run. Use "
+                "bridge.stability, or the eigenvalues of the prediction."
+            )
+        if (linear := search.uniform.linear) is None:
+            raise ConvergenceError("no uniform state was found. Strengthen inhibition.")
+        return wave_table(search.geometry, linear.point)
+
+    @property
+    def summary(self) -> str:
+        """One line on the structure and the pattern."""
+        geometry, bump = self._search.geometry, self.bump
+        name = geometry.hearing.families[geometry.main].name
+        text = {
+            "clusters": f"{geometry.is_cluster[geometry.units[geometry.main]].sum()} clusters",
+            "patterns": "patterns",
+            "hubs": "hubs",
+        }.get(self.kind, f"the form of a {self.kind}")
+        text = f"the wiring of {name} has {text}"
+        if bump is not None:
+            hills = "a bump" if bump.count == 1 else f"{bump.count} bumps, the highest"
+            text += (
+                f", with {hills} of {float(bump.height):.3g} Hz, {np.degrees(bump.width):.0f}° wide, "
+                f"at {np.degrees(bump.centre):.0f}°"
+            )
+        if self.neutral:
+            text += "; its rotation is a neutral direction, so it can rest anywhere and drifts"
+        return text + (f", with {', '.join(self.active)} active" if self.active else "")
+
+    @property
+    def _unit_rates(self) -> Floats:
+        geometry, firing = self._search.geometry, self._solution.firing
+        return geometry.averaged(firing.rates) if firing else np.full(len(geometry.sizes), np.nan)
+
+    def _by_population(self, values: Any) -> dict[str, Any]:
+        hearing = self._search.hearing
+        return PerNeuron(hearing.circuit.circuit, (values[where] for where in hearing.where))
+
+    def _headline(self) -> str:
+        return self.summary[0].upper() + self.summary[1:]
+
+    def _table(self) -> pd.DataFrame | None:
+        return self.table if self.kind == "clusters" else None
+
+    def _notes(self) -> list[str]:
+        rates = ", ".join(
+            f"{name} {float(own):.3g} Hz" for name, own in self.shuffled_rates.items()
+        )
+        return [f"{len(self.unit_names)} units", f"shuffled wiring would give {rates}"]

@@ -1,0 +1,330 @@
+"""Find the states of a structured network.
+
+The units choose the state, the neurons refine it, and the theory makes a new table there. That is
+repeated until the rates stand still. The fluctuations that neurons share enter as a factor on the
+power of each family's input.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from bridge.network.solver import RateSolver
+from bridge.network.structure.geometry import Geometry
+from bridge.network.structure.linear import Linearization
+from bridge.network.structure.neurons import Neurons
+from bridge.network.structure.reduction import Reduction
+from bridge.network.structure.symmetry import Symmetry, symmetry_of
+from bridge.network.uncertainty import SLOW, amplified
+from bridge.theories.records import Outcome, SteadyState
+from bridge.theories.single.table import Firing, Table, Tabulator
+from ratenet.checks import Floats
+from ratenet.display import progress_bar
+
+_MOST_ROUNDS, _FROM_START = 24, 6
+# Shares of a rate: within which a state is the same, stands still, and keeps its linearization.
+_CLOSE, _STILL, _KEPT = 0.15, 0.015, 0.06
+# A ring whose units differ by this share of their mean holds a pattern.
+_PATTERN = 0.25
+# In hertz: the heights of the patterns from which further states are sought.
+_HEIGHTS = 40.0, 150.0
+# Linear response ends where shared input moves a rate by its mean.
+_LINEAR_SWING = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A state of all neurons, or a named failure without one.
+
+    `linear` was taken at nearly these rates. `finest` is the largest real gain of a pattern over
+    single neurons, and `is_pinned` says whether a bump was held in its place.
+    """
+
+    outcome: Outcome
+    firing: Firing | None = None
+    table: Table | None = None
+    ratio: Floats = field(default_factory=lambda: np.ones(0))
+    linear: Linearization | None = None
+    finest: float = 0.0
+    is_pinned: bool = False
+
+
+class Search:
+    """The states of the neurons in a `geometry`, on the tables of one theory."""
+
+    def __init__(self, geometry: Geometry, tabulator: Tabulator, precision: float) -> None:
+        self.geometry, self.hearing, self.tabulator = geometry, geometry.hearing, tabulator
+        self._precision, self._found, self._pooled_count = precision, list[Solution](), 0
+
+    @cached_property
+    def symmetry(self) -> Symmetry | None:
+        """That of a ring, if nothing but chance breaks it."""
+        return symmetry_of(self.geometry)
+
+    @cached_property
+    def uniform(self) -> Solution:
+        """The state in which all units of a family have one rate, whether it is stable or not."""
+        return self.reach(np.zeros(self.hearing.size), uniform=True)
+
+    def reach(self, start: Floats, *, uniform: bool = False) -> Solution:
+        """Return the state that some rates of all neurons lead to; or the one without a pattern."""
+        table, ratio = self._rough()
+        origin, firing, linear = self.geometry.averaged(start), None, None
+        steady, fewest = 0, self.tabulator.rounds[0]
+        for number in progress_bar(range(_MOST_ROUNDS), label="Solving for every neuron"):
+            before = firing
+            follows = before is not None and (steady > 0 or number > _FROM_START) and not uniform
+            guess = before.rates if follows else self._guess(table, ratio, origin, before, uniform)  # type: ignore[union-attr]
+            if guess is None or self._runs_away(guess):
+                if number > 1 or (before is None and not fewest and guess is None):
+                    return Solution("unconverged" if guess is None else "runaway")
+                guess = start + SLOW if guess is None else guess.clip(0, 300.0)
+            neurons = self._neurons(table, ratio, guess, uniform)
+            # A rough table is not worth solving on.
+            solved = neurons.solve(guess) if before is not None else None
+            firing = solved or neurons.firing(guess)
+            if (solved is None and number > _FROM_START) or (
+                self._runs_away(firing.rates) and number > 1
+            ):
+                return Solution("runaway" if self._runs_away(firing.rates) else "unconverged")
+            change = np.inf if solved is None else self._change(before, firing)
+            steady = steady + 1 if change < _CLOSE else 0
+            if steady > min(fewest, 1) and (
+                linear is None or self._change(linear.firing, firing) > _KEPT
+            ):
+                linear = Linearization(self.geometry, table, firing, ratio, self._neutral(firing))
+                ratio, first = self._ratio(linear), np.array_equal(ratio, self._rough()[1])
+                # With less noise the start may lead elsewhere.
+                guess = self._guess(table, ratio, origin, firing, uniform) if first else None
+                neurons = self._neurons(
+                    table, ratio, guess := firing.rates if guess is None else guess, uniform
+                )
+                shifted = neurons.solve(guess) or neurons.firing(guess)
+                change, firing = max(change, self._change(firing, shifted) / 2), shifted
+                steady *= change < _CLOSE
+            if linear is not None and self._is_done(steady, change, table, linear, firing):
+                gain, pattern = (0.0, start) if uniform else neurons.strongest_mode(firing)
+                if gain <= 1.05 or neurons.pinned is not None or number > _MOST_ROUNDS // 2:
+                    pinned = neurons.pinned is not None
+                    self._found.append(
+                        Solution("stable", firing, table, ratio, linear, gain, pinned)
+                    )
+                    return self._found[-1]
+                kick = pattern * (0.3 * firing.rates.max() / pattern[np.abs(pattern).argmax()])
+                firing = neurons.solve(np.maximum(firing.rates + kick, 0)) or firing
+            table = self.tabulator.refined(firing, steady=steady > 0)
+        return Solution("unconverged")
+
+    def others(self, known: Solution) -> list[Solution]:
+        """Return the states, beyond one that is known, to which the `starts` lead."""
+        found = [known] if known.firing else []
+        tried = [self.geometry.averaged(known.firing.rates)] if known.firing else []
+        for state in progress_bar(self.unit_states(self.reduction(known)), label="Refining states"):
+            if any(self._are_one(state.rates, rates) for rates in tried):
+                continue
+            tried.append(state.rates)
+            solution = self._like(state.rates, found) or self.reach(
+                state.rates[self.geometry.labels]
+            )
+            means = [self.geometry.averaged(s.firing.rates) for s in (solution, *found) if s.firing]
+            if solution.firing and not any(self._are_one(means[0], own) for own in means[1:]):
+                found.append(solution)
+        return [solution for solution in found if solution is not known]
+
+    def reduction(self, solution: Solution, *, pooled: bool = True) -> Reduction:
+        """Return the units, on a table for all the states that have been found."""
+        table, ratio = (
+            self._rough() if pooled or not solution.table else (solution.table, solution.ratio)
+        )
+        rates = solution.firing.rates if solution.firing else np.zeros(self.hearing.size)
+        return Reduction(self.geometry, self.symmetry, table, ratio, rates)
+
+    def unit_states(
+        self, reduction: Reduction, most: int | None = None, first: Floats | None = None
+    ) -> list[SteadyState]:
+        """Return the units' states from a `first` start, and from patterns in `most` places."""
+        found: list[SteadyState] = []
+        for start in (*([] if first is None else [first]), *self._starts(most)):
+            state = self._unit_solver(reduction, start).reach(start, search=False)
+            fresh = state.found and not any(self._are_one(state.rates, s.rates) for s in found)
+            if fresh and not self._runs_away(state.rates):
+                found.append(state)
+        return found
+
+    def saddle_between(self, reduction: Reduction, first: Floats, second: Floats) -> Floats | None:
+        """Return the nearest unstable state of the units that lies between two others."""
+        shares = (0.05, 0.15, 0.3, 0.5, 0.8)
+        solver = self._unit_solver(reduction, np.abs(second - first))
+        states = solver.find_from([], newton=[first + own * (second - first) for own in shares])
+        saddles = [state.rates for state in states if state.outcome == "saddle"]
+        return min(saddles, key=lambda rates: np.abs(rates - first).sum(), default=None)
+
+    def _rough(self) -> tuple[Table, Floats]:
+        if not self._found:
+            return self._first, np.ones(len(self.hearing.families))
+        if self._pooled_count != len(self._found):
+            self._pooled = self.tabulator.pooled([own.table for own in self._found if own.table])
+            self._pooled_count = len(self._found)
+        return self._pooled, np.mean([own.ratio for own in self._found], axis=0)
+
+    @cached_property
+    def _first(self) -> Table:
+        return self.tabulator.first(None)
+
+    def _guess(
+        self, table: Table, ratio: Floats, start: Floats, known: Firing | None, uniform: bool
+    ) -> Floats | None:
+        """Return rates of the neurons near the units' state, with the detail that is `known`."""
+        labels, rates = self.geometry.labels, known.rates if known else np.zeros(self.hearing.size)
+        reduction = Reduction(self.geometry, self.symmetry, table, ratio, rates)
+        state = self._unit_solver(reduction, start, uniform).reach(start, search=False)
+        if not state.found:
+            return np.full(len(labels), np.inf) if state.outcome == "runaway" else None
+        if known is None:
+            return state.rates[labels]
+        return (rates + 0.1) * (state.rates / self.geometry.averaged(rates + 0.1))[labels]
+
+    def _unit_solver(
+        self, reduction: Reduction, start: Floats, uniform: bool = False
+    ) -> RateSolver:
+        """Return one that keeps a ring's pattern mirrored about the start's, so that it stays put."""
+        geometry, symmetry, kept = self.geometry, self.symmetry, None
+        if uniform:
+            kept = (geometry.family[:, None] == geometry.family) * geometry.sizes
+            kept = kept / kept.sum(axis=1, keepdims=True)
+        elif symmetry and symmetry.mirrors:
+            ring = start[geometry.units[geometry.main]]
+            wave = ring @ np.exp(2j * np.pi * np.arange(len(ring)) / len(ring))
+            angle = np.angle(wave) if abs(wave) > 1e-3 * ring.sum() else np.pi
+            mirror = np.eye(len(start))[symmetry.mirrored(round(angle / np.pi * len(ring)))]
+            kept = (np.eye(len(start)) + mirror) / 2
+        return RateSolver(reduction.transfer(kept), max_steps=150)
+
+    def _neurons(self, table: Table, ratio: Floats, guess: Floats, uniform: bool) -> Neurons:
+        geometry = self.geometry
+        means = geometry.averaged(guess)
+        if uniform:
+            return Neurons(self.hearing, table, ratio, held=(geometry.labels, means))
+        turn = self._turn(means) if self.symmetry else None
+        pinned = None if turn is None else guess * (turn / (means + 1e-9))[geometry.labels]
+        return Neurons(self.hearing, table, ratio, pinned=pinned)
+
+    def _turn(self, rates: Floats) -> Floats | None:
+        """Return the change of the units' rates as a pattern moves along its rings, if any."""
+        geometry, found = self.geometry, np.zeros(len(rates))
+        for units, part in zip(geometry.units, geometry.parts, strict=True):
+            if part.kind == "ring":
+                found[units] = np.roll(rates[units], 1) - np.roll(rates[units], -1)
+        main = rates[geometry.units[geometry.main]]
+        waves = np.abs(np.fft.rfft(main))[1 : len(main) // 4 + 1].max(initial=0) * 2 / len(main)
+        return found if found.any() and waves > _PATTERN * (main.mean() + SLOW) else None
+
+    def _neutral(self, firing: Firing) -> Floats | None:
+        """Return the rotation of a ring's pattern, unless the input holds that in its place."""
+        turn = self._turn(self.geometry.averaged(firing.rates))
+        return turn if self.symmetry else None
+
+    def _ratio(self, linear: Linearization) -> Floats:
+        """Return by family the share of the input's power that the network leaves, or adds."""
+        sharing, family = linear.sharing, self.geometry.family
+        if sharing is None:
+            return np.ones(len(self.hearing.families))
+        weights = self.geometry.sizes * (np.abs(sharing.noise_gain) + 1e-300)
+        ratio, swing = (
+            np.bincount(family, weights * own) / np.bincount(family, weights)
+            for own in (sharing.ratio, sharing.swing)
+        )
+        return ratio if swing.max() < _LINEAR_SWING else np.minimum(ratio, 1)
+
+    def _is_done(
+        self, steady: int, change: float, table: Table, linear: Linearization, firing: Firing
+    ) -> bool:
+        fewest, most = self.tabulator.rounds
+        if steady <= fewest:
+            return False
+        noise = amplified(self.geometry.averaged(table.noise(firing)), linear.gain)
+        means = self.hearing.averaged(firing.rates, self.hearing.family)
+        by_family = self.hearing.averaged(noise[:, self.geometry.labels], self.hearing.family)
+        scale = np.maximum(np.sqrt(means * np.maximum(means, 0.1 * means.max())), 2 * SLOW)
+        error = (np.linalg.norm(by_family, axis=0) / scale).max()
+        return steady > most or (error <= self._precision and change <= _STILL + 3 * error)
+
+    def _change(self, first: Firing | None, second: Firing) -> float:
+        """Return the largest relative change of a family's rate, or half that of its profile."""
+        assert first is not None
+        family, sizes = self.geometry.family, self.geometry.sizes
+        a, b = (self.geometry.averaged(own.rates) for own in (first, second))
+        scale = np.bincount(family, sizes * (np.maximum(a, b) + SLOW))
+        whole, parts = (
+            np.bincount(family, sizes * (a - b)),
+            np.bincount(family, sizes * np.abs(a - b)),
+        )
+        return float((np.maximum(np.abs(whole), parts / 2) / scale).max())
+
+    def _are_one(self, first: Floats, second: Floats) -> bool:
+        turns = range(self.symmetry.rings.shape[1]) if self.symmetry else ()
+        images = [second, *(second[self.symmetry.rotated(k)] for k in turns)]  # type: ignore[union-attr]
+        room = 2 * _CLOSE * (max(first.max(), second.max()) + 2 * SLOW)
+        return any(np.abs(first - own).max() < room for own in images)
+
+    def _like(self, rates: Floats, known: list[Solution]) -> Solution | None:
+        """Solve on the table of a state that has the same rates in other units."""
+        for other in known:
+            assert other.firing is not None and other.table is not None
+            theirs = self.geometry.averaged(other.firing.rates)
+            ordered = (
+                np.concatenate([np.sort(own[u]) for u in self.geometry.units])
+                for own in (rates, theirs)
+            )
+            if self._are_one(*ordered):
+                neurons = self._neurons(
+                    other.table, other.ratio, guess := rates[self.geometry.labels], False
+                )
+                if firing := neurons.solve(guess):
+                    linear = Linearization(
+                        self.geometry, other.table, firing, other.ratio, self._neutral(firing)
+                    )
+                    return replace(other, firing=firing, linear=linear)
+        return None
+
+    def _runs_away(self, rates: Floats) -> bool:
+        return bool(np.mean(rates > min(2000.0, 0.4 / self.hearing.circuit.dt)) > 0.01)
+
+    def _starts(self, most: int | None) -> Iterator[Floats]:
+        geometry, size = self.geometry, len(self.geometry.sizes)
+        excites = ~self.hearing.inhibits[geometry.family]
+        yield np.zeros(size)
+        yield _HEIGHTS[1] * excites
+        for family in (
+            k for k, units in enumerate(geometry.units) if len(units) > 1 and excites[units[0]]
+        ):
+            for pattern in self._patterns(family, most):
+                for height in _HEIGHTS:
+                    start = np.zeros(size)
+                    start[geometry.units[family]] = height * pattern
+                    yield start
+
+    def _patterns(self, family: int, most: int | None) -> list[Floats]:
+        """Return profiles over a family's units: bumps, or each unit with those that are like it."""
+        geometry, units = self.geometry, self.geometry.units[family]
+        places, kind = geometry.places(family), geometry.parts[family].kind
+        if places is not None:
+            count = 1 if self.symmetry else min(most or 6, 6)
+            centres = places[
+                (len(places) // 2 + np.arange(count) * (len(places) // count + 1)) % len(places)
+            ]
+            apart = np.abs(places - centres[:, None])
+            distances = np.linalg.norm(
+                np.minimum(apart, 1 - apart) if kind == "ring" else apart, axis=2
+            )
+            return [np.exp(-((own / width) ** 4)) for own in distances for width in (0.1, 0.25)]
+        own = np.abs(geometry.couplings[self.hearing.means][:, units[:, None], units])
+        strength = (own / np.maximum(own.sum(axis=(1, 2), keepdims=True), 1e-300)).sum(axis=0)
+        patterns = np.clip(2 * geometry.alike[family] - 0.5, 0, 1)
+        order = np.argsort(
+            -np.einsum("ku,uv,kv->k", patterns, strength, patterns) / patterns.sum(axis=1)
+        )
+        together = np.cumsum(patterns[order], axis=0).clip(0, 1)[1 : len(units) // 2]
+        return [*patterns[order[:most]], *([] if most else together[:6])]

@@ -1,0 +1,196 @@
+"""Judge a state of all neurons: its errors, and the reasons why a simulation may differ."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bridge.network.sharing import ECHO
+from bridge.network.structure.linear import Linearization
+from bridge.network.structure.search import Search, Solution
+from bridge.network.structure.waves import wave_number
+from bridge.network.trust import (
+    FAILURES,
+    LARGE_SWING,
+    SYNCHRONOUS,
+    Verdict,
+    bursts,
+    near_fold,
+)
+from bridge.network.uncertainty import SLOW, Errors, amplified
+from bridge.network.working_point import WorkingPoint
+from bridge.theories.contract import Theory
+from bridge.theories.doubts import is_active, volleys
+from bridge.theories.records import SteadyState, failure
+from ratenet.analysis.stability import spectrum
+from ratenet.checks import Floats
+from spiking.circuits.reason import Reason
+
+# A pattern of single neurons with this gain, and so much more than the units have, is too fine.
+_STRONG, _UNSEEN = 0.85, 0.1
+# Noise crosses a lower barrier than this, in units of its variance, within minutes.
+_BARRIER = 7.0
+# So many places are tried for a rival state.
+_RIVALS = 2
+# In seconds: faster fluctuations than this do not carry a network over a barrier.
+_SLOW_SECONDS = 0.02
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StructuredVerdict(Verdict):
+    """That on a `solution` of a `search`. Its `state` has the means of the populations."""
+
+    search: Search
+    solution: Solution
+
+    @classmethod
+    def on(cls, solution: Solution, search: Search, theory: Theory) -> "StructuredVerdict":
+        """Return the verdict in the name of a theory."""
+        geometry, linear, table = search.geometry, solution.linear, solution.table
+        state = failure(search.hearing.circuit.size, solution.outcome)
+        if solution.firing and linear and table:
+            parts = geometry.shares.T * search.hearing.circuit.size / geometry.sizes[:, None]
+            paced = (linear.gain - np.eye(len(parts))) / table.lags[geometry.family, None]
+            rates = search.hearing.averaged(solution.firing.rates)
+            state = SteadyState(
+                rates, "stable", spectrum(paced), geometry.shares @ linear.gain @ parts
+            )
+        return cls(theory, state, one_wiring=True, search=search, solution=solution)
+
+    @property
+    def linear(self) -> Linearization:
+        """The units, linearized in this state."""
+        assert self.solution.linear is not None
+        return self.solution.linear
+
+    @property
+    def approximations(self) -> list[Reason]:
+        """None: every neuron and synapse counts as it is."""
+        return []
+
+    def working_point(self) -> tuple[WorkingPoint, Floats, Floats] | None:
+        """Return that of the units."""
+        if not self.state.found:
+            return None
+        frequencies = np.asarray(self.linear.stability.frequencies)
+        return self.linear.point, self.search.geometry.shares, frequencies
+
+    @cached_property
+    def outcome(self) -> str:
+        """By the units' frequency response."""
+        if not self.state.found or self.linear.stability.stable:
+            return self.state.outcome
+        return "oscillating" if self.linear.stability.oscillatory else "saddle"
+
+    @cached_property
+    def errors(self) -> Errors:
+        """Those of the table; of the place where a bump rests; and of shared fluctuations."""
+        rates, geometry, ratio = self.state.rates, self.search.geometry, self.solution.ratio
+        none, firing, table = np.zeros(len(rates)), self.solution.firing, self.solution.table
+        if firing is None or table is None:
+            return Errors(rates, none, none)
+        causes = np.vstack([table.errors(firing), table.noise(firing)])
+        wiring = none
+        if self.solution.is_pinned:
+            quenched = self._local_variance(firing.rates)
+            wiring = self._amplified(np.diag(np.sqrt(quenched / geometry.sizes)))
+        synchrony = ECHO * rates
+        if self.outcome != "stable" or {r.name for r in self.together} & {"volleys", "bursts"}:
+            synchrony = SYNCHRONOUS * rates
+        elif (sharing := self.linear.sharing) is not None:
+            families = geometry.family == np.arange(len(ratio))[:, None]
+            unapplied = sharing.noise_gain * (sharing.ratio - ratio[geometry.family])
+            own = families * np.hypot(sharing.rough / 3, sharing.beyond)
+            synchrony = np.hypot(
+                synchrony, self._amplified(np.vstack([sharing.rough, unapplied, own]))
+            )
+        return Errors(self._amplified(geometry.averaged(causes)), wiring, synchrony)
+
+    @cached_property
+    def reasons(self) -> tuple[Reason, ...]:
+        """Why a simulation may differ."""
+        if not self.state.found:
+            return (FAILURES[self.state.outcome],)
+        found = [*self.together, *self.theory_doubts, *near_fold(self.linear.gain)]
+        found += self._too_fine() + (self._switching() if self.outcome == "stable" else [])
+        if self.outcome == "saddle":
+            found.insert(0, FAILURES["saddle"])
+        return (*(found or self._uncertain()), *self.theory.circuit.circuit.notes)  # type: ignore[arg-type]
+
+    @cached_property
+    def theory_doubts(self) -> list[Reason]:
+        """The assumptions of the theory that the circuit breaks."""
+        return self.search.tabulator.doubts(self.state.rates)
+
+    @cached_property
+    def together(self) -> list[Reason]:
+        """The oscillations, waves and large fluctuations of the units."""
+        linear, geometry = self.linear, self.search.geometry
+        stability, point = linear.stability, linear.point
+        hertz = float(stability.frequency)
+        if stability.oscillatory:
+            cycles = wave_number(geometry, point, hertz)
+            shape = f", in waves of wave number {cycles:.3g}" if cycles else ""
+            text = f"the asynchronous state gives way to a rhythm of {hertz:.3g} Hz{shape}"
+            return [Reason("oscillating", text)]
+        found = bursts(point, np.asarray(stability.frequencies)) * point.response.is_measured
+        found += volleys(self.theory.circuit, linear.branching[self.search.hearing.family_of])
+        if linear.sharing is not None and not found:
+            spikes = geometry.sizes * linear.rates + 1e-300
+            means = np.bincount(geometry.family, spikes)
+            swing = np.bincount(geometry.family, spikes * linear.sharing.swing) / means
+            worst = (swing * is_active(means / np.bincount(geometry.family, geometry.sizes))).max()
+            text = f"shared fluctuations move the rates by {np.sqrt(worst):.0%} of their mean"
+            found += [Reason("large fluctuations", text)] * bool(worst > LARGE_SWING)
+        return found
+
+    def _amplified(self, causes: Floats) -> Floats:
+        """Return the populations' errors, from independent ones [cause, unit] of the output."""
+        moved = amplified(causes, self.linear.gain) @ self.search.geometry.shares.T
+        return np.linalg.norm(moved, axis=0)
+
+    def _local_variance(self, rates: Floats) -> Floats:
+        """Return each unit's variance between neighbours, which leaves out the bump's own slope."""
+        geometry, steps = self.search.geometry, np.zeros(len(rates))
+        for family, part in zip(geometry.hearing.families, geometry.parts, strict=True):
+            own = np.arange(len(rates))[family.where]
+            own = own if part.positions is None else own[np.argsort(part.positions[:, 0])]
+            steps[own] = (rates[own] - np.roll(rates[own], 1)) ** 2 / 2
+        return geometry.averaged(steps)
+
+    def _too_fine(self) -> list[Reason]:
+        gain = self.solution.finest
+        seen = np.linalg.eigvals(self.linear.whole_gain).real.max()
+        text = (
+            f"a pattern finer than the units returns with the gain {gain:.2g}, so the rates may "
+            "wander slowly, which the error bars leave out"
+        )
+        return [Reason("fine structure", text)] * bool(gain > max(_STRONG, seen + _UNSEEN))
+
+    def _switching(self) -> list[Reason]:
+        """Name another state, if finite-size noise reaches it: Kramers' barrier on a cubic."""
+        search, linear = self.search, self.linear
+        reduction = search.reduction(self.solution)
+        states = [own.rates for own in search.unit_states(reduction, _RIVALS, linear.rates)]
+        if len(states) < 2:
+            return []
+        here, frequencies = states[0], np.asarray(linear.stability.frequencies)
+        noises = linear.point.sources_of_noise(frequencies)
+        echo = linear.point.propagator(frequencies) @ noises - noises
+        slow = 1 / (1 + (2 * np.pi * frequencies * _SLOW_SECONDS) ** 2)
+        for other in states[1:]:
+            if (saddle := search.saddle_between(reduction, here, other)) is None:
+                continue
+            # The noise grows as the root of a rate, so distances count in that.
+            way = (
+                2
+                * np.sqrt(here + SLOW / 10)
+                * (np.sqrt(saddle + SLOW / 10) - np.sqrt(here + SLOW / 10))
+            )
+            along = way * search.geometry.sizes / (here + SLOW / 10)
+            power = (np.abs(np.einsum("u,fus->fs", along, echo)) ** 2).sum(axis=1) * slow
+            variance = np.diff(frequencies) @ (power[1:] + power[:-1])
+            if (along @ way) ** 2 < 6 * _BARRIER * variance:
+                text = "the network's own noise can carry it into another state, and a long "
+                return [Reason("switching", f"{text}simulation mixes the two; see .states")]
+        return []
