@@ -15,7 +15,9 @@ from ratenet.analysis.cycles import LimitCycle, settled_cycle
 from ratenet.analysis.equilibria import fixed_points
 from ratenet.analysis.field import Field, field_of, unbounded_field
 from ratenet.analysis.newton import newton
+from ratenet.analysis.patterns import lattice_slack, resting_pattern
 from ratenet.analysis.planes import plane_of
+from ratenet.analysis.ring_field import RingField, with_symmetry
 from ratenet.analysis.root_search import distinct, spread_points, usual_speed
 from ratenet.analysis.stability import FixedPoint, classify
 from ratenet.analysis.steppers import Accuracy, Outcome, solve_many
@@ -36,6 +38,7 @@ class Basins(display.Report):
     ----------
     attractors
         Stable fixed points, then the stable cycles and outlying fixed points that were reached.
+        All rotations of a pattern on a ring are one attractor.
     initial, labels
         The starts, and for each the index of its attractor: -1 if it had reached none in time, as
         on a chaotic attractor or a basin's border, and -2 if it ran away.
@@ -103,7 +106,8 @@ def basins(
         checks.size(_WORK * starts.size, f"initial of shape {starts.shape}", "Pass fewer starts.")
     points = fixed_points(model, bounds=bounds)
     span = 4 / usual_speed(field, spread_points(field, 64))
-    decays = [np.abs(np.asarray(p.eigenvalues).real).min() for p in points if "non" not in p.kind]
+    rates = [np.asarray(p.deciding_eigenvalues).real for p in points if "non" not in p.kind]
+    decays = [np.abs(rate).min() for rate in rates]
     longest = 100 * np.clip(1 / min(decays, default=np.inf), span, 1000 * span)
     if duration is not None:
         longest = checks.scalar("duration", duration, second, above=0)
@@ -118,23 +122,30 @@ class _Catalogue:
 
     def __init__(self, model: RateModel, field: Field, points: list[FixedPoint]) -> None:
         self.model, self.field = model, unbounded_field(field.kernel, field.scale)
+        self._ring = ring if isinstance(ring := with_symmetry(field), RingField) else None
         self.attractors: list[FixedPoint | LimitCycle] = []
-        self._others = [p.state.vector / field.scale for p in points if not p.stable]
+        self._others = [self._seen(p.state.vector / field.scale) for p in points if not p.stable]
         self._regions: list[tuple[cKDTree, float]] = []
         for point in points:
             if point.stable:
                 self._add(point, point.state.vector[None], 1e-4)
 
     def labels(self, z: Floats) -> Ints:
-        found = np.full(len(z), UNDECIDED)
+        found, z = np.full(len(z), UNDECIDED), self._seen(z)
         for k, (tree, radius) in enumerate(self._regions):
             found[tree.query(z, distance_upper_bound=radius)[0] < radius] = k
         return found
 
     def discover(self, z: Floats) -> None:
         """Add the stable fixed points, and one stable cycle, that the states `z` head for."""
-        for root in distinct(newton(self.field, z[:: 1 + len(z) // 20], iterations=10)):
-            if self.labels(root[None])[0] == UNDECIDED and (p := classify(self.field, root)).stable:
+        some, field = z[:: 1 + len(z) // 20], self._ring or self.field
+        if self._ring is None:
+            roots = newton(field, some, iterations=10)
+        else:
+            rests = [resting_pattern(self._ring, point) for point in some]
+            roots = np.reshape([rest for rest in rests if rest is not None], (-1, z.shape[1]))
+        for root in distinct(roots):
+            if self.labels(root[None])[0] == UNDECIDED and (p := classify(field, root)).stable:
                 self._add(p, p.state.vector[None], 1e-4)
         with contextlib.suppress(ConvergenceError, SizeLimitError):
             cycle = settled_cycle(self.model, self.field, z[len(z) // 2], 1, max_steps=7000)
@@ -145,8 +156,14 @@ class _Catalogue:
                 even = np.linspace(0, along[-1], 4000)
                 self._add(cycle, np.transpose([np.interp(even, along, x) for x in orbit.T]), radius)
 
+    def _seen(self, z: Floats) -> Floats:
+        """Return points in the coordinates of the neighbourhoods: on a ring, without the angle."""
+        return z if self._ring is None else self._ring.rotations.sizes(z)
+
     def _add(self, attractor: FixedPoint | LimitCycle, states: Floats, radius: float) -> None:
-        tree = cKDTree(states / self.field.scale)
+        tree = cKDTree(self._seen(states / self.field.scale))
+        if self._ring is not None and isinstance(attractor, FixedPoint):
+            radius = lattice_slack(self._ring, states[0] / self.field.scale)
         clear = min((tree.query(other)[0] / 4 for other in self._others), default=np.inf)
         self.attractors.append(attractor)
         self._regions.append((tree, min(radius, clear)))

@@ -31,6 +31,10 @@ class Bifurcation(display.Report):
         Of the oscillation that is born at a Hopf point; otherwise None.
     criticality
         For a Hopf point ``"supercritical"``, ``"subcritical"`` or ``"degenerate"``, else None.
+        It is None too where waves arise on a ring, or a bump starts to sway.
+    wave_number
+        Where the uniform state of a ring changes stability, the cycles around the ring of the mode
+        that does so; otherwise None.
     """
 
     kind: str
@@ -41,12 +45,17 @@ class Bifurcation(display.Report):
     smooth: bool = True
     frequency: Quantity | None = None
     criticality: str | None = None
+    wave_number: int | None = None
 
     @property
     def _detail(self) -> str:
-        if self.frequency is not None:
-            return f"{self.criticality}, {float(self.frequency):.4g} Hz"
-        return "" if self.smooth else "on a kink"
+        parts = [
+            self.criticality,
+            None if self.frequency is None else f"{float(self.frequency):.4g} Hz",
+            None if self.wave_number is None else f"wave number {self.wave_number}",
+            None if self.smooth else "on a kink",
+        ]
+        return ", ".join(filter(None, parts))
 
     def _headline(self) -> str:
         detail = f" ({self._detail})" if self._detail else ""
@@ -63,6 +72,8 @@ class Branch(display.Report):
         The parameter, variables, spectrum and stability, with a first axis along the curve.
     closed
         Whether the curve is a loop (an isola).
+    neutral
+        Whether it is a pattern on a ring. The eigenvalue of its rotation has no say in `stable`.
     """
 
     values: Any
@@ -70,12 +81,14 @@ class Branch(display.Report):
     eigenvalues: Quantity
     stable: Any
     closed: bool
+    neutral: bool = False
 
     def __getitem__(self, address: str) -> Any:
         return self.state[address]
 
     def _headline(self) -> str:
         span = f"{checks.shown(self.values.min())} to {checks.shown(self.values.max())}"
+        span += ", with a neutral direction, the rotation" if self.neutral else ""
         return f"{'Loop' if self.closed else 'Branch'} of {len(self.values)} points, {span}"
 
 
@@ -90,7 +103,8 @@ class BifurcationDiagram(display.Report):
     bifurcations
         Ordered by the parameter's value.
     notes
-        Where a branch could not be followed further, or passes through a pole.
+        Where a branch could not be followed further, or passes through a pole; and on a ring, what
+        the diagram leaves out.
     """
 
     model: RateModel
@@ -109,6 +123,7 @@ class BifurcationDiagram(display.Report):
                     tables.column(self.model, self.parameter): np.asarray(branch.values),
                     **tables.state_columns(self.model, branch.state.vector),
                     "stable": branch.stable,
+                    **({"neutral": "rotation" * branch.neutral} if self.model.rings else {}),
                 }
             )
             for number, branch in enumerate(self.branches)

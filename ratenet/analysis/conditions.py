@@ -12,6 +12,7 @@ from ratenet.analysis.field import Field
 from ratenet.analysis.hopf import lyapunov_coefficient
 from ratenet.analysis.newton import equilibrated
 from ratenet.analysis.paths import Node
+from ratenet.analysis.ring_field import RingField
 from ratenet.checks import Floats
 
 
@@ -147,6 +148,8 @@ class Hopf(Condition):
 
     def special(self, index: int, node: Node, before: Node, after: Node) -> str | None:
         """Name a zero frequency, or a change between supercritical and subcritical."""
+        if index and isinstance(self.field, RingField) and self.field.wave_number(node.z, True):
+            return None  # the coefficient is that of standing waves alone
         name = "bautin" if index else "bogdanov-takens"
         return name if _vanishes(index, node, before, after) else None
 

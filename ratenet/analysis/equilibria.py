@@ -13,8 +13,11 @@ from ratenet import checks, display
 from ratenet.analysis import degree, tables
 from ratenet.analysis.field import Field, field_around, field_of, require_model
 from ratenet.analysis.newton import equilibrated, newton
-from ratenet.analysis.root_search import distinct, find_roots, usual_speed
-from ratenet.analysis.stability import FixedPoint, classify
+from ratenet.analysis.patterns import representatives
+from ratenet.analysis.ring_field import RingField, symmetry_notes, with_symmetry
+from ratenet.analysis.root_search import distinct, find_roots, on_axis, usual_speed
+from ratenet.analysis.rotations import Rotations
+from ratenet.analysis.stability import FixedPoint, classify, is_pinned, pinning_note
 from ratenet.analysis.steppers import Accuracy, solve_one
 from ratenet.checks import Floats
 from ratenet.core import RateModel
@@ -45,11 +48,13 @@ class FixedPoints(display.Report, list[FixedPoint]):
 
     def _rows(self, most: int | None) -> pd.DataFrame:
         vectors = np.reshape([p.state.vector for p in self], (-1, self.model.kernel.dimension))
+        neutral = {"neutral": ["rotation" if point.neutral else "" for point in self]}
         return pd.DataFrame(
             {
                 "kind": [point.kind for point in self],
+                **(neutral if self.model.rings else {}),
                 **tables.state_columns(self.model, vectors, most),
-                "growth_per_s": [np.asarray(point.eigenvalues)[0].real for point in self],
+                "growth_per_s": [np.asarray(p.deciding_eigenvalues)[0].real for p in self],
                 "frequency_hz": [float(point.frequency) for point in self],
             }
         )
@@ -63,7 +68,10 @@ class FixedPoints(display.Report, list[FixedPoint]):
 
     def _notes(self) -> list[str]:
         lines = [k for k, point in enumerate(self) if point.continuum is not None]
-        return self.notes + [f"Point {k} stands for its whole .continuum." for k in lines]
+        notes = self.notes + [f"Point {k} stands for its whole .continuum." for k in lines]
+        if any(point.neutral for point in self):
+            notes.append("A pattern stands for all its rotations, which are a neutral direction.")
+        return notes
 
 
 def fixed_points(
@@ -79,6 +87,9 @@ def fixed_points(
     Others are searched by Newton's method from fixed starts, so results repeat. A search cannot
     prove that it has missed nothing; in more than a few dimensions, raise `starts` to check.
 
+    The model's `initial` and `guesses` are starts too. On a model with `rings`, each pattern that
+    has a mirror axis is given once, centred on the rings' first unit.
+
     Parameters
     ----------
     bounds
@@ -87,13 +98,16 @@ def fixed_points(
         States to start from as well, given as `initial` is to `integrate`.
     starts
         How many points of the box to start from. By default up to 1,024, and fewer for large
-        networks and for numerical functions.
+        networks and for numerical functions. On rings, how many bumps; by default 36.
     """
-    field = field_of(model, bounds)
+    field = with_symmetry(field_of(model, bounds))
     given = model.start(guesses, "guesses").reshape(-1, field.dimension) / field.scale
     count = None if starts is None else checks.count("starts", starts)
-    roots = find_roots(field, count, given)
-    points, notes = describe_roots(field, roots.points), []
+    roots = find_roots(field, count, given, model)
+    points, notes = describe_roots(field, roots.points), symmetry_notes(field)
+    for k, point in enumerate(points):
+        if is_pinned(point.deciding_eigenvalues, point.pinning):
+            notes.append(pinning_note(f"point {k}", point.pinning))
     if roots.outside:
         notes.append(f"{roots.outside} more outside the bounds.")
     if roots.crowded and all(point.continuum is None for point in points):
@@ -113,7 +127,7 @@ def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
     """Return one fixed point, stable or not, by Newton's method from `guess`; no box is needed.
 
     If that fails, it tries again from further along the trajectory. `guess` defaults to the
-    model's own start.
+    model's own start. A pattern on a ring comes centred on the rings' first unit.
 
     Raises
     ------
@@ -124,12 +138,13 @@ def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
     x = model.start(guess, "guess")
     if x.ndim > 1:
         raise ValueError("guess must be one state. Pass several as guesses to fixed_points.")
-    field = field_around(model, x)
+    field = with_symmetry(field_around(model, x))
     span = 1 / usual_speed(field, x[None] / field.scale + [[0], [0.1]])
     accuracy = Accuracy.for_sizes(field.scale, 1e-4, max_steps=20_000)
     for factor in (1, 5, 25, 125, 625, 0):
-        (root,) = newton(field, x[None] / field.scale, iterations=60)
-        if np.isfinite(root).all():
+        roots = newton(field, on_axis(field, x[None] / field.scale), iterations=60)
+        if np.isfinite(roots).all():
+            (root,) = representatives(field, roots) if isinstance(field, RingField) else roots
             return classify(field, root)
         if factor and np.isfinite(x).all():
             x = solve_one(field.kernel, x, np.array([0, factor * span]), accuracy)[0][-1]
@@ -137,6 +152,19 @@ def fixed_point(model: RateModel, guess: Any = None) -> FixedPoint:
         f"No fixed point was found from {model.kernel.layout.unpack(model.start(guess)).text}. "
         "Try another guess, or search a box with fixed_points."
     )
+
+
+def fixed_point_in_place(model: RateModel, guess: Any) -> FixedPoint:
+    """Return `fixed_point`, with a pattern on the units where `guess` has it, as a cue needs it."""
+    point = fixed_point(model, guess)
+    if not point.neutral:
+        return point
+    rotations, x = Rotations(model.kernel.layout), model.start(guess)
+    field = field_around(model, x)
+    orders = [rotations.rolled(np.arange(len(x)), k) for k in range(rotations.count)]
+    order = min(orders, key=lambda k: np.square((point.state.vector[k] - x) / field.scale).sum())
+    state = model.kernel.layout.unpack(point.state.vector[order])
+    return dataclasses.replace(point, state=state, jacobian=point.jacobian[np.ix_(order, order)])
 
 
 def describe_roots(field: Field, roots: Floats) -> list[FixedPoint]:
@@ -153,6 +181,8 @@ def describe_roots(field: Field, roots: Floats) -> list[FixedPoint]:
 
 
 def _one_is_missing(field: Field, roots: Floats, points: list[FixedPoint]) -> bool:
+    if isinstance(field, RingField):  # its roots stand for several each
+        return False
     if field.dimension > 30 or any(point.kind.startswith("non") for point in points):
         return False
     return degree.index_sum(field, roots) != 1 and degree.flow_enters(field)

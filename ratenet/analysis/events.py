@@ -1,32 +1,52 @@
 """Finding and naming the bifurcations on a branch of fixed points."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import equilibrated
 from ratenet.analysis.paths import Follower, Node, Path
-from ratenet.analysis.stability import spectrum
+from ratenet.analysis.ring_field import RingField
+from ratenet.analysis.stability import in_order, spectrum
 from ratenet.checks import Floats
 
 
 class Event(NamedTuple):
-    """A bifurcation in scaled coordinates, or a ``"pole"`` that a branch passes through."""
+    """A bifurcation in scaled coordinates, or a ``"pole"`` that a branch passes through.
+
+    It is `odd` if its mode breaks the mirror symmetry of a pattern on a ring.
+    """
 
     kind: str
     z: Floats
     smooth: bool
     turning: bool = False
+    odd: bool = False
 
 
-def branch_tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
+def watched_modes(field: Field, z: Floats, jacobian: Floats) -> Any:
+    """Return the eigenvalues whose crossings are bifurcations, from a field's `jacobian` at `z`.
+
+    On a ring the even modes come first, and then the odd ones. Zeros stand in for a pattern's
+    rotation, and for the odd modes of a uniform state, which repeat the even ones.
+    """
+    if not isinstance(field, RingField):
+        return spectrum(jacobian[:, :-1])
+    even = field.rotations.bases[0]
+    values = spectrum(even.T @ jacobian[:, :-1] @ even)
+    if not field.rotations.is_uniform(z):
+        values = np.append(values, in_order(field.odd_modes(z, field.whole.state_jacobian(z))[0]))
+    return np.append(values, np.zeros(field.dimension - len(values)))
+
+
+def branch_tests(field: Field, z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
     """Return the eigenvalues' sorted real parts, and the tangent's share along the parameter.
 
     Unlike a determinant, these also see several eigenvalues that cross together by symmetry.
     """
-    eigenvalues = spectrum(jacobian[:, :-1])
+    eigenvalues = watched_modes(field, z, jacobian)
     # Only rounding is removed: the margin of `growth_signs` would blur where a zero lies.
     real = np.where(abs(eigenvalues.real) > 1e-13 * abs(eigenvalues).max(), eigenvalues.real, 0)
     return np.append(real, tangent[-1] if abs(tangent[-1]) > 1e-12 else 0)
@@ -35,8 +55,10 @@ def branch_tests(z: Floats, tangent: Floats, jacobian: Floats) -> Floats:
 def events_on(field: Field, follower: Follower, path: Path) -> list[tuple[Event, Floats]]:
     """Return each bifurcation on a branch, with the branch's direction there."""
     found, kinked = [], field.kernel.system.switches or field.kernel.functions
+    ring = field.rotations if isinstance(field, RingField) else None
     for index, node, before, after in follower.zeros(path):
-        sides = [spectrum(field.state_jacobian(n.z)) for n in (before, after)]
+        sides = [watched_modes(field, n.z, field.jacobian(n.z)) for n in (before, after)]
+        odd = ring is not None and ring.bases[0].shape[1] <= index < field.dimension
         matrix = field.jacobian(node.z)
         if _at_pole(field, node, before, after):
             found.append((Event("pole", node.z, True), before.tangent))
@@ -46,21 +68,27 @@ def events_on(field: Field, follower: Follower, path: Path) -> list[tuple[Event,
         singular = np.linalg.svd(matrix / _row_sizes(field, before, after), compute_uv=False)[-1]
         crossing = singular < 1e-6 or before.orientation != after.orientation
         smooth = not node.corner and (abs(node.tests[index]) <= 1e-3 * ends or crossing)
-        smooth = smooth or not kinked
+        # An odd mode's rate jumps a little where it takes turns with the rotation.
+        smooth = smooth or not kinked or (odd and not node.corner)
         if not smooth:
             kind = "fold" if turns else "border"
         elif (
             index < field.dimension
-            and spectrum(matrix[:, :-1])[index].imag != 0
+            and watched_modes(field, node.z, matrix)[index].imag != 0
             and any(side[index].imag != 0 for side in sides)
         ):
             kind = "hopf"
         else:
-            kind = "branch point" if crossing else "fold"
-        found.append((Event(kind, node.z, smooth, turns), before.tangent))
+            kind = "branch point" if crossing or odd else "fold"
+        z = node.z
+        if ring is not None and ring.is_uniform(before.z) and ring.is_uniform(after.z):
+            z = ring.uniform(z)  # at a branch point, rounding grows into a faint pattern
+        found.append((Event(kind, z, smooth, turns, odd), before.tangent))
     for end, node in zip(path.ends, (path.nodes[0], path.nodes[-1]), strict=True):
         if end == "stopped":
             found.append((Event("branch point", node.z, False), node.tangent))
+        elif end == "repeats":
+            found.append((Event("branch point", node.z, True, True), node.tangent))
     return found
 
 

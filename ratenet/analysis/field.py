@@ -47,6 +47,19 @@ class Field:
         self.low, self.high = ends / self.scale
         self._state_scale = self.scale[: self.dimension]
 
+    @property
+    def whole(self) -> "Field":
+        """The field of all states, for a field that may be confined to some."""
+        return self
+
+    def held(self, axis: int, value: float) -> "Field":
+        """Return the field in which the free parameter number `axis` keeps a scaled value."""
+        column = self.dimension + axis
+        kernel = self.kernel.at({self.free[axis]: value * self.scale[column]})
+        ends = (np.array([self.low, self.high]) * self.scale)[:, self.dimension :]
+        ranges = {name: ends[:, k] for k, name in enumerate(self.free) if k != axis}
+        return Field(kernel, self.box, ranges)
+
     def split(self, z: Floats) -> tuple[Kernel, Floats]:
         """Return the kernel and the SI state at a point, or at a batch of points."""
         values = z * self.scale
@@ -121,6 +134,9 @@ def field_around(model: RateModel, x: Floats) -> Field:
     kernel = steady_kernel(model)
     low, high = model.box(complete=False)
     sizes = np.maximum(np.abs(x), kernel.layout.typical)
+    by_unit = sizes.reshape(-1, model.size)
+    for ring in model.rings:  # a rotation must not change the scale
+        by_unit[:, ring] = by_unit[:, ring].max(axis=1, keepdims=True)
     return unbounded_field(kernel, np.where(np.isnan(low), sizes, high - low))
 
 

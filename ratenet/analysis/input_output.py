@@ -11,8 +11,10 @@ from ratenet import checks, display
 from ratenet.analysis import root_search, tables
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import newton
-from ratenet.analysis.one_parameter import free_field
-from ratenet.analysis.stability import is_stable, spectrum
+from ratenet.analysis.one_parameter import free_field, trace_branches
+from ratenet.analysis.patterns import resting_pattern
+from ratenet.analysis.ring_field import RingField
+from ratenet.analysis.stability import classify, is_stable, spectrum
 from ratenet.analysis.steppers import Accuracy, solve_one
 from ratenet.analysis.zeros import on_jump
 from ratenet.checks import Floats
@@ -80,7 +82,8 @@ def input_output_curve(
 
     The state stays with its fixed point while that is stable, and then falls to the one that the
     flow leads to. The way up starts from `initial`, by default the model's own start. `parameter`,
-    `span` and `bounds` are as for `continuation`, which locates the jumps exactly.
+    `span` and `bounds` are as for `continuation`, which locates the jumps exactly. A pattern on a
+    ring is given centred on the rings' first unit.
     """
     field = free_field(model, {parameter: span}, bounds)
     count = checks.count("samples", samples, minimum=2)
@@ -90,21 +93,31 @@ def input_output_curve(
         f"samples={count} with {size} variables",
         "Lower samples.",
     )
-    values, up, down = sweep_both_ways(field, model.start(initial), count)
+    values, up, down = sweep_both_ways(field, model.start(initial), count, model=model)
     layout = model.kernel.layout
     inputs = checks.with_unit(values, model.dim(parameter))
     return InputOutputCurve(model, parameter, inputs, layout.unpack(up), layout.unpack(down))
 
 
 def sweep_both_ways(
-    field: Field, start: Floats, count: int, starts: int | None = None, margin: float = 0
+    field: Field,
+    start: Floats,
+    count: int,
+    starts: int | None = None,
+    margin: float = 0,
+    model: RateModel | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the SI values of a field's free parameter, and the states on the way up and down.
 
-    `starts` is per value; states may lie `margin` box widths outside the box.
+    `starts` is per value; states may lie `margin` box widths outside the box. The `model` adds its
+    rings and guesses to the search.
     """
     values = np.linspace(field.low[-1], field.high[-1], count)
-    stable = _stable_points(field, values, starts or _starts_per_value(field), margin)
+    if model is not None and model.rings:
+        stable = _stable_on_branches(model, field, values)
+    else:
+        guesses = np.empty((0, field.dimension)) if model is None else model.guesses.vector
+        stable = _stable_points(field, values, starts or _starts_per_value(field), margin, guesses)
     states = np.full((2, count, field.dimension), np.nan)
     z, siblings = np.append(start / field.scale[:-1], values[0]), None
     for way, order in enumerate((range(count), reversed(range(count)))):
@@ -133,13 +146,35 @@ class _Held(Field):
         return matrix
 
 
-def _stable_points(field: Field, values: Floats, per_value: int, margin: float) -> list[Floats]:
+def _stable_on_branches(model: RateModel, field: Field, values: Floats) -> list[Floats]:
+    """Return the stable roots at each value from a continuation, as random starts miss bumps."""
+    curves = [path.points for path in trace_branches(model, field, None, 0.02, False)[0]]
+    none = np.empty((0, len(field.low)))
+    a, b = (np.concatenate([none, *(c[part] for c in curves)]) for part in np.s_[:-1, 1:])
+    stable = []
+    for value in values:
+        with np.errstate(all="ignore"):
+            shares = (value - a[:, -1:]) / (b - a)[:, -1:]
+            starts = (a + shares * (b - a))[np.abs(shares[:, 0] - 0.5) < 0.5 + 1e-6, :-1]
+        held = field.held(0, value)
+        roots = root_search.distinct(newton(held, starts, iterations=12))
+        roots = roots[[classify(held, z).stable for z in roots]]
+        stable.append(np.column_stack([roots, np.full(len(roots), value)]))
+    return stable
+
+
+def _stable_points(
+    field: Field, values: Floats, per_value: int, margin: float, guesses: Floats
+) -> list[Floats]:
     """Return the stable roots at each value, all found in one batch and passed on to neighbours."""
     held = _Held(field.kernel, field.box, {field.free[0]: values[[0, -1]] * field.scale[-1]})
     held.low[:-1] -= margin
     held.high[:-1] += margin
     starts = root_search.spread_points(field, per_value * len(values))
     starts[:, -1] = np.resize(np.repeat(values, 2), len(starts))
+    some = values[:: 1 + len(values) // 12]
+    known = [[*(guess / field.scale[:-1]), value] for guess in guesses for value in some]
+    starts = np.concatenate([starts, np.reshape(known, (-1, len(field.low)))])
     roots, step = starts[:0], np.eye(1, len(field.low), field.dimension) * (values[1] - values[0])
     while len(starts):
         found = newton(held, starts[held.contains(starts)], iterations=12)
@@ -159,6 +194,7 @@ def _successor(
     """Return where the state `z` goes, and if that is an option; `siblings` were stable with it."""
 
     def nearest(points: Floats, target: Floats) -> Floats:
+        (target,) = root_search.on_axis(field, target[None])
         return points[np.linalg.norm(points - target, axis=1).argmin()]
 
     choice = nearest(options, z)
@@ -167,6 +203,9 @@ def _successor(
         return choice, True
     z = np.append(z[:-1], choice[-1])
     kernel, x = field.split(z)
+    if isinstance(field, RingField):
+        # Without a nudge, the flow would never leave a uniform state for a pattern.
+        x = x + 1e-4 * field.scale[:-1] * np.random.default_rng(0).random(len(x))
     decay = np.abs(spectrum(field.state_jacobian(options)).real).min()
     accuracy = Accuracy.for_sizes(field.scale[:-1], 1e-5, max_steps=2000)
     for span in np.array([5, 20, 100, 1000]) / decay:
@@ -174,6 +213,8 @@ def _successor(
         if np.isnan(x).any():
             break
         z[:-1] = x / field.scale[:-1]
+        if isinstance(field, RingField) and (rest := resting_pattern(field, z)) is not None:
+            z = rest
         if np.abs(nearest(options, z) - z).max() < 1e-2:
             return nearest(options, z), True
     return z, False

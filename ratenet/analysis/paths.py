@@ -47,7 +47,10 @@ class Node:
 
 @dataclass
 class Path:
-    """A curve, and its ends' causes: "boundary", "closed", "stopped", "stalled" or "too long"."""
+    """A curve, and its ends' causes.
+
+    These are "boundary", "closed", "stopped", "repeats", "stalled" or "too long".
+    """
 
     nodes: list[Node]
     ends: list[str]
@@ -70,6 +73,9 @@ class Follower:
         Ends a curve at a node for which it is true.
     is_solution
         Tests the point beyond a corner, where the corrector may have settled on a pole.
+    repeats
+        Whether a step between two points passes one beyond which the curve is its own image
+        under a symmetry. The curve ends just before it.
     """
 
     problem: Problem
@@ -79,6 +85,7 @@ class Follower:
     max_nodes: int = 20_000
     tolerance: float = 1e-11
     is_solution: Callable[[Floats], bool] = lambda z: True
+    repeats: Callable[[Floats, Floats], bool] = lambda a, b: False
     _random: Any = field(default_factory=lambda: np.random.default_rng(0))
 
     def follow(self, z: Floats) -> Path | None:
@@ -158,6 +165,11 @@ class Follower:
         low, high = self.problem.low, self.problem.high
         while len(nodes) < self.max_nodes:
             last = nodes[-1]
+            if self.repeats(last.z, last.z + sense * step * last.tangent):
+                if step < _CROSSING_STEP:
+                    return nodes, "repeats"
+                step /= 3
+                continue
             new = self._advance(last, sense * step)
             if new is None and step > _MIN_STEP:
                 step /= 3

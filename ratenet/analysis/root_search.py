@@ -11,11 +11,17 @@ from ratenet.analysis.active_sets import active_set_roots
 from ratenet.analysis.brackets import close_in
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import newton
+from ratenet.analysis.patterns import representatives
+from ratenet.analysis.ring_field import RingField
+from ratenet.analysis.smooth_starts import BUMPS, bump_starts, relaxed, uniform_starts
 from ratenet.analysis.steppers import Accuracy, solve_many
 from ratenet.checks import Floats
+from ratenet.core import RateModel
 
 #: Roots that are closer than this, in box widths, are one.
 SAME_ROOT = 1e-7
+#: Newton's method needs no more from a start that has the right shape.
+_FEW_ITERATIONS = 25
 
 
 class Roots(NamedTuple):
@@ -27,8 +33,18 @@ class Roots(NamedTuple):
     crowded: bool = False
 
 
-def find_roots(field: Field, count: int | None = None, guesses: Floats | None = None) -> Roots:
-    """Search from `count` starts over the box, from `guesses`, and between the roots found."""
+def find_roots(
+    field: Field,
+    count: int | None = None,
+    guesses: Floats | None = None,
+    model: RateModel | None = None,
+) -> Roots:
+    """Search from `count` starts over the box, from `guesses`, and between the roots found.
+
+    The `model` adds the states that it knows. A ring gives one root for each pattern.
+    """
+    if isinstance(field, RingField):
+        return _find_patterns(field, count or BUMPS, guesses, model)
     starts = [] if guesses is None else [guesses]
     if (exact := active_set_roots(field)) is not None:
         points, complete = exact
@@ -43,7 +59,10 @@ def find_roots(field: Field, count: int | None = None, guesses: Floats | None = 
     starts.append(spread)
     if field.dimension == 1 and not field.kernel.functions:
         starts.append(_bracketed(field, spread))
-    roots = distinct(newton(field, np.concatenate(starts)))
+    found = [newton(field, np.concatenate(starts)), known_roots(field, model)]
+    if field.kernel.layout.rings:
+        found.append(_smooth_roots(field, BUMPS))
+    roots = distinct(np.concatenate(found))
     # If most starts gave a root of their own, there is no end to new ones.
     crowded = len(roots) > 8 + len(spread) / 2
     for attempt in range(0 if crowded or field.dimension > 200 else 6):
@@ -53,6 +72,25 @@ def find_roots(field: Field, count: int | None = None, guesses: Floats | None = 
         if (crowded := len(roots) > 8 + len(spread)) or len(roots) == known:
             break
     return Roots(roots, False, crowded=crowded)
+
+
+def known_roots(field: Field, model: RateModel | None) -> Floats:
+    """Return the roots that a model's own start and guesses lead to."""
+    if model is None:
+        return np.empty((0, field.dimension))
+    starts = on_axis(field, np.vstack([model.start(), model.guesses.vector]) / field.scale)
+    roots = newton(field, starts, iterations=2 * _FEW_ITERATIONS)
+    # A rough guess of an attractor is in its basin, though Newton's method may lead elsewhere.
+    rough = starts[1:][~(np.abs(roots - starts).max(axis=1)[1:] < 1e-3)]
+    later = newton(field, relaxed(field, rough, 8), iterations=_FEW_ITERATIONS)
+    return distinct(np.concatenate([roots, later]))
+
+
+def on_axis(field: Field, points: Floats) -> Floats:
+    """Return points as starts for a field: on a ring, turned to where it looks for patterns."""
+    if not isinstance(field, RingField):
+        return points
+    return np.reshape([field.rotations.centred(z) for z in points], points.shape)
 
 
 def default_count(field: Field) -> int:
@@ -109,6 +147,33 @@ def usual_speed(field: Field, points: Floats) -> float:
     return float(np.median(speeds)) if speeds.size else 1.0
 
 
+def _find_patterns(
+    field: RingField, count: int, guesses: Floats | None, model: RateModel | None
+) -> Roots:
+    """Search a ring from smooth starts: random ones cost much and hardly ever lead to a bump."""
+    checks.size(4 * count * field.dimension**2, f"starts={count} on a ring", "Lower starts.")
+    found = [_smooth_roots(field, count), known_roots(field, model)]
+    if guesses is not None:
+        found.append(newton(field, on_axis(field, guesses), iterations=2 * _FEW_ITERATIONS))
+    roots = distinct(representatives(field, distinct(np.concatenate(found))))
+    near = newton(field, _between(field, roots, count // 3), iterations=_FEW_ITERATIONS)
+    new = distinct(np.concatenate([roots, near]))[len(roots) :]
+    roots = distinct(np.concatenate([roots, representatives(field, new)]))
+    return Roots(roots, False, crowded=len(roots) > 8 + count / 2)
+
+
+def _smooth_roots(field: Field, count: int) -> Floats:
+    """Return the roots that uniform levels and `count` bumps lead to."""
+
+    def solved(*starts: Floats) -> Floats:
+        return distinct(newton(field, np.concatenate(starts), iterations=_FEW_ITERATIONS))
+
+    levels = uniform_starts(field)
+    uniform = solved(levels, relaxed(field, levels[1::2], 8))
+    bumps = bump_starts(field, uniform if len(uniform) else levels[:1], count)
+    return np.concatenate([uniform, solved(bumps, relaxed(field, bumps[::4], 8))])
+
+
 def _bracketed(field: Field, points: Floats) -> Floats:
     """Return where a flow on a line changes sign; a steep one gives Newton's method no slope."""
     line = np.sort(np.concatenate([points, [field.low, field.high]]), axis=0)
@@ -135,7 +200,7 @@ def _mixtures(roots: Floats, most: int, seed: int) -> Floats:
     return roots[chosen, np.arange(size)]
 
 
-def _between(field: Field, roots: Floats) -> Floats:
+def _between(field: Field, roots: Floats, most: int | None = None) -> Floats:
     """Return the points between neighbouring roots where the flow along the line turns.
 
     Steep sigmoids leave a saddle only a sliver from which Newton's method reaches it.
@@ -145,7 +210,7 @@ def _between(field: Field, roots: Floats) -> Floats:
     _, near = cKDTree(roots).query(roots, k=min(len(roots), 2 + 2 * field.dimension))
     pairs = np.column_stack([np.repeat(near[:, 0], near.shape[1] - 1), near[:, 1:].ravel()])
     pairs = np.unique(np.sort(pairs, axis=1), axis=0)[
-        : default_count(field) * (4 if field.dimension < 10 else 1)
+        : most or default_count(field) * (4 if field.dimension < 10 else 1)
     ]
     origin, line = roots[pairs[:, 0]], roots[pairs[:, 1]] - roots[pairs[:, 0]]
     grid = np.linspace(1e-3, 1 - 1e-3, 12)

@@ -82,6 +82,8 @@ def trace_manifolds(model: RateModel, field: Field, saddle: FixedPoint, length: 
     # The two vectors of a complex pair give its real and its imaginary part.
     directions = np.where(values.imag < 0, vectors.imag, vectors.real).T
     signs = growth_signs(values)
+    if saddle.pinning is not None:  # the rotation leads neither in nor out
+        signs[np.abs(values - complex(saddle.pinning)).argmin()] = 0
     curves: dict[int, list[State]] = {-1: [], 1: []}
     for sense, found in curves.items():
         slowest = [k for k in np.argsort(np.abs(values.real)) if signs[k] == sense][:2]

@@ -11,7 +11,9 @@ from scipy.optimize import minimize
 from ratenet import checks, display
 from ratenet.analysis.field import Field, field_of
 from ratenet.analysis.newton import newton
-from ratenet.analysis.root_search import distinct, spread_points, usual_speed
+from ratenet.analysis.ring_field import RingField, with_symmetry
+from ratenet.analysis.root_search import distinct, on_axis, spread_points, usual_speed
+from ratenet.analysis.smooth_starts import bump_starts, uniform_starts
 from ratenet.analysis.stability import spectrum
 from ratenet.analysis.zeros import jumps_between
 from ratenet.checks import Floats
@@ -40,20 +42,25 @@ def slow_points(
     """Return the local minima of the speed inside a box that are no fixed points, slowest first.
 
     Each variable is measured in the width of its bounds, so the minima depend on the box's shape.
-    The foot of a jump is no minimum. The arguments are those of `fixed_points`.
+    The foot of a jump is no minimum. The arguments are those of `fixed_points`. On a ring, only
+    mirror-symmetric states are searched, so a bump that creeps over the lattice is no slow point.
     """
-    field = field_of(model, bounds)
+    field = with_symmetry(field_of(model, bounds))
     spread = spread_points(field, checks.count("starts", starts))
     given = model.start(guesses, "guesses").reshape(-1, field.dimension) / field.scale
     unit = usual_speed(field, spread)
-    minima = distinct(np.array([_descend(field, z, unit) for z in (*given, *spread)]), 1e-3)
+    if isinstance(field, RingField):
+        levels = uniform_starts(field)
+        spread = np.concatenate([levels, bump_starts(field, levels[:1], len(spread))])
+    minima = np.array([_descend(field, z, unit) for z in (*on_axis(field, given), *spread)])
+    minima = distinct(on_axis(field, distinct(minima, 1e-3)), 1e-3)
     at_root = np.abs(newton(field, minima) - minima).max(axis=1) < 1e-3
     inside = (np.minimum(minima - field.low, field.high - minima) > 1e-6).all(axis=1)
     points = [
         SlowPoint(
             field.kernel.layout.unpack(z * field.scale),
             np.linalg.norm(field.residual(z)) * Hz,
-            Quantity(spectrum(field.jacobian(z)), dim=Hz.dim),
+            Quantity(spectrum(field.whole.jacobian(z)), dim=Hz.dim),
         )
         for z in minima[inside & ~at_root]
     ]

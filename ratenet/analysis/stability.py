@@ -1,8 +1,9 @@
 """The spectrum and kind of a fixed point, and the one rule by which stability is judged."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Hz, Quantity
@@ -10,6 +11,7 @@ from brian2 import Hz, Quantity
 from ratenet import display
 from ratenet.analysis.field import Field
 from ratenet.analysis.newton import equilibrated, pseudo_inverse
+from ratenet.analysis.ring_field import RingField
 from ratenet.analysis.zeros import on_jump
 from ratenet.checks import Floats
 from ratenet.core import State
@@ -20,6 +22,8 @@ _NEUTRAL = 1e-10
 _REAL = 1e-6
 #: A Floquet multiplier this near to the unit circle lies on it; it has an integrator's error.
 _ON_CIRCLE = 1e-6
+#: A rotation's eigenvalue above this fraction of the median one is too large to call neutral.
+_PINNED = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,6 +46,9 @@ class FixedPoint(display.Report):
         In SI units, ordered as the flat state.
     continuum
         For a point on a line or surface of fixed points, a sample of them; otherwise None.
+    pinning
+        For a pattern on a ring, the eigenvalue of its rotation, which only the lattice of units
+        keeps from being zero; otherwise None. It is among `eigenvalues`, but has no say in `kind`.
     """
 
     state: State
@@ -49,16 +56,28 @@ class FixedPoint(display.Report):
     kind: str
     jacobian: Floats
     continuum: State | None = None
+    pinning: Quantity | None = None
+    _others: Any = None
+
+    @property
+    def neutral(self) -> bool:
+        """Whether this is a pattern on a ring, which stands for all its rotations."""
+        return self.pinning is not None
+
+    @property
+    def deciding_eigenvalues(self) -> Quantity:
+        """The `eigenvalues` from which `kind` follows: all but that of a pattern's rotation."""
+        return self.eigenvalues if self._others is None else Quantity(self._others, dim=Hz.dim)
 
     @property
     def stable(self) -> bool:
-        """Whether every eigenvalue has a negative real part."""
+        """Whether every eigenvalue, but that of a rotation, has a negative real part."""
         return self.kind.startswith("stable")
 
     @property
     def frequency(self) -> Quantity:
         """The frequency of the least damped oscillation around the point, or zero."""
-        turning = np.abs(np.asarray(self.eigenvalues).imag)
+        turning = np.abs(np.asarray(self.deciding_eigenvalues).imag)
         return next(iter(turning[turning > 0]), 0.0) / (2 * np.pi) * Hz
 
     @cached_property
@@ -68,9 +87,22 @@ class FixedPoint(display.Report):
         return vectors[:, np.lexsort((-values.imag, -values.real))]
 
     def _headline(self) -> str:
-        leading = complex(np.asarray(self.eigenvalues)[0])
+        leading = complex(np.asarray(self.deciding_eigenvalues)[0])
         rate = leading if leading.imag else leading.real
-        return f"{self.kind} at {self.state.text}; leading eigenvalue {rate:.4g} per second"
+        kind = self.kind + (" with a neutral direction, the rotation," if self.neutral else "")
+        return f"{kind} at {self.state.text}; leading eigenvalue {rate:.4g} per second"
+
+    def _notes(self) -> list[str]:
+        pinned = is_pinned(self.deciding_eigenvalues, self.pinning)
+        return [pinning_note("this pattern", self.pinning)] if pinned else []
+
+
+class Spectra(NamedTuple):
+    """A root's eigenvalues, those that decide its stability, and that of its rotation, if any."""
+
+    eigenvalues: Any
+    deciding: Any
+    pinning: complex | None = None
 
 
 def spectrum(jacobian: Floats) -> Any:
@@ -83,9 +115,42 @@ def spectrum(jacobian: Floats) -> Any:
         values = np.full(jacobian.shape[:-1], complex(np.nan))
         values[finite] = spectrum(jacobian[finite])
         return values
-    values = np.linalg.eigvals(jacobian).astype(complex)
+    return in_order(np.linalg.eigvals(jacobian))
+
+
+def in_order(eigenvalues: Any) -> Any:
+    """Return eigenvalues as a `spectrum`."""
+    values = eigenvalues.astype(complex)
     values.imag[is_real(values)] = 0
     return -np.sort(-values)
+
+
+def spectra(field: Field, z: Floats) -> Spectra:
+    """Return the eigenvalues at a root, with the rotation of a pattern on a ring set aside."""
+    jacobian = field.whole.state_jacobian(z)
+    values = spectrum(jacobian)
+    if not isinstance(field, RingField):
+        return Spectra(values, values)
+    odd, pinning = field.odd_modes(z, jacobian)
+    if pinning is None:
+        return Spectra(values, values)
+    even = field.rotations.bases[0]
+    return Spectra(values, in_order(np.append(spectrum(even.T @ jacobian @ even), odd)), pinning)
+
+
+def is_pinned(others: Any, pinning: Any) -> bool:
+    """Return whether the lattice holds a pattern so firmly that its rotation is hardly neutral."""
+    usual = np.median(np.abs(np.asarray(others).real))
+    return pinning is not None and bool(abs(complex(pinning)) > _PINNED * usual)
+
+
+def pinning_note(pattern: str, pinning: Any) -> str:
+    """Return the note for a pattern that `is_pinned`."""
+    return (
+        f"The lattice of units pins {pattern}: the rotation's eigenvalue is "
+        f"{complex(pinning).real:.3g} per second, which is hardly neutral. Bumps on and between "
+        "units may differ in stability and in their folds. Use more units, or leave out rings."
+    )
 
 
 def is_real(eigenvalues: Any) -> Any:
@@ -128,6 +193,25 @@ def kind_of(eigenvalues: Any) -> str:
 
 def classify(field: Field, z: Floats) -> FixedPoint:
     """Return the fixed point at a root, named only as far as the root's own error allows."""
+    if isinstance(field, RingField):
+        return _classify_on_ring(field, field.rotations.even(z))
+    return _classify(field, z)
+
+
+def _classify_on_ring(field: RingField, z: Floats) -> FixedPoint:
+    point = _classify(field, z)  # only even modes bear on the root's error
+    values, others, pinning = spectra(field, z)
+    return dataclasses.replace(
+        point,
+        eigenvalues=Quantity(values, dim=Hz.dim),
+        kind=point.kind if point.kind.startswith("non") else kind_of(others),
+        jacobian=field.kernel.jacobian(0.0, point.state.vector),
+        pinning=None if pinning is None else Quantity(pinning, dim=Hz.dim),
+        _others=others,
+    )
+
+
+def _classify(field: Field, z: Floats) -> FixedPoint:
     jacobian = field.jacobian(z)
     eigenvalues = spectrum(jacobian)
     kind = kind_of(eigenvalues)

@@ -11,9 +11,11 @@ import pandas as pd
 from ratenet import checks, display
 from ratenet.analysis import tables
 from ratenet.analysis.conditions import Condition, Fold, Hopf, KinkFold
+from ratenet.analysis.events import Event
 from ratenet.analysis.field import Field
 from ratenet.analysis.one_parameter import free_field, trace_branches
 from ratenet.analysis.paths import Follower, Path
+from ratenet.analysis.ring_field import RingField, symmetry_notes
 from ratenet.checks import Floats
 from ratenet.core import RateModel, State
 
@@ -107,37 +109,47 @@ def bifurcation_curves(
     shares = np.linspace(1.3e-3, 1 - 1.7e-3, cuts)
     traced: list[tuple[Condition, Follower, Path]] = []
     lines = list(itertools.product((0, 1), shares))
+    notes = symmetry_notes(field)
     for axis, share in display.progress_bar(lines, label="bifurcation curves", show=progress):
-        for condition in _crossings(field, axis, share, count):
+        events = _events_on_line(model, field, axis, share, count)
+        if any(event.odd and event.kind == "hopf" for event in events):
+            notes = ["Hopf points at which a pattern starts to sway have no curves here."]
+        for condition in _conditions(field, events):
             known = (
                 f.covers(p, condition.start[None]) for c, f, p in traced if c.kind == condition.kind
             )
             if any(known):
                 continue
             follower = Follower(condition, condition.tests, condition.ends, tolerance=1e-10)
+            if isinstance(field, RingField):
+                follower.repeats = field.rotations.passes_symmetry
             path = follower.follow(condition.start)
             if path is not None and len(path.nodes) > 1:
                 traced.append((condition, follower, path))
-    return _collected(model, field, traced)
+    return _collected(model, field, traced, notes)
 
 
-def _crossings(field: Field, axis: int, share: float, count: int | None) -> Iterator[Condition]:
-    """Yield a condition for each fold and Hopf point on a line along one parameter."""
-    along, held = field.dimension + axis, field.dimension + 1 - axis
+def _events_on_line(
+    model: RateModel, field: Field, axis: int, share: float, count: int | None
+) -> list[Event]:
+    """Return the bifurcations on a line along one parameter, as points of the whole field."""
+    held = field.dimension + 1 - axis
     value = field.low[held] + share
-    kernel = field.kernel.at({field.free[1 - axis]: value * field.scale[held]})
-    ends = np.array([field.low[along], field.high[along]]) * field.scale[along]
-    line = Field(kernel, field.box, {field.free[axis]: ends})
-    for event in trace_branches(line, count, 0.04, False)[1]:
-        z = np.insert(event.z, held, value)
-        if event.kind == "hopf":
-            yield Hopf(field, z)
-        elif event.kind == "fold" and (event.smooth or kernel.system.switches):
-            yield Fold(field, z) if event.smooth else KinkFold(field, z)
+    events = trace_branches(model, field.held(1 - axis, value), count, 0.04, False)[1]
+    return [event._replace(z=np.insert(event.z, held, value)) for event in events]
+
+
+def _conditions(field: Field, events: list[Event]) -> Iterator[Condition]:
+    """Yield a condition for each fold and Hopf point."""
+    for event in events:
+        if event.kind == "hopf" and not event.odd:
+            yield Hopf(field, event.z)
+        elif event.kind == "fold" and (event.smooth or field.kernel.system.switches):
+            yield Fold(field, event.z) if event.smooth else KinkFold(field, event.z)
 
 
 def _collected(
-    model: RateModel, field: Field, traced: list[tuple[Condition, Follower, Path]]
+    model: RateModel, field: Field, traced: list[tuple[Condition, Follower, Path]], notes: list[str]
 ) -> BifurcationCurves:
     def locus(kind: str, z: Floats) -> Locus:
         values = z * field.scale
@@ -145,7 +157,7 @@ def _collected(
         named = {name: checks.with_unit(value, model.dim(name)) for name, value in pair}
         return Locus(kind, named, field.kernel.layout.unpack(values[..., :-2]))
 
-    curves, notes = [], []
+    curves = []
     special: list[tuple[str, Floats]] = []
     for condition, follower, path in traced:
         inserted = {}

@@ -24,6 +24,7 @@ class Layout:
 
     An address is a name (``"r"``), or a name with a unit's index or label (``"r[0]"``,
     ``"r[inh]"``). If `per_unit` is false there is one unit, and values have no axis over units.
+    Each of the `rings` lists its units in the order of their angle.
     """
 
     states: tuple[str, ...]
@@ -31,6 +32,7 @@ class Layout:
     size: int
     labels: tuple[str, ...] | None
     per_unit: bool
+    rings: tuple[tuple[int, ...], ...] = ()
 
     @property
     def dimension(self) -> int:

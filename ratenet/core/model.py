@@ -50,6 +50,13 @@ class RateModel(display.Report):
         a model, so that the box follows the parameters.
     initial
         The default start; zero for variables that are left out.
+    guesses
+        States that `fixed_points` and `continuation` start from besides `initial`: a list of
+        states, or a state with an ensemble's axis. Give those that a search would hardly find.
+    rings
+        A list of rings, each the indices or labels of its units in the order of their angle, and
+        all of one length; or True for one ring of all units. While the parameters respect the
+        rotation and the mirror, analyses give each pattern once and set its rotation aside.
     name
         A title for print and plots.
 
@@ -75,6 +82,8 @@ class RateModel(display.Report):
         labels: Sequence[str] | None = None,
         bounds: Mapping[str, Any] | Callable[["RateModel"], Mapping[str, Any]] | None = None,
         initial: Any = None,
+        guesses: Any = None,
+        rings: Sequence[Sequence[int | str]] | bool | None = None,
         name: str | None = None,
     ) -> None:
         given = dict(parameters or {})
@@ -101,7 +110,8 @@ class RateModel(display.Report):
         per_unit = (
             count > 1 or bool(weights or names) or any(map(inputs.unit_count, values.values()))
         )
-        layout = Layout(system.states, dims, count, names, per_unit)
+        circles = wiring.as_rings(rings, count, names)
+        layout = Layout(system.states, dims, count, names, per_unit, circles)
         self._kernel = Kernel(system, layout, values, weights, numerical)
         self._name, self._given, self._sources = name, given, sources
         self._declared, self._weight_dims = frozenset(parsed.parameter_names), weight_dims
@@ -114,6 +124,9 @@ class RateModel(display.Report):
                 f"initial must be one state, got an ensemble of shape {self._start.shape[:-1]}. "
                 "Pass ensembles to integrate."
             )
+        self._guesses = np.empty((0, layout.dimension))
+        if guesses is not None and not (isinstance(guesses, list | tuple) and not guesses):
+            self._guesses = self.start(guesses, "guesses").reshape(-1, layout.dimension)
 
     @classmethod
     def from_group(
@@ -259,6 +272,11 @@ class RateModel(display.Report):
         return self.kernel.layout.labels
 
     @property
+    def rings(self) -> tuple[tuple[int, ...], ...]:
+        """The indices of each ring's units; empty for a model without rings."""
+        return self.kernel.layout.rings
+
+    @property
     def parameters(self) -> Mapping[str, Any]:
         """Each parameter's value, with its unit."""
         values = {}
@@ -298,6 +316,11 @@ class RateModel(display.Report):
     def initial(self) -> State:
         """The default start."""
         return self.kernel.layout.unpack(self._start.copy())
+
+    @property
+    def guesses(self) -> State:
+        """The states that searches start from besides `initial`, along a first axis."""
+        return self.kernel.layout.unpack(self._guesses.copy())
 
     def _times_and_states(self, t: Any, state: Any) -> tuple[Floats, Floats]:
         seconds, x = checks.array("t", t, second), self.start(state, "state")

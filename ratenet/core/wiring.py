@@ -57,6 +57,48 @@ def as_labels(labels: Sequence[str] | None) -> tuple[str, ...] | None:
     return names
 
 
+def as_rings(rings: Any, size: int, labels: Sequence[str] | None) -> tuple[tuple[int, ...], ...]:
+    """Check the rings, and return each as the indices of its units."""
+    if rings is None or rings is False:
+        return ()
+    listed = [range(size)] if rings is True else rings
+    if not (_is_sequence(listed) and all(map(_is_sequence, listed))):
+        raise TypeError(
+            f"rings must be True or a list of rings, each a list of units, got "
+            f"{checks.shown(rings)}. Write [range(24)] for one ring of the first 24 units."
+        )
+    found = tuple(tuple(_ring_unit(unit, size, labels) for unit in ring) for ring in listed)
+    lengths = [len(ring) for ring in found]
+    if len(set(lengths)) > 1 or min(lengths, default=3) < 3:
+        raise ValueError(
+            f"rings must all have one length of at least 3, got the lengths {lengths}. "
+            "Leave out units that a rotation keeps in place."
+        )
+    units, counts = np.unique(found, return_counts=True)
+    if (counts > 1).any():
+        raise ValueError(
+            f"rings must name each unit at most once, got unit {units[counts.argmax()]} "
+            f"{counts.max()} times. Do not repeat a ring's first unit at its end."
+        )
+    return found
+
+
+def _is_sequence(value: Any) -> bool:
+    listed = isinstance(value, Sequence) and not isinstance(value, str)
+    return listed or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _ring_unit(unit: Any, size: int, labels: Sequence[str] | None) -> int:
+    if isinstance(unit, str) and labels and unit in labels:
+        return labels.index(unit)
+    if isinstance(unit, int | np.integer) and not isinstance(unit, bool) and -size <= unit < size:
+        return int(unit) % size
+    raise ValueError(
+        f"rings must name units of the model, got {checks.shown(unit)}. "
+        f"Use an index below {size}{' or a label' if labels else ''}."
+    )
+
+
 def common_size(
     size: int | None,
     labels: Sequence[str] | None,

@@ -9,7 +9,8 @@ import pandas as pd
 from brian2 import Hz, second
 
 from ratenet import checks
-from ratenet.analysis import FixedPoint, fixed_point
+from ratenet.analysis import FixedPoint
+from ratenet.analysis.equilibria import fixed_point_in_place
 from ratenet.analysis.tables import state_columns
 from ratenet.core.layout import State
 from ratenet.core.model import RateModel
@@ -105,7 +106,7 @@ def linear_response(
         Terms of the Fourier series. The source's pulse train has only 10.
     """
     cycle = cycle_of(model)
-    point = fixed_point(cycle.unforced, state)
+    point = fixed_point_in_place(cycle.unforced, state)
     count = checks.count("harmonics", harmonics)
     checks.scalar("harmonics", count, maximum=len(cycle.waves) // 2 - 1)
     hertz = np.array(1 / cycle.period)

@@ -8,7 +8,8 @@ import numpy as np
 from brian2 import second
 
 from ratenet import checks
-from ratenet.analysis import fixed_point, fixed_points
+from ratenet.analysis import fixed_points
+from ratenet.analysis.equilibria import fixed_point_in_place
 from ratenet.checks import Floats
 from ratenet.core.model import RateModel
 from ratenet.errors import RunawayWarning, UnsupportedError
@@ -43,7 +44,7 @@ class Bistable:
         if states is None:
             points = [point for point in fixed_points(cycle.unforced) if point.stable]
         else:
-            points = [fixed_point(cycle.unforced, state) for state in states]
+            points = [fixed_point_in_place(cycle.unforced, state) for state in states]
         vectors = np.array([point.state.vector for point in points if point.stable])
         if len(vectors) < 2:
             raise UnsupportedError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ratenet import checks
 from ratenet.analysis import BifurcationCurves, BifurcationDiagram, InputOutputCurve
-from ratenet.core import RateModel
+from ratenet.core import RateModel, State
 from ratenet.models import RegimeMap
 from ratenet.plotting.canvas import axes_or_new
 from ratenet.plotting.legends import side_legend
@@ -39,22 +39,34 @@ _REGIME_COLOURS = {
 def plot_continuation(
     diagram: BifurcationDiagram, variable: str | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw a variable, by default the first, along each branch: solid where it is stable."""
+    """Draw a variable along each branch: solid where it is stable.
+
+    The default is the first variable; for a model with rings, its highest value on the first ring.
+    """
     ax, model, branches = axes_or_new(ax), diagram.model, diagram.branches
     name = variable or model.kernel.layout.names[0]
-    column = model.kernel.layout.index("variable", name)
+    columns, label = [model.kernel.layout.index("variable", name)], name
+    if variable is None and model.rings:
+        columns, label = list(model.rings[0]), f"highest {model.states[0]} on the ring"
+
+    def height(state: State) -> Any:
+        return state.vector[..., columns].max(axis=-1)
+
     across = _scale(ax.xaxis, model, diagram.parameter, [branch.values for branch in branches])
-    up = _scale(ax.yaxis, model, name, [branch[name] for branch in branches])
+    up = _scale(ax.yaxis, model, name, [height(branch.state) for branch in branches], label)
     for branch in branches:
-        x, y = np.asarray(branch.values) / across, branch.state.vector[:, column] / up
-        for stable, label, line in ((True, "stable", "-"), (False, "unstable", "--")):
+        x, y = np.asarray(branch.values) / across, height(branch.state) / up
+        for stable, kind, line in ((True, "stable", "-"), (False, "unstable", "--")):
             own = branch.stable == stable
             if own.any():
                 # Each part reaches on to the next point, so that the curve has no gaps.
                 drawn = own | np.append(False, own[:-1])
-                ax.plot(x, np.where(drawn, y, np.nan), line, color="tab:blue", label=label)
+                ax.plot(x, np.where(drawn, y, np.nan), line, color="tab:blue", label=kind)
     for point in diagram.bifurcations:
-        _mark(ax, point.kind, float(point.value) / across, point.state.vector[column] / up)
+        place = float(point.value) / across, height(point.state) / up
+        _mark(ax, point.kind, *place)
+        if point.wave_number:
+            ax.annotate(f"k = {point.wave_number}", place, (4, 6), textcoords="offset points")
     return side_legend(ax)
 
 
@@ -108,9 +120,9 @@ def plot_regime_map(regimes: RegimeMap, *, ax: "Axes | None" = None) -> "Axes":
     return side_legend(ax)
 
 
-def _scale(axis: Any, model: RateModel, address: str, parts: list[Any]) -> float:
+def _scale(axis: Any, model: RateModel, address: str, parts: list[Any], label: str = "") -> float:
     values = np.concatenate([[0.0], *(np.asarray(part).ravel() for part in parts)])
-    return label_axis(axis, address, checks.with_unit(values, model.dim(address)))
+    return label_axis(axis, label or address, checks.with_unit(values, model.dim(address)))
 
 
 def _mark(ax: "Axes", kind: str, x: float, y: float) -> None:
