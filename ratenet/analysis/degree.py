@@ -16,9 +16,10 @@ from ratenet.checks import Floats
 _MOST_NODES = 6000
 
 
-def flow_enters(field: Field) -> bool:
+def flow_enters(field: Field, samples: int = 64) -> bool:
     """Return whether the flow points inwards on a sample of each face of the box."""
-    points = spread_points(field, 128 * field.dimension).reshape(2, field.dimension, 64, -1)
+    points = spread_points(field, 2 * samples * field.dimension)
+    points = points.reshape(2, field.dimension, samples, -1)
     axes = np.arange(field.dimension)
     points[0, axes, :, axes] = field.low[:, None] - 1e-6
     points[1, axes, :, axes] = field.high[:, None] + 1e-6

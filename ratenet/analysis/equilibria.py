@@ -13,10 +13,11 @@ from ratenet import checks, display
 from ratenet.analysis import degree, tables
 from ratenet.analysis.field import Field, field_around, field_of, require_model
 from ratenet.analysis.newton import equilibrated, newton
-from ratenet.analysis.patterns import representatives
+from ratenet.analysis.patterns import copies, representatives
 from ratenet.analysis.ring_field import RingField, symmetry_notes, with_symmetry
 from ratenet.analysis.root_search import distinct, find_roots, on_axis, usual_speed
 from ratenet.analysis.rotations import Rotations
+from ratenet.analysis.smooth_starts import BUMPS
 from ratenet.analysis.stability import FixedPoint, classify, is_pinned, pinning_note
 from ratenet.analysis.steppers import Accuracy, solve_one
 from ratenet.checks import Floats
@@ -105,21 +106,21 @@ def fixed_points(
     count = None if starts is None else checks.count("starts", starts)
     roots = find_roots(field, count, given, model)
     points, notes = describe_roots(field, roots.points), symmetry_notes(field)
-    for k, point in enumerate(points):
-        if is_pinned(point.deciding_eigenvalues, point.pinning):
-            notes.append(pinning_note(f"point {k}", point.pinning))
     if roots.outside:
         notes.append(f"{roots.outside} more outside the bounds.")
     if roots.crowded and all(point.continuum is None for point in points):
         notes.append("Most starts found a new point, so there are probably more. Raise starts.")
     elif not roots.exhaustive and _one_is_missing(field, roots.points, points):
-        found = roots.points if field.kernel.functions else degree.completed(field, roots.points)
+        found = _completed(field, roots.points, count)
         points = describe_roots(field, found)
         if _one_is_missing(field, found, points):
             notes.append(
                 "The points' indices do not sum to 1: one is missing, or the flow jumps or has a "
                 "pole."
             )
+    for k, point in enumerate(points):
+        if is_pinned(point.deciding_eigenvalues, point.pinning):
+            notes.append(pinning_note(f"point {k}", point.pinning))
     return FixedPoints(model, points, roots.exhaustive, notes)
 
 
@@ -181,11 +182,23 @@ def describe_roots(field: Field, roots: Floats) -> list[FixedPoint]:
 
 
 def _one_is_missing(field: Field, roots: Floats, points: list[FixedPoint]) -> bool:
-    if isinstance(field, RingField):  # its roots stand for several each
+    if any(point.kind.startswith("non") for point in points):
         return False
-    if field.dimension > 30 or any(point.kind.startswith("non") for point in points):
+    if isinstance(field, RingField):
+        # The theorem holds among the even states too, where a pattern has several copies.
+        every = distinct(np.concatenate([roots, *(copies(field, z) for z in roots)]))
+        return degree.index_sum(field, every) != 1 and degree.flow_enters(field.whole, 2)
+    if field.dimension > 30:
         return False
     return degree.index_sum(field, roots) != 1 and degree.flow_enters(field)
+
+
+def _completed(field: Field, roots: Floats, count: int | None) -> Floats:
+    """Return the roots with any that a second effort finds."""
+    if isinstance(field, RingField):
+        # Another number of bumps gives other heights.
+        return find_roots(field, (count or BUMPS) + 11, roots).points
+    return roots if field.kernel.functions else degree.completed(field, roots)
 
 
 def _on_continuum(field: Field, roots: Floats) -> Any:

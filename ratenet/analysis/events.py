@@ -125,6 +125,23 @@ def record(events: list[Event], new: Event) -> bool:
     return True
 
 
+def without_rotations(field: RingField, events: list[Event]) -> list[Event]:
+    """Keep one of the events that were met at different rotations of one pattern."""
+    kept: list[Event] = []
+    # The end of a branch is located less exactly than a crossing on the branch that it meets.
+    for event in sorted(events, key=lambda event: event.turning):
+        for k, old in enumerate(kept):
+            gap = np.abs(field.rotations.sizes(old.z) - field.rotations.sizes(event.z))
+            loose = event.kind == "branch point" and event.turning
+            near = gap.max() < 3e-3 and gap[-1] < 1e-4 if loose else gap.max() < 1e-7
+            if old.kind == event.kind and near:
+                kept[k] = old._replace(odd=old.odd and event.odd)
+                break
+        else:
+            kept.append(event)
+    return kept
+
+
 def side_seeds(field: Field, follower: Follower, z: Floats, tangent: Floats) -> Floats:
     """Return points of the other branches through a branch point or a corner."""
     matrix = field.jacobian(z) / _row_sizes(field, Node(z, tangent, 0, tangent))

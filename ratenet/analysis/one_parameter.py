@@ -18,6 +18,7 @@ from ratenet.analysis.events import (
     record,
     side_seeds,
     with_joined_ends,
+    without_rotations,
 )
 from ratenet.analysis.field import Field, parameter_range, steady_kernel
 from ratenet.analysis.hopf import lyapunov_coefficient
@@ -172,9 +173,9 @@ def trace_branches(
     events = with_joined_ends(paths, events)
     merged: list[Event] = []
     for event in sorted(events, key=lambda event: event.kind != "branch point"):
-        if isinstance(field, RingField):
-            event = event._replace(z=patterns.upright(field, patterns.lattice_copies(field, event.z)))
         record(merged, event)
+    if isinstance(field, RingField):
+        merged = without_rotations(field, merged)
     return paths, merged, not len(seeds)
 
 
@@ -191,7 +192,7 @@ def _seeds(model: RateModel, field: Field, count: int | None) -> Floats:
     values = field.low[-1] + _SLICES[[3, 2, 1, 0, 4, 5, 6]]
     if isinstance(field, RingField):
         # A branch needs one seed only, so each slice can do with fewer starts.
-        sliced = _roots_on_slices(model, field, count or 2 * BUMPS // 3, values)
+        sliced = _roots_on_slices(model, field, count or BUMPS // 2, values)
         _check_isolated(field, sliced[:8])
         seeds = np.concatenate([sliced, _own_seeds(model, field)])
         # The uniform branch comes first, because it locates its branch points best.

@@ -165,8 +165,9 @@ class Follower:
         low, high = self.problem.low, self.problem.high
         while len(nodes) < self.max_nodes:
             last = nodes[-1]
-            if self.repeats(last.z, last.z + sense * step * last.tangent):
-                if step < _CROSSING_STEP:
+            # Looking past the step's end keeps a node from landing on the point itself.
+            if self.repeats(last.z, last.z + 1.5 * sense * step * last.tangent):
+                if 1.5 * step < _CROSSING_STEP:
                     return nodes, "repeats"
                 step /= 3
                 continue

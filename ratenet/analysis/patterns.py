@@ -16,10 +16,10 @@ def copies(field: RingField, z: Floats) -> Floats:
     for parts in {1, max(1, rotations.wave_number(z - rotations.uniform(z)))}:
         if rotations.count % (2 * parts):
             found += _between_units(field, z, np.pi / parts)
-    return np.concatenate([lattice_copies(field, point) for point in found])
+    return np.concatenate([_lattice_copies(field, point) for point in found])
 
 
-def lattice_copies(field: RingField, z: Floats) -> Floats:
+def _lattice_copies(field: RingField, z: Floats) -> Floats:
     """Return an even point, and its different rotations by whole units that are even too."""
     rotations, found = field.rotations, [z]
     for units in range(1, rotations.count):
@@ -56,7 +56,9 @@ def lattice_slack(field: RingField, z: Floats) -> float:
     rotations = field.rotations
     harmonics = rotations.sizes(z - rotations.uniform(z))[rotations.places]
     # The lattice shows in the highest harmonics, which aliasing mixes with those beyond it.
-    highest = np.abs(np.arange(rotations.count) - rotations.count / 2) <= max(1, rotations.count / 8)
+    highest = np.abs(np.arange(rotations.count) - rotations.count / 2) <= max(
+        1, rotations.count / 8
+    )
     whole, aliased = np.linalg.norm(harmonics), np.linalg.norm(harmonics[:, highest])
     return float(1e-4 + min(0.01 * whole + 2 * aliased, 0.15 * whole))
 
@@ -73,7 +75,10 @@ def _between_units(field: RingField, z: Floats, angle: float) -> list[Floats]:
     size, field = field.dimension, _at(field, z)
     there = back = z[None, :size]
     for sense in (1, -1):
-        there, back = back, newton(field, field.rotations.turned(back, sense * angle), iterations=15)
+        there, back = (
+            back,
+            newton(field, field.rotations.turned(back, sense * angle), iterations=15),
+        )
         if np.isnan(back).any():
             return []
     # Newton's method may have slipped to another pattern, but then it does not find the way back.

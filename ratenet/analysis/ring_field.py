@@ -67,12 +67,13 @@ class RingField(Field):
         return others, rotation
 
     def wave_number(self, z: Floats, oscillating: bool) -> int | None:
-        """Return that of the mode nearest to the imaginary axis, if the state is uniform."""
+        """Return that of a uniform state's mode on the imaginary axis; a kink may have none."""
         if not self.rotations.is_uniform(z):
             return None
         values, vectors = np.linalg.eig(self.state_jacobian(z))
-        distances = np.where(values.imag > 0, abs(values.real), np.inf) if oscillating else abs(values)
-        return self.rotations.wave_number(vectors[:, distances.argmin()])
+        gaps = np.where(values.imag > 0, abs(values.real), np.inf) if oscillating else abs(values)
+        critical = gaps.min() < 1e-3 * self.decay
+        return self.rotations.wave_number(vectors[:, gaps.argmin()]) if critical else None
 
 
 def with_symmetry(field: Field) -> Field:

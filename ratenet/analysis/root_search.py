@@ -59,10 +59,10 @@ def find_roots(
     starts.append(spread)
     if field.dimension == 1 and not field.kernel.functions:
         starts.append(_bracketed(field, spread))
-    found = [newton(field, np.concatenate(starts)), known_roots(field, model)]
+    reached = [newton(field, np.concatenate(starts)), known_roots(field, model)]
     if field.kernel.layout.rings:
-        found.append(_smooth_roots(field, BUMPS))
-    roots = distinct(np.concatenate(found))
+        reached.append(_smooth_roots(field, BUMPS))
+    roots = distinct(np.concatenate(reached))
     # If most starts gave a root of their own, there is no end to new ones.
     crowded = len(roots) > 8 + len(spread) / 2
     for attempt in range(0 if crowded or field.dimension > 200 else 6):
@@ -82,7 +82,7 @@ def known_roots(field: Field, model: RateModel | None) -> Floats:
     roots = newton(field, starts, iterations=2 * _FEW_ITERATIONS)
     # A rough guess of an attractor is in its basin, though Newton's method may lead elsewhere.
     rough = starts[1:][~(np.abs(roots - starts).max(axis=1)[1:] < 1e-3)]
-    later = newton(field, relaxed(field, rough, 8), iterations=_FEW_ITERATIONS)
+    later = newton(field, relaxed(field, rough), iterations=_FEW_ITERATIONS)
     return distinct(np.concatenate([roots, later]))
 
 
@@ -169,9 +169,9 @@ def _smooth_roots(field: Field, count: int) -> Floats:
         return distinct(newton(field, np.concatenate(starts), iterations=_FEW_ITERATIONS))
 
     levels = uniform_starts(field)
-    uniform = solved(levels, relaxed(field, levels[1::2], 8))
+    uniform = solved(levels, relaxed(field, levels[1::2]))
     bumps = bump_starts(field, uniform if len(uniform) else levels[:1], count)
-    return np.concatenate([uniform, solved(bumps, relaxed(field, bumps[::4], 8))])
+    return np.concatenate([uniform, solved(bumps, relaxed(field, bumps[::4]))])
 
 
 def _bracketed(field: Field, points: Floats) -> Floats:

@@ -32,7 +32,7 @@ class Rotations:
         self.angles = 2 * np.pi * np.arange(self.count) / self.count
         self._waves = np.arange(self.count // 2 + 1)
 
-    def rolled(self, z: Floats, units: int) -> Floats:
+    def rolled(self, z: Any, units: int) -> Any:
         """Return points rotated by whole units, which is exact."""
         return self._with(z, np.roll(z[..., self.places], units, axis=-1))
 

@@ -10,6 +10,7 @@ from ratenet import checks, display
 from ratenet.analysis.field import Field, field_of, unbounded_field
 from ratenet.analysis.newton import newton
 from ratenet.analysis.orbits import orbit_curve
+from ratenet.analysis.ring_field import with_symmetry
 from ratenet.analysis.stability import FixedPoint, classify, growth_signs
 from ratenet.core import RateModel, State
 
@@ -63,7 +64,9 @@ def manifolds(
 def _own_saddle(field: Field, given: FixedPoint) -> FixedPoint:
     """Return this field's saddle at or beside one that may come from other parameter values."""
     z = given.state.vector / field.scale
-    (root,) = newton(unbounded_field(field.kernel, field.scale), z[None])
+    field = unbounded_field(field.kernel, field.scale)
+    field = with_symmetry(field) if given.neutral else field
+    (root,) = newton(field, z[None])
     distance = np.abs(root - z).max()
     if distance < 1e-9:
         return given

@@ -66,7 +66,7 @@ def plot_continuation(
         place = float(point.value) / across, height(point.state) / up
         _mark(ax, point.kind, *place)
         if point.wave_number:
-            ax.annotate(f"k = {point.wave_number}", place, (4, 6), textcoords="offset points")
+            ax.annotate(f"k = {point.wave_number}", place, (3, -12), textcoords="offset points")
     return side_legend(ax)
 
 
