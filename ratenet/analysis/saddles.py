@@ -10,6 +10,7 @@ from ratenet import checks, display
 from ratenet.analysis.field import Field, field_of, unbounded_field
 from ratenet.analysis.newton import newton
 from ratenet.analysis.orbits import orbit_curve
+from ratenet.analysis.ring_field import with_symmetry
 from ratenet.analysis.stability import FixedPoint, classify, growth_signs
 from ratenet.core import RateModel, State
 
@@ -63,7 +64,9 @@ def manifolds(
 def _own_saddle(field: Field, given: FixedPoint) -> FixedPoint:
     """Return this field's saddle at or beside one that may come from other parameter values."""
     z = given.state.vector / field.scale
-    (root,) = newton(unbounded_field(field.kernel, field.scale), z[None])
+    field = unbounded_field(field.kernel, field.scale)
+    field = with_symmetry(field) if given.neutral else field
+    (root,) = newton(field, z[None])
     distance = np.abs(root - z).max()
     if distance < 1e-9:
         return given
@@ -82,6 +85,8 @@ def trace_manifolds(model: RateModel, field: Field, saddle: FixedPoint, length: 
     # The two vectors of a complex pair give its real and its imaginary part.
     directions = np.where(values.imag < 0, vectors.imag, vectors.real).T
     signs = growth_signs(values)
+    if saddle.pinning is not None:  # the rotation leads neither in nor out
+        signs[np.abs(values - complex(saddle.pinning)).argmin()] = 0
     curves: dict[int, list[State]] = {-1: [], 1: []}
     for sense, found in curves.items():
         slowest = [k for k in np.argsort(np.abs(values.real)) if signs[k] == sense][:2]
