@@ -212,7 +212,8 @@ def _own_seeds(model: RateModel, field: Field) -> Floats:
     own: Any = {**model.kernel.values, **model.kernel.weights}[name]
     value = np.mean(own[units] if units and np.shape(own) else own) / field.scale[-1]
     value = np.clip(value, field.low[-1], field.high[-1])
-    roots = root_search.known_roots(field.held(0, value), model)
+    held = field.held(0, value)
+    roots = root_search.distinct(newton(held, root_search.known_starts(held, model), iterations=40))
     return np.column_stack([roots, np.full(len(roots), value)])
 
 

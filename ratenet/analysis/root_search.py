@@ -59,10 +59,10 @@ def find_roots(
     starts.append(spread)
     if field.dimension == 1 and not field.kernel.functions:
         starts.append(_bracketed(field, spread))
-    reached = [newton(field, np.concatenate(starts)), known_roots(field, model)]
+    starts.append(known_starts(field, model))
     if field.kernel.layout.rings:
-        reached.append(_smooth_roots(field, BUMPS))
-    roots = distinct(np.concatenate(reached))
+        starts.append(_smooth_roots(field, BUMPS))
+    roots = distinct(newton(field, np.concatenate(starts)))
     # If most starts gave a root of their own, there is no end to new ones.
     crowded = len(roots) > 8 + len(spread) / 2
     for attempt in range(0 if crowded or field.dimension > 200 else 6):
@@ -74,16 +74,13 @@ def find_roots(
     return Roots(roots, False, crowded=crowded)
 
 
-def known_roots(field: Field, model: RateModel | None) -> Floats:
-    """Return the roots that a model's own start and guesses lead to."""
+def known_starts(field: Field, model: RateModel | None) -> Floats:
+    """Return a model's own start and guesses, as starts for a field."""
     if model is None:
         return np.empty((0, field.dimension))
     starts = on_axis(field, np.vstack([model.start(), model.guesses.vector]) / field.scale)
-    roots = newton(field, starts, iterations=2 * _FEW_ITERATIONS)
     # A rough guess of an attractor is in its basin, though Newton's method may lead elsewhere.
-    rough = starts[1:][~(np.abs(roots - starts).max(axis=1)[1:] < 1e-3)]
-    later = newton(field, relaxed(field, rough), iterations=_FEW_ITERATIONS)
-    return distinct(np.concatenate([roots, later]))
+    return np.concatenate([starts, relaxed(field, starts[1:])])
 
 
 def on_axis(field: Field, points: Floats) -> Floats:
@@ -152,9 +149,10 @@ def _find_patterns(
 ) -> Roots:
     """Search a ring from smooth starts: random ones cost much and hardly ever lead to a bump."""
     checks.size(4 * count * field.dimension**2, f"starts={count} on a ring", "Lower starts.")
-    found = [_smooth_roots(field, count), known_roots(field, model)]
+    given = known_starts(field, model)
     if guesses is not None:
-        found.append(newton(field, on_axis(field, guesses), iterations=2 * _FEW_ITERATIONS))
+        given = np.concatenate([given, on_axis(field, guesses)])
+    found = _smooth_roots(field, count), newton(field, given, iterations=2 * _FEW_ITERATIONS)
     roots = distinct(representatives(field, distinct(np.concatenate(found))))
     near = newton(field, _between(field, roots, count // 3), iterations=_FEW_ITERATIONS)
     new = distinct(np.concatenate([roots, near]))[len(roots) :]
