@@ -41,7 +41,7 @@ def cosine_ring(level=-2.4, size=16, **options):
 
 @cache
 def cosine_diagram(size):
-    return continuation(cosine_ring(size=size), "I", (-3, -2))
+    return continuation(cosine_ring(size=size), "I", (-3, -2), starts=6, max_step=0.05)
 
 
 def bump(a, b):
@@ -98,7 +98,7 @@ def test_the_plot_shows_the_peak():
 
 def test_a_second_harmonic_wins():
     model = ring(kernel(-2, 1, 5, size=24), 0)
-    (turing,) = continuation(model, "I", (-2, 0), starts=6).bifurcations
+    (turing,) = continuation(model, "I", (-2, 0), starts=4, max_step=0.05).bifurcations
     assert turing.wave_number == 2
     assert_allclose(turing.value, logit(onset(5)) + 2 * onset(5), atol=1e-7)
     (pattern,) = (point for point in fixed_points(model) if point.neutral)
@@ -110,7 +110,7 @@ def test_two_rings_oscillate_at_a_wave_number():
     # Both rings sit at one rate, where the mode 1 has the matrix slope*[[12, -20], [20, 0]] - 1.
     own, across = kernel(0, 12, size=8), kernel(0, 20, size=8)
     weights = np.block([[own, -across], [across, 0 * own]])
-    diagram = continuation(ring(weights, 0, rings=[range(8), range(8, 16)]), "I", (-3, 0))
+    diagram = continuation(ring(weights, 0, rings=[range(8), range(8, 16)]), "I", (-3, 0), starts=4)
     (hopf,) = diagram.bifurcations
     assert (hopf.kind, hopf.wave_number, hopf.criticality) == ("hopf", 1, None)
     assert_allclose(hopf.value, logit(onset(6)), atol=1e-7)
@@ -129,7 +129,7 @@ def test_an_odd_mode_makes_a_bump_travel():
         bounds={"u": (-9, 9), "a": (-9, 9)},
         rings=True,
     )
-    diagram = continuation(model, "g", (0.1, 0.3), starts=6)
+    diagram = continuation(model, "g", (0.1, 0.3), starts=6, max_step=0.05)
     (drift,) = diagram.bifurcations
     assert (drift.kind, drift.wave_number) == ("branch point", None)
     assert_allclose(drift.value, 0.2, atol=1e-3)
