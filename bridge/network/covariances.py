@@ -69,12 +69,17 @@ class Covariances(Report):
     @property
     def chi(self) -> dict[str, float]:
         """The synchrony of each population and each group; NaN for a silent one."""
-        found, sets = {}, {name: [name] for name in self.names} | {**self._prediction.circuit.groups}
+        found, sets = (
+            {},
+            {name: [name] for name in self.names} | {**self._prediction.circuit.groups},
+        )
         for name, members in sets.items():
             shares = np.isin(self.names, members) * self._sizes
             shares /= shares.sum()
             single = shares @ self.variances
-            found[name] = np.sqrt(shares @ self.populations @ shares / single) if single > 1e-12 else np.nan
+            found[name] = (
+                np.sqrt(shares @ self.populations @ shares / single) if single > 1e-12 else np.nan
+            )
         return {name: float(own) for name, own in found.items()}
 
     @property

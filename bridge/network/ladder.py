@@ -55,11 +55,14 @@ class Request:
         """
         kind = applicable(self.theory, circuit)
         if self.sees_structure and wiring.is_structured:
-            return self._of_neurons(wiring, start)
+            solved = self._of_neurons(wiring, start)
+            if solved.structure_matters:
+                return solved
+            return self._of_populations(kind, circuit, wiring, start and start.means)
         found = self._of_populations(kind, circuit, wiring, start and start.means)
         return replace(found, has_structure=True) if wiring.has_patterns else found
 
-    def _of_neurons(self, wiring: Wiring, start: Start | None) -> Verdict:
+    def _of_neurons(self, wiring: Wiring, start: Start | None) -> StructuredVerdict:
         hearing = wiring.hearing
         rates = np.zeros(hearing.size) if start is None else start.in_row(hearing.where)
 

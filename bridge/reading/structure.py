@@ -50,12 +50,20 @@ def depends_within(blocks: Ints, rows: Ints, columns: Ints, weight: Any) -> bool
     cells = (np.unique(blocks, return_inverse=True)[1] * side + rows) * side + columns
     for mass in (np.ones(len(rows)), *([np.abs(weight)] if np.ndim(weight) else [])):
         size = (cells.max() // side**2 + 1) * side**2
-        tables, squares = (np.bincount(cells, own, size).reshape(-1, side, side) for own in (mass, mass**2))
-        tables *= (tables.sum(axis=(1, 2)) / np.maximum(squares.sum(axis=(1, 2)), 1e-300))[:, None, None]
+        tables, squares = (
+            np.bincount(cells, own, size).reshape(-1, side, side) for own in (mass, mass**2)
+        )
+        tables *= (tables.sum(axis=(1, 2)) / np.maximum(squares.sum(axis=(1, 2)), 1e-300))[
+            :, None, None
+        ]
         tables = tables[tables.sum(axis=(1, 2)) >= _MIN_SYNAPSES]
         across, down = tables.sum(axis=2, keepdims=True), tables.sum(axis=1, keepdims=True)
         expected = across * down / tables.sum(axis=(1, 2), keepdims=True)
         statistic = ((tables - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
         dof = ((np.count_nonzero(across, axis=1) - 1) * (np.count_nonzero(down, axis=2) - 1)).sum()
-        found.append(dof and stats.chi2.sf(statistic, dof) < 1e-9 and statistic - dof > _MIN_EFFECT * tables.sum() / 5)
+        found.append(
+            dof
+            and stats.chi2.sf(statistic, dof) < 1e-9
+            and statistic - dof > _MIN_EFFECT * tables.sum() / 5
+        )
     return any(found)

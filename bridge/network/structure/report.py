@@ -10,7 +10,6 @@ from brian2 import Hz
 from scipy.ndimage import uniform_filter1d
 
 from bridge.network.rates import PerNeuron, Rates
-from bridge.network.structure.neurons import Neurons
 from bridge.network.structure.search import Search, Solution
 from bridge.network.structure.waves import wave_table
 from bridge.network.uncertainty import SLOW
@@ -161,14 +160,8 @@ class Structure(Report):
     @cached_property
     def shuffled_rates(self) -> dict[str, Any]:
         """The rates without the structure; NaN if they do not settle."""
-        search, solution = self._search, self._solution
-        hearing, rates = search.hearing, np.full(search.hearing.size, np.nan)
-        if solution.firing is not None:
-            start = hearing.averaged(solution.firing.rates, hearing.family)[hearing.family]
-            table = search.reduction(solution).table
-            found = Neurons(hearing.shuffled(), table, solution.ratio).solve(start)
-            rates = found.rates if found else rates
-        return Rates(hearing.circuit.circuit, checks.with_unit(hearing.averaged(rates), Hz))
+        rates = self._search.shuffled_rates(self._solution)
+        return Rates(self._search.hearing.circuit.circuit, checks.with_unit(rates, Hz))
 
     @cached_property
     def waves(self) -> pd.DataFrame:

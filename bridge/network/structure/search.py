@@ -133,11 +133,17 @@ class Search:
                 found.append(solution)
         return [solution for solution in found if solution is not known]
 
-    def reduction(self, solution: Solution, *, pooled: bool = True) -> Reduction:
+    def shuffled_rates(self, solution: Solution) -> Floats:
+        """Return the populations' rates if each synapse had a random source; NaN for none."""
+        hearing, found = self.hearing, None
+        if solution.firing and solution.table:
+            start = hearing.averaged(solution.firing.rates, hearing.family)[hearing.family]
+            found = Neurons(hearing.shuffled(), solution.table, solution.ratio).solve(start)
+        return hearing.averaged(found.rates if found else np.full(hearing.size, np.nan))
+
+    def reduction(self, solution: Solution) -> Reduction:
         """Return the units, on a table for all the states that have been found."""
-        table, ratio = (
-            self._rough() if pooled or not solution.table else (solution.table, solution.ratio)
-        )
+        table, ratio = self._rough()
         rates = solution.firing.rates if solution.firing else np.zeros(self.hearing.size)
         return Reduction(self.geometry, self.symmetry, table, ratio, rates)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
 
 from ratenet.checks import Floats, Ints
 
@@ -15,11 +16,11 @@ INFERRED = "the wiring"
 _LANDMARKS, _GRAPH, _NEIGHBOURS = 1200, 500, 12
 _MOST_CLUSTERS, _SMALLEST_UNIT = 80, 8
 # Clusters lie this much farther apart than their parts do, and thin out to this share in between.
-_GAP, _THINNED = 1.5, 0.35
+_GAP, _THINNED = 1.5, 0.33
 # Places must hold this share of the variance that the best split into as many units holds.
 _ENOUGH = 0.8
-# A line's two ends differ this much more than neighbouring units do.
-_OPEN = 2.5
+# Around a ring, all but this share of how alike two units are follows from their distance.
+_UNEVEN = 0.3
 
 
 class Sorted(NamedTuple):
@@ -48,7 +49,8 @@ def sort_neurons(profiles: Floats, coordinates: Mapping[str, Floats], count: int
         labels = cells_of(positions, count)
         if _explained(profiles, labels) >= needed:
             kind = "sheet" if positions.shape[1] == 2 else _ring_or_line(profiles, labels)
-            return Sorted(kind, labels, positions, by)
+            if by != INFERRED or kind == "ring":
+                return Sorted(kind, labels, positions, by)
     return Sorted("patterns", best)
 
 
@@ -99,15 +101,14 @@ class _Tree:
 
 
 def _lie_apart(profiles: Floats, labels: Ints) -> bool:
-    """Return whether few neurons lie halfway between their own group and the next."""
-    centres, every = centroids(profiles, labels), np.arange(len(labels))
-    lengths = (centres**2).sum(axis=1)
-    distances = lengths - 2 * profiles @ centres.T
-    apart = (lengths[:, None] + lengths - 2 * centres @ centres.T + np.eye(len(centres)))[labels]
-    along = 0.5 - (distances - distances[every, labels][:, None]) / (2 * apart)
-    along[every, labels] = 0
-    counts = np.histogram(along.max(axis=1).clip(0, 0.5), 5, (0, 0.5))[0]
-    return bool(counts[-1] < _THINNED * counts.max())
+    """Return whether few neurons lie halfway between each group and the nearest other."""
+    centres, counts = centroids(profiles, labels), np.zeros(3)
+    apart = cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
+    for first, second in enumerate(apart.argmin(axis=1)):
+        axis = (centres[second] - centres[first]) / apart[first, second] ** 2
+        along = (profiles[(labels == first) | (labels == second)] - centres[first]) @ axis
+        counts += [np.count_nonzero(np.abs(along - place) < 0.15) for place in (0, 0.5, 1)]
+    return bool(counts[1] < _THINNED * np.sqrt(counts[0] * counts[2]))
 
 
 def _flat(merges: Floats, count: int) -> Ints:
@@ -154,12 +155,7 @@ def _angles(profiles: Floats) -> Floats:
     circle = eigh(degrees - graph, degrees, subset_by_index=(1, 2))[1] @ [1, 1j]
     parts = np.array_split(profiles, len(profiles) // 2000 + 1)
     angles = np.angle(np.concatenate([circle[nearest(own, 6)].mean(axis=1) for own in parts]))
-    # An open line leaves a gap, which must come to lie at the ends.
-    ordered = np.sort(angles)
-    first = np.roll(ordered, -1)[np.diff(ordered, append=ordered[0] + 2 * np.pi).argmax()]
-    places = ranked((angles - first) % (2 * np.pi) + 1e-9 * np.arange(len(angles)))
-    if _ring_or_line(profiles, cells_of(places[:, None], 16)) == "line":
-        return places
+    places = ranked(angles + 1e-9 * np.arange(len(angles)))
     # The profiles go smoothly around a ring, and place each neuron more finely than the graph.
     grid = np.arange(720) / 720
     for _ in range(3):
@@ -175,8 +171,9 @@ def _waves(places: Floats) -> Floats:
 
 
 def _ring_or_line(profiles: Floats, labels: Ints) -> str:
+    """Return "ring" if a turn leaves the units as alike as they were."""
     centres = centroids(profiles, labels)
+    alike = np.array([np.roll(row, -k) for k, row in enumerate(centres @ centres.T)])
+    uneven = np.linalg.norm(alike - alike.mean(axis=0)) / np.linalg.norm(alike)
     steps = np.linalg.norm(centres - np.roll(centres, 1, axis=0), axis=1)
-    unit = centres / np.linalg.norm(centres, axis=1, keepdims=True)
-    joined = steps[0] < _OPEN * np.median(steps) and unit[0] @ unit[-1] > 0.3
-    return "ring" if joined and len(centres) > 3 else "line"
+    return "ring" if uneven < _UNEVEN and steps[0] < 2.5 * np.median(steps) else "line"

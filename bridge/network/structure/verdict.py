@@ -30,6 +30,8 @@ from spiking.circuits.reason import Reason
 _STRONG, _UNSEEN = 0.85, 0.1
 # Noise crosses a lower barrier than this, in units of its variance, within minutes.
 _BARRIER = 7.0
+# Rates within this share of a shuffled wiring's are left to a theory of populations.
+_NO_MATTER = 0.02
 # So many places are tried for a rival state.
 _RIVALS = 2
 # In seconds: faster fluctuations than this do not carry a network over a barrier.
@@ -62,6 +64,14 @@ class StructuredVerdict(Verdict):
         """The units, linearized in this state."""
         assert self.solution.linear is not None
         return self.solution.linear
+
+    @property
+    def structure_matters(self) -> bool:
+        """Whether there are patterns, or else rates that differ from those of a shuffled wiring."""
+        if len(self.search.geometry.sizes) > len(self.search.hearing.families):
+            return True
+        rates, shuffled = self.state.rates, self.search.shuffled_rates(self.solution)
+        return not (np.abs(shuffled - rates) <= _NO_MATTER * np.maximum(rates, SLOW)).all()
 
     @property
     def approximations(self) -> list[Reason]:
