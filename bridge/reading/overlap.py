@@ -20,6 +20,8 @@ _LEAST = 0.01 - 1e-9
 _MISFIT = 0.2
 #: So many neurons are searched for a partner, which stands out if it has this much more in common.
 _PROBES, _CLOSE = 5, 0.5
+#: What a neuron has in common with others may scatter by this much beyond chance.
+_SCATTER = 0.1
 
 
 class _Reach(NamedTuple):
@@ -122,9 +124,12 @@ def _name_partners(reach: _Reach, findings: Findings) -> None:
     for neuron in np.random.default_rng(0).choice(heard, _PROBES):
         own = np.bincount(bundle.pre[bundle.post == neuron], minlength=bundle.shape[1])
         shares = bundle.incoming("count", own)[members[members != neuron]] / (own @ own)
-        excess.append(shares.max() - shares.mean())
-    if np.median(excess) * bundle.contact.release > _CLOSE:
-        text = "gives some neurons most of their input in common, read as if all pairs were alike"
+        scatter = np.sqrt(max(shares.var() - 2 * shares.mean() / own.sum(), 0))
+        excess.append(max((shares.max() - shares.mean()) / _CLOSE, scatter / _SCATTER))
+    if np.median(excess) * bundle.contact.release > 1:
+        text = (
+            "gives some neurons more input in common than others, read as if all pairs were alike"
+        )
         findings.approximate("shared input", reach.spikes.culprit, text)
 
 

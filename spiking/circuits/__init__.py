@@ -13,6 +13,7 @@ from spiking.circuits.neuron import Neuron, Template
 from spiking.circuits.qif import QIF
 from spiking.circuits.qif_networks import qif
 from spiking.circuits.receptor import Receptor
+from spiking.circuits.structured import clusters, ring
 from spiking.circuits.synapse import Synapse
 from spiking.circuits.wta import wta
 
@@ -33,11 +34,13 @@ __all__ = [
     "adex_equations",
     "adex_network",
     "brunel",
+    "clusters",
     "conductance_equations",
     "conductance_network",
     "lif_equations",
     "lif_network",
     "microcircuit",
     "qif",
+    "ring",
     "wta",
 ]
