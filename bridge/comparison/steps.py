@@ -10,6 +10,7 @@ from bridge.network.choice import TheoryChoice
 from bridge.network.prediction import Prediction, predict_quietly
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
+from spiking.circuits.pools import with_agreeing_pools
 from spiking.measures.rates import mean_rate
 from spiking.measures.recording import Recording
 
@@ -54,7 +55,7 @@ def step_rates(run: Recording, steps: int, settle: float) -> Floats:
 def with_input_rate(circuit: Circuit, rate: float, targets: Sequence[str]) -> Circuit:
     """Return the circuit with `rate` hertz of input to the populations `targets`."""
     inputs = [s.replace(rate=rate * Hz) if s.target in targets else s for s in circuit.inputs]
-    return circuit.replace(inputs=inputs)
+    return circuit.replace(inputs=with_agreeing_pools(inputs))
 
 
 def with_scaled_input(circuit: Circuit, factor: float) -> Circuit:

@@ -24,7 +24,7 @@ def ring(
     *,
     size: Any = (1600, 400),
     indegree: Any = (400, 100),
-    weights: Any = ((0.075 * mV, -0.6 * mV), (0.05 * mV, -0.1 * mV)),
+    weights: Any = ((0.075 * mV, -0.625 * mV), (0.05 * mV, -0.1 * mV)),
     exc_width: float | None = 0.3,
     inh_width: float | None = None,
     contrast: float = 0.9,

@@ -480,6 +480,9 @@ def outcomes(seed):
         original, rebuilt = counts(monitor.i[:], monitor.t[:]), simulated[circuit]
         if disagreement(original, rebuilt) > 1:
             found[exact] = f"WRONG {seed} {idioms}: {rebuilt.mean():.3g}, not {original.mean():.3g}"
+    if None in circuits:  # What neurons have in common is kept even where it had no note.
+        private = [source.replace(shared=0, origin=None) for source in circuits[None].inputs]
+        circuits[None] = circuits[None].replace(inputs=private)
     if False in circuits and circuits.get(None) != circuits[False]:
         found[None] = f"NEEDLESS DETAIL {seed} {idioms}"
     return found[False], found[True], found[None]
