@@ -18,7 +18,7 @@ from bridge.network.choice import TheoryChoice, applicable
 from bridge.network.ladder import TOLERANCE, checked_tolerance
 from bridge.network.prediction import Prediction, predict_quietly
 from bridge.network.rates import with_error_bars
-from bridge.network.stimuli import varies
+from bridge.network.stimuli import refuse_timed_neurons, varies
 from bridge.network.time_course import TimeCourse, time_course
 from bridge.reading import as_circuit
 from bridge.reading.inventory import is_network
@@ -193,6 +193,7 @@ def compare(
             f"read_options is {read_options}, but circuit is no network. Leave it out."
         )
     circuit = reading.circuit if reading else as_circuit(circuit)
+    refuse_timed_neurons(circuit)
     theories, tolerance = checked_theories(theory, circuit), checked_tolerance(tolerance)
     options = {"transient": transient, "progress": progress, **limits}
     if spikes is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from bridge.lowering import AVERAGED, lower
 from bridge.network.states import solve
+from bridge.network.stimuli import refuse_timed_neurons
 from bridge.reading.constants import calling_frame
 from bridge.theories.contract import Theory
 from bridge.theories.diffusion import Diffusion
@@ -74,6 +75,7 @@ def applicable(theory: TheoryChoice, circuit: Circuit) -> type[Theory]:
 
 def choose_theory(theory: TheoryChoice, circuit: Circuit) -> Theory:
     """Return the `applicable` theory, made for this circuit."""
+    refuse_timed_neurons(circuit)
     return applicable(theory, circuit)(lower(circuit), solve)
 
 

@@ -6,15 +6,28 @@ from typing import Any
 from brian2 import second
 
 from ratenet import checks
+from ratenet.errors import UnsupportedError
 from ratenet.stimuli import Stimulus
-from spiking.circuits.circuit import Circuit
+from spiking.circuits.circuit import Circuit, Population
+from spiking.circuits.custom import CustomNeuron
 from spiking.circuits.frozen import Frozen
+from spiking.circuits.timed import held_neuron, timed_code
 
 
 def varies(circuit: Circuit) -> bool:
     """Return whether anything in a circuit changes with time."""
     parts = (*circuit.inputs, *circuit.projections, *(p.neuron for p in circuit.populations))
-    return any(_stimuli(part) for part in parts)
+    return any(_stimuli(part) for part in parts) or bool(_timed(circuit))
+
+
+def refuse_timed_neurons(circuit: Circuit) -> None:
+    """Raise if the code of a neuron reads the clock, which no theory can follow."""
+    for name, code in _timed(circuit).items():
+        raise UnsupportedError(
+            f"the CustomNeuron of {name} depends on time through {checks.shown(code)}, and no "
+            "theory follows that in time. Hold it with bridge.predict(circuit, at=...), or run "
+            "spiking.simulate(circuit, ...)."
+        )
 
 
 def held_at(circuit: Circuit, at: Any) -> Circuit:
@@ -31,11 +44,41 @@ def held_at(circuit: Circuit, at: Any) -> Circuit:
     def held(part: Any) -> Any:
         return part.replace(**{name: value(time) for name, value in _stimuli(part).items()})
 
+    def neuron(population: Population) -> Any:
+        if not isinstance(own := population.neuron, CustomNeuron):
+            return held(own)
+        written, read = _touched(circuit, population.name)
+        return held_neuron(own, float(time), float(circuit.dt), written, read)
+
     return circuit.replace(
-        populations=[p.replace(neuron=held(p.neuron)) for p in circuit.populations],
+        populations=[p.replace(neuron=neuron(p)) for p in circuit.populations],
         projections=[held(projection) for projection in circuit.projections],
         inputs=[held(source) for source in circuit.inputs],
     )
+
+
+def _timed(circuit: Circuit) -> dict[str, str]:
+    """Return the populations whose own code reads the clock, each with one such expression."""
+    return {
+        p.name: found[0]
+        for p in circuit.populations
+        if isinstance(p.neuron, CustomNeuron)
+        and (found := timed_code(p.neuron, _touched(circuit, p.name)[0]))
+    }
+
+
+def _touched(circuit: Circuit, name: str) -> tuple[set[str], set[str]]:
+    """Return the variables of a population that links change, and those that synapses name."""
+    written = {str(part.variable) for part in circuit.parts_onto(name)}
+    read = set()
+    for link in circuit.projections:
+        for used in link.synapse.outside_names if link.synapse else ():
+            variable, _, end = used.rpartition("_")
+            if link.synapse and name == (link.source if end == "pre" else link.target):
+                read.add(variable)
+                if used in {*link.synapse.assigned, *link.synapse.summed}:
+                    written.add(variable)
+    return written, read
 
 
 def _stimuli(part: Frozen) -> dict[str, Stimulus]:

@@ -14,6 +14,7 @@ from bridge.reading.algebra import Polynomial, collapsed, mean_of, relative_spre
 from bridge.reading.cells import Cells, Channel, tidy
 from bridge.reading.dynamics import Dynamics
 from bridge.reading.integration import method_of
+from bridge.reading.signals import as_quantity_or_stimulus
 from ratenet import checks
 from ratenet.brian_internals import refractory_of
 from ratenet.checks import Ints
@@ -29,6 +30,7 @@ from spiking.circuits.conductance import AdEx, ConductanceLIF
 from spiking.circuits.custom import CustomNeuron
 from spiking.circuits.links import Input
 from spiking.circuits.neuron import Neuron
+from spiking.circuits.timed import timed_code
 
 _DEFAULT_METHODS = ("exact", "euler", "heun")
 #: Stand-ins for names whose meaning would change in a group of another size.
@@ -63,28 +65,34 @@ class CustomCells(Cells):
             "reset": "\n".join(resets),
             "refractory": refractory if isinstance(refractory, str) else float(refractory) * second,
         }
+        temporary = {name for name, *_ in assignments(dynamics.reset_code)}
+        outside = sorted(dynamics.used - set(group.variables) - temporary - KEYWORDS)
+        found = {n: dynamics.context.constants.find(n, group) for n in outside if not is_builtin(n)}
+        self._constants |= found
+        self._tables = [name for name, value in found.items() if isinstance(value, TimedArray)]
+        # The column of a table must be a whole number.
+        renamed = _RENAMED | ({"i": f"int({_RENAMED['i']})"} if self._tables else {})
         self._code = {
-            key: word_substitute(text, _RENAMED) if isinstance(text, str) else text
+            key: word_substitute(text, renamed) if isinstance(text, str) else text
             for key, text in code.items()
         }
-        temporary = {name for name, *_ in assignments(dynamics.reset_code)}
-        for name in sorted(dynamics.used - set(group.variables) - temporary - KEYWORDS):
-            if not is_builtin(name):
-                self._constants[name] = dynamics.context.constants.find(name, group)
         self._name_the_rest()
 
     def _line(self, equation: Any) -> str:
         """Return an equation, or the one that stands for whatever sets a parameter from outside."""
         dynamics, name, unit = self.dynamics, equation.varname, unit_text(equation.dim)
         if equation.type == "subexpression":
-            # A linked variable becomes one of each neuron, and so must all that follows from it.
-            return equation_text(equation, without="shared" * self._is_linked(name))
+            # What follows from a variable of each neuron cannot be shared.
+            return equation_text(equation, without="shared" * self._is_spread(name))
         if name in dynamics.conductances:
             return self._conductance(equation)
         if (value := dynamics.context.defined.get(dynamics.group.variables[name])) is not None:
-            if drawn := self._drawn(equation, value):
-                return drawn
-            text = f"has {name} set by run_regularly; write it into the equations"
+            if lines := self._defined(equation, value):
+                return lines
+            by = {w.role for w in dynamics.context.program.writers[dynamics.group.variables[name]]}
+            setter = "Python code" if "outside" in by else "run_regularly"
+            remedy = "pass exact=None" if value.is_signal else "write it into the equations"
+            text = f"has {name} set by {setter}; {remedy}"
             fallback = "its present value is used"
             dynamics.context.findings.refuse("regular update", dynamics.group, text, fallback)
         if name in dynamics.filters:
@@ -98,15 +106,18 @@ class CustomCells(Cells):
         for where in sums:
             values = np.array(np.broadcast_to(values, len(dynamics.group)))
             values[where] = 0  # Brian2 replaces what is there; a circuit's synapses add to it.
-        self._stored[name] = values
-        return f"{name} : {unit}" if "linked" in equation.flags else equation_text(equation)
+        self._stored[name] = values + dynamics.offsets.get(name, 0.0)
+        return f"{name} : {unit}" if self._is_spread(name) else equation_text(equation)
 
-    def _is_linked(self, name: str) -> bool:
-        """Return whether a name is a linked variable, or a subexpression that holds one."""
-        equation = self.dynamics.group.user_equations.get(name)
-        if equation is not None and equation.type == "subexpression":
-            return any(map(self._is_linked, equation.identifiers))
-        return equation is not None and "linked" in equation.flags
+    def _is_spread(self, name: str) -> bool:
+        """Return whether a name is, or holds, one that gets an entry for each neuron here."""
+        dynamics = self.dynamics
+        if (equation := dynamics.group.user_equations.get(name)) is None:
+            return False
+        if equation.type == "subexpression":
+            return any(map(self._is_spread, equation.identifiers))
+        is_set = dynamics.group.variables.get(name) in dynamics.context.defined
+        return "linked" in equation.flags or is_set or name in dynamics.offsets
 
     def _conductance(self, equation: Any) -> str:
         name = equation.varname
@@ -119,19 +130,29 @@ class CustomCells(Cells):
             f"d{variable}/dt = -{variable}/tau_of_{name} : {unit_text(self._units[variable])}"
         )
 
-    def _drawn(self, equation: Any, value: Polynomial) -> str:
-        """Return a parameter that is set to a constant plus noise in each step; else nothing."""
-        name, unit, dt = equation.varname, unit_text(equation.dim), self.dynamics.group.clock.dt_
+    def _defined(self, equation: Any, value: Polynomial) -> str:
+        """Return a parameter that is set to a signal plus noise in each step; else nothing."""
+        dynamics, name, unit = self.dynamics, equation.varname, unit_text(equation.dim)
+        dt, entries = dynamics.group.clock.dt_, dynamics.scope.entries_of(name)
+        value = value.map(lambda values: select(values, entries))
         draws = [atom for atom in value.atoms if atom.kind == "normal" and atom.detail == dt]
-        if not value.without(*((atom,) for atom in draws)).is_constant:
+        course = value.without((), *((atom,) for atom in draws))
+        if not course.is_signal or (course.terms and dynamics.context.detail.exact is False):
             return ""
-        sd = np.sqrt(sum(value.coefficient(atom) ** 2 for atom in draws))
-        for part, values in ((f"{name}_mean", value.constant), (f"{name}_sd", sd)):
+        parts, terms = {f"{name}_mean": value.constant}, [f"{name}_mean"]
+        if draws:
+            parts[f"{name}_sd"] = np.sqrt(sum(value.coefficient(atom) ** 2 for atom in draws))
+            terms.append(f"{name}_sd*randn()")
+        for k, (monomial, gain) in enumerate(course.terms.items()):
+            stimulus = as_quantity_or_stimulus(Polynomial({monomial: 1.0}), 1)
+            code, constants = stimulus.brian_code(f"{name}_course{k}")
+            self._constants |= constants
+            parts[f"{name}_gain{k}"] = gain
+            terms.append(f"{name}_gain{k}*{code}")
+        for part, values in parts.items():
             self._stored[part], self._units[part] = collapsed(values), equation.dim
-        return (
-            f"{name} = {name}_mean + {name}_sd*randn() : {unit} (constant over dt)\n"
-            f"{name}_mean : {unit}\n{name}_sd : {unit}"
-        )
+        lines = [f"{name} = {' + '.join(terms)} : {unit} (constant over dt)"]
+        return "\n".join([*lines, *(f"{part} : {unit}" for part in parts)])
 
     def _name_the_rest(self) -> None:
         dynamics, findings = self.dynamics, self.dynamics.context.findings
@@ -141,15 +162,11 @@ class CustomCells(Cells):
         if options := dynamics.group.state_updater.method_options:
             text = f"has the method_options {options}, and is read without them"
             findings.approximate("time step", dynamics.group, text)
-        tables = [name for name, value in self._constants.items() if isinstance(value, TimedArray)]
-        in_time = (
-            equation_text(equation)
-            for equation in Equations(self._code["equations"]).ordered
-            if "t" in equation.identifiers and "lastspike" not in equation.identifiers
-        )
-        for term in tables or list(in_time):
-            text = f"depends on time through {term!r}, which only LIF and QIF neurons may"
-            fallback = "a theory measures the neuron over its first seconds"
+        if dynamics.context.detail.exact is not False:
+            return
+        for term in self._tables or timed_code(CustomNeuron(**self._code)):
+            text = f"depends on time through {term!r}, which needs exact=None or True"
+            fallback = "it is kept, but no theory follows it in time"
             findings.refuse("varying current", dynamics.group, text, fallback)
 
     def _is_state(self, name: str) -> bool:

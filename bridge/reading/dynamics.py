@@ -44,6 +44,8 @@ class Dynamics:
         Parameters that are set from state variables once a step.
     read_by_synapses, summed
         The variables that synapses with code of their own use, and the entries that they sum into.
+    offsets
+        For a parameter that is summed into, what each entry holds besides.
     raised_by_synapses
         The variables to which such synapses only add, without reading anything of a neuron.
     """
@@ -56,7 +58,8 @@ class Dynamics:
     held_for_a_step: list[str] = field(default_factory=list)
     read_by_synapses: set[str] = field(default_factory=set)
     raised_by_synapses: set[str] = field(default_factory=set)
-    summed: list[tuple[str, slice]] = field(default_factory=list)
+    summed: list[tuple[str, Any]] = field(default_factory=list)
+    offsets: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.scope = Scope(self.group, self.context)
