@@ -12,6 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 from brian2 import BrianObject, Network, SpikeGeneratorGroup
+from brian2.core.variables import VariableView
 
 #: The names by which a variable is indexed: by the group's own elements, by a subgroup's, by the
 #: two ends of a synapse, or not at all.
@@ -63,6 +64,11 @@ def synapse_ends(synapses: Any) -> tuple[Any, Any]:
 def spike_space(group: Any) -> Any:
     """Return the array that holds the neurons that have just fired, and last their number."""
     return group.variables["_spikespace"].get_value()
+
+
+def is_event_space(variable: Any) -> bool:
+    """Return whether a variable lists the neurons that have just had a spike or another event."""
+    return bool(variable.name.startswith("_") and variable.name.endswith("space"))
 
 
 def step_calls(item: Any) -> list[Callable[[], object]]:
@@ -143,6 +149,70 @@ def run_flag_kept() -> Iterator[None]:
         yield
     finally:
         Network._globally_running = running
+
+
+def stop_request_kept() -> AbstractContextManager[Any]:
+    """Return a context after which a call of ``stop`` is forgotten."""
+    return patch.object(Network, "_globally_stopped", Network._globally_stopped)
+
+
+@contextmanager
+def variables_watched(
+    touch: Callable[[Any, bool], None],
+    subexpression: Callable[[Any, str], Any],
+    forbid: Callable[[str], None],
+) -> Iterator[None]:
+    """Report Python's use of variables on the runtime device.
+
+    `touch` is told of each variable before it is used, and whether it is written. `subexpression`
+    may give the values of one, from its group and its name. `forbid` takes the place of resizing.
+    """
+    device, writing = _devices().runtime_device, list[Any]()
+    get, fill = device.get_value, device.fill_with_array
+    compute = VariableView.get_subexpression_with_index_array
+
+    def get_value(variable: Any, access_data: bool = True) -> Any:
+        # Brian2 makes variables without an owner for the indices of an expression.
+        if variable.owner is not None:
+            touch(variable, bool(writing) and variable is writing[-1])
+        return get(variable, access_data)
+
+    def fill_with_array(variable: Any, values: Any) -> None:
+        if variable.owner is not None:
+            touch(variable, True)
+        fill(variable, values)
+
+    def setter(real: Any) -> Any:
+        def written(view: Any, item: Any, value: Any, *arguments: Any, **options: Any) -> None:
+            # Brian2 takes the real part of an array, but fails on one entry of a spectrum.
+            value = value.real if isinstance(value, complex) and not value.imag else value
+            touch(view.variable, True)
+            writing.append(view.variable)
+            try:
+                real(view, item, value, *arguments, **options)
+            finally:
+                writing.pop()
+
+        return written
+
+    def computed(view: Any, item: Any, run_namespace: Any) -> Any:
+        if (values := subexpression(view.group, view.name)) is None:
+            return compute(view, item, run_namespace=run_namespace)
+        return values[0 if view.variable.scalar else view.indexing(item, view.index_var)]
+
+    setters = ("set_with_index_array", "set_with_expression", "set_with_expression_conditional")
+    views = {name: setter(getattr(VariableView, name)) for name in setters}
+    with (
+        patch.multiple(VariableView, get_subexpression_with_index_array=computed, **views),
+        patch.multiple(
+            device,
+            get_value=get_value,
+            fill_with_array=fill_with_array,
+            resize=lambda *_: forbid("resize"),
+            resize_along_first=lambda *_: forbid("resize"),
+        ),
+    ):
+        yield
 
 
 @contextmanager

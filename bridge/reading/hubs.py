@@ -34,10 +34,13 @@ class Spokes(NamedTuple):
     neurons: Ints
     units: Ints
     code: OwnCode
+    #: False if the units are too many to divide a group by.
+    pooled: bool = True
 
     def traits(self, size: int) -> Iterator[Floats]:
         """Yield for each unit how often each neuron is joined to it, and with which values."""
-        for unit, values in product(np.unique(self.units), (1.0, *self.code.arrays)):
+        units = np.unique(self.units) if self.pooled else ()
+        for unit, values in product(units, (1.0, *self.code.arrays)):
             yield np.bincount(self.neurons, (self.units == unit) * values, size).astype(float)
 
     def blocks(self, side: Side, unit: int) -> Iterator[tuple[str, Ints, Ints, bool]]:

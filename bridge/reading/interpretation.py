@@ -8,6 +8,7 @@ from brian2 import NeuronGroup
 
 from bridge.reading.carried import Carried
 from bridge.reading.cells import Cells
+from bridge.reading.couplings import Couplings
 from bridge.reading.custom import CustomCells
 from bridge.reading.dynamics import Dynamics
 from bridge.reading.hubs import HubPath, Hubs
@@ -97,6 +98,8 @@ def _sort_synapses(
 ) -> tuple[list[Any], list[Carried], Hubs]:
     """Return the synapses that are read as static, those that keep their code, and the hubs."""
     acting, detail = acting_synapses(inventory, context), context.detail
+    couplings = Couplings(inventory.effects, acting, neurons, ends, context)
+    acting = [synapses for synapses in acting if synapses.name not in couplings.taken]
     if detail.exact is False:
         return acting, [], Hubs([], {}, context)
     for synapses in acting:
@@ -105,6 +108,7 @@ def _sort_synapses(
             hold(rule, context)
     carried = read_pulses(acting, neurons, ends, context)
     hubs = Hubs(acting, neurons, context)
+    hubs.paths += couplings.paths
     taken = hubs.taken | {own.synapses.name for own in carried}
     acting = [synapses for synapses in acting if synapses.name not in taken]
     able = [s for s in acting if needs_own_code(s, context) and can_be_carried(s, ends, context)]

@@ -25,6 +25,7 @@ from brian2 import (
 )
 from brian2.groups.neurongroup import SubexpressionUpdater
 
+from bridge.reading.effects import Effect
 from bridge.reading.findings import Findings, label
 from ratenet import checks
 from ratenet.brian_internals import is_collected, pathways_of
@@ -43,6 +44,9 @@ class Inventory:
     runners: list[Any] = field(default_factory=list)
     monitors: list[Any] = field(default_factory=list)
     feeds: list[tuple[StimulusDriver, Feed]] = field(default_factory=list)
+    #: The user's network operations, and what probing has found of those that act.
+    operations: list[Any] = field(default_factory=list)
+    effects: list[Effect] = field(default_factory=list)
     #: Subgroups that are in the network itself, and those that its objects refer to.
     listed: list[Any] = field(default_factory=list)
     connected: list[Any] = field(default_factory=list)
@@ -105,8 +109,7 @@ def take_inventory(network: Any, objects: list[Any], findings: Findings) -> Inve
         elif isinstance(item, StimulusDriver):
             inventory.feeds += [(item, feed) for feed in item.feeds]
         elif isinstance(item, NetworkOperation):
-            name = getattr(item.function, "__name__", "function")
-            findings.refuse("network operation", item, f"runs the Python function {name!r}")
+            inventory.operations.append(item)
         elif item.id not in parts and _has_code(item):
             findings.refuse("unknown object", item, "runs code of its own")
     for kind in ("connected", "monitored"):

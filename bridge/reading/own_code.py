@@ -106,15 +106,25 @@ def can_be_carried(synapses: Any, groups: Collection[str], context: Context) -> 
     )
 
 
-def read_own_code(synapses: Any, neurons: Mapping[str, Dynamics], context: Context) -> OwnCode:
-    """Return the live code of a Synapses object, and tell its neurons what it uses of theirs."""
+def own_name(name: str) -> str:
+    """Return what a variable of synapses is called in a `Synapse`."""
+    return f"own_{name}" if name in _RESERVED else name
+
+
+def read_own_code(
+    synapses: Any, neurons: Mapping[str, Dynamics], context: Context, also: str = ""
+) -> OwnCode:
+    """Return the live code of a Synapses object, and tell its neurons what it uses of theirs.
+
+    `also` names a variable of the synapses that something else reads.
+    """
     statements = context.program.of(synapses)
     pathway = [statement for statement in statements if statement.role == "pathway"]
     summed = [statement for statement in statements if statement.role == "summed"]
     on_pre, target, updater = code_of(pathway), synapses.target, synapses.state_updater
     names = _Names(synapses, context, on_pre)
     check_statements(names.scope, on_pre)
-    for code in (on_pre, *(statement.text for statement in summed)):
+    for code in (on_pre, also, *(statement.text for statement in summed)):
         names.resolve(code)
     follows = summed or any(name.endswith("_post") for name in get_identifiers(names.equations()))
     raised = None if follows or context.detail.exact else _only_raised(names.uses, on_pre)
@@ -171,7 +181,7 @@ class _Names:
         """Give each name in some code its place."""
         for name in sorted(get_identifiers(code) - KEYWORDS):
             if name not in self.renamed:
-                self.renamed[name] = f"own_{name}" if name in _RESERVED else name
+                self.renamed[name] = own_name(name)
                 self._resolve_name(name)
 
     def equations(self) -> str:

@@ -94,6 +94,12 @@ class Program:
             and (statement.role in roles or not roles)
         ]
 
+    def needed_by(self, read: Iterable[Any]) -> set[Any]:
+        """Return the variables on which a spike, or one of the variables `read`, may depend."""
+        read = set(read)
+        writers = {writer for variable in read for writer in self.writers.get(variable, ())}
+        return read.union(*(s.reads for s in self._reached(set(self.statements), writers)))
+
     def represent(self, statements: Iterable[Statement]) -> None:
         """Mark statements that the circuit holds, exactly or with a note."""
         self._represented.update(statements)
@@ -114,10 +120,11 @@ class Program:
             text = f"runs {quoted(statement.text)}, on which spikes depend"
             findings.refuse("unread statement", statement.runner, text)
 
-    def _reached(self, through: set[Statement]) -> set[Statement]:
-        """Return the thresholds, the writers of what these read, and so on."""
+    def _reached(self, through: set[Statement], also: Iterable[Statement] = ()) -> set[Statement]:
+        """Return the thresholds and `also`, the writers of what these read, and so on."""
         found: set[Statement] = set()
         pending = {statement for statement in self.statements if statement.role == "threshold"}
+        pending.update(also)
         while pending:
             found |= pending
             read = {variable for statement in pending & through for variable in statement.reads}
@@ -136,6 +143,11 @@ def names_in(group: Any, code: str) -> set[str]:
     return set(get_identifiers_recursively([code], group.variables))
 
 
+def variables_in(group: Any, code: str) -> frozenset[Any]:
+    """Return the stored variables that some code reads."""
+    return _variables(group, names_in(group, code))
+
+
 def _statements(inventory: Inventory) -> Iterator[Statement]:
     for group in inventory.groups.values():
         yield from _of_group(group)
@@ -148,6 +160,13 @@ def _statements(inventory: Inventory) -> Iterator[Statement]:
         yield from _of_block("regular", runner, runner.group, code)
     for driver, feed in inventory.feeds:
         yield _single("outside", driver, feed.group, feed.variable, f"{feed.variable} = stimulus")
+    for effect in inventory.effects:
+        for variable, _, _, matrices in effect.assignments:
+            reads = frozenset().union(*(variables_in(v.owner, v.name) for v in matrices))
+            name, lines = variable.name, {0: f"{variable.name} = what Python computes"}
+            yield Statement(
+                "outside", effect.operation, variable.owner, name, variable, reads, lines
+            )
     for monitor in inventory.monitors:
         for name, variable in monitor.variables.items():
             if isinstance(variable, ArrayVariable) and variable.owner.name == monitor.name:
@@ -192,7 +211,7 @@ def _of_equations(runner: Any, group: Any, equations: Any) -> Iterator[Statement
 
 
 def _single(role: Role, runner: Any, group: Any, name: str, text: str, read: str = "") -> Statement:
-    reads = _variables(group, names_in(group, read))
+    reads = variables_in(group, read)
     return Statement(role, runner, group, name, group.variables.get(name), reads, {0: text})
 
 

@@ -13,6 +13,7 @@ from bridge.reading.detail import Detail
 from bridge.reading.findings import Findings, label
 from bridge.reading.interpretation import interpret
 from bridge.reading.inventory import Inventory, is_network, objects_of, take_inventory
+from bridge.reading.operations import probe_operations
 from bridge.reading.partition import has_own_name
 from bridge.reading.program import Program
 from bridge.reading.reduction import Members, Reduced, reduce_network
@@ -54,7 +55,8 @@ def read(
 
     Neurons are recognized by the mathematics of their equations as `LIF` or `QIF`; all others
     become a `CustomNeuron`. Populations come from groups, subgroups, and neurons that differ in
-    their parameters or connections, and have the names of their groups.
+    their parameters or connections, and have the names of their groups. Network operations are
+    called on probe states and times, after which all that they changed is put back.
 
     Parameters
     ----------
@@ -81,7 +83,7 @@ def read(
     Raises
     ------
     UnsupportedError
-        For compartments, network operations and the like, and depending on `exact` for plasticity
+        For compartments, custom events and the like, and depending on `exact` for plasticity
         and spatial structure. The message names each object and term.
 
     Warns
@@ -115,6 +117,9 @@ def read_network(
     objects = objects_of(network, scope)
     _check_readable(objects)
     names, outer = (scope, outer_scope()) if namespace is None else (namespace, {})
+    effects = probe_operations(
+        take_inventory(network, objects, Findings()), network, objects, names
+    )
     # Each pass keeps what the one before it wanted. Most networks need only one.
     detail: Detail | None = Detail(exact if exact is None else bool(exact))
     best = None
@@ -122,6 +127,7 @@ def read_network(
         findings = Findings()
         constants = Constants(names, outer, objects, findings)
         inventory = take_inventory(network, objects, findings)
+        inventory.effects = effects
         context = Context(constants, findings, Program(inventory), detail)
         reduced = _reduced(inventory, context, scope, bins)
         # A note is better than a refusal that only the finer pass has.
@@ -157,7 +163,11 @@ def _reduced(
 ) -> Reduced | None:
     """Read a network once. Stop before the wiring, with None, if a finer pass must follow."""
     findings = context.findings
-    if built := read_built_qif(inventory, findings):
+    built = read_built_qif(inventory, findings)
+    for effect in inventory.effects:
+        if effect.objection or built:
+            effect.refuse(effect.objection or "acts on a QIF network from spiking.build", findings)
+    if built:
         return Reduced(*built)
     code = interpret(inventory, context)
     if findings.refusals and context.detail.finer(findings.wanted):

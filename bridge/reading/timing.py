@@ -9,6 +9,17 @@ from bridge.reading.program import Program, Statement
 _SLOTS = {
     "equation": ("groups", "before_groups", "after_groups"),
     "summed": ("groups",),
+    # An operation sees the same state anywhere between the resets and the next update.
+    "coupling": (
+        "start",
+        "before_start",
+        "after_start",
+        "before_groups",
+        "after_resets",
+        "before_end",
+        "end",
+        "after_end",
+    ),
     "threshold": ("thresholds",),
     "pathway": (
         "synapses",

@@ -10,6 +10,7 @@ from brian2 import PoissonGroup, PoissonInput, Synapses
 
 from bridge.reading.algebra import Atom, Polynomial, number, state, symbol
 from bridge.reading.dynamics import Dynamics, check_statements
+from bridge.reading.effects import Effect
 from bridge.reading.findings import label
 from bridge.reading.inventory import Inventory, parent_of
 from bridge.reading.program import Statement, code_of
@@ -22,6 +23,7 @@ from bridge.reading.signals import (
     signal,
 )
 from bridge.reading.timing import check_slot
+from ratenet.checks import Ints
 from spiking.circuits.code import quoted
 
 _DRAWS = ("normal", "uniform", "count")
@@ -51,6 +53,8 @@ def read_updates(
         gain[feed.where] = feed.gain
         _define(context, variable, feed.where, signal(feed.stimulus) * number(gain))
         context.program.represent(context.program.of(driver))
+    for effect in inventory.effects:
+        _read_stimuli(effect, context)
     injections: list[Injection] = []
     drawn: set[Atom] = set()
     for block in _blocks_in_order(context):
@@ -65,6 +69,20 @@ def read_updates(
         else:
             injections += _read_code(block, dynamics, drawn, context)
     return injections
+
+
+def _read_stimuli(effect: Effect, context: Context) -> None:
+    """Define the variables that a network operation sets from the time alone."""
+    stimuli = {own.variable: own for own in effect.assignments if not own.matrices}
+    for statement in context.program.of(effect.operation):
+        if own := stimuli.get(statement.writes):
+            _define(context, own.variable, own.entries, own.value)
+            context.program.represent([statement])
+    if effect.doubt:
+        text = f"{effect.subject} {effect.doubt}"
+        context.findings.approximate("horizon", effect.operation, text)
+    if effect.remark:
+        context.findings.remark("horizon", effect.operation, f"{effect.subject} {effect.remark}")
 
 
 def _blocks_in_order(context: Context) -> list[list[Statement]]:
@@ -236,7 +254,7 @@ def _mean_rate(statement: Statement, rate: Polynomial, context: Context) -> Poly
     return mean
 
 
-def _define(context: Context, variable: Any, where: slice, value: Polynomial) -> None:
+def _define(context: Context, variable: Any, where: slice | Ints, value: Polynomial) -> None:
     """Give some entries of a variable a value; `value` is zero for the others."""
     others = np.ones(variable.size)
     others[where] = 0
