@@ -35,7 +35,7 @@ _ROUNDING = 1e-9
 class Scan(NamedTuple):
     """The rows at some ticks, with straight lines between them.
 
-    They repeat with `period` ticks, if that is not 0. From the tick `doubt` on, if there is one,
+    The last `period` ticks repeat, if that is not 0. From the tick `doubt` on, if there is one,
     the operation does something else. At the tick `end` it fails.
     """
 
@@ -100,7 +100,7 @@ class Scanner:
         whole = self._judged(self._follow(last, _MOST_ROWS))
         if whole.doubt is None:
             return whole
-        if periodic := self._periodic():
+        if periodic := self._periodic() or self._periodic(min(whole.doubt, last) // 2):
             return periodic
         # A table can look straight or flat by chance, which only a look at each tick rules out.
         busy = whole.end or int(whole.ticks[max(len(whole.ticks) - 2, 0)]) + 100
@@ -181,7 +181,11 @@ class Scanner:
         """Return whether a tick has the scan's row. Rounding may move a periodic jump by one."""
         if (row := self._row(tick)) is None:
             return True
-        places = [(tick + d) % scan.period for d in (0, 1, -1)] if scan.period else [tick]
+        start = scan.ticks[-1] + 1 - scan.period
+        repeats = scan.period and tick >= start
+        places = (
+            [start + (tick + d - start) % scan.period for d in (0, 1, -1)] if repeats else [tick]
+        )
         expected = (_row_at(scan, k) for k in places)
         return any(_equal(row, own) or self._is_near(row, own, 10 * _STRAIGHT) for own in expected)
 
@@ -194,12 +198,12 @@ class Scanner:
         anywhere = _STRIDE * (10 * HORIZON / _STRIDE) ** self._rng.random(150) / self._dt
         return sorted({*hints, *map(int, again), *map(int, anywhere)})
 
-    def _periodic(self) -> Scan | None:
-        """Return one period, if a constant of the function gives one that holds at all checks."""
+    def _periodic(self, start: int = 0) -> Scan | None:
+        """Return a scan that ends with one period from `start`, if a constant gives one."""
         ratios = (Fraction(time / self._dt).limit_denominator(200) for time in self._hints())
+        known = [(k, r) for k, r in self._rows.items() if r is not None and k >= start]
         # Two different rows must both come again, as most ticks of a train of pulses are alike.
-        first, known = self._first, [(k, r) for k, r in self._rows.items() if r is not None]
-        marks = [(0, first), *[(k, r) for k, r in known if not _equal(r, first)][1:40:8]]
+        marks = [*known[:1], *[(k, r) for k, r in known if not _equal(r, known[0][1])][1:40:8]]
         for period in sorted({ratio.numerator for ratio in ratios})[:_MOST_HINTS]:
             if not 1 < period <= HORIZON / self._dt or not all(
                 any(self._has(tick + n * period + d, row) for d in (0, 1, -1))
@@ -207,9 +211,9 @@ class Scanner:
                 for tick, row in marks
             ):
                 continue
-            scan = self._follow(period - 1, _MOST_ROWS)._replace(period=period)
+            scan = self._follow(start + period - 1, _MOST_ROWS)._replace(period=period)
             later = (scan.ticks[:: 1 + len(scan.ticks) // 50] + n * period for n in (1, 11))
-            ticks = [*np.concatenate([*later]), *self._checks(scan.ticks), *dict(known[::8])]
+            ticks = [*np.concatenate([*later]), *self._checks(scan.ticks), *list(self._rows)[::3]]
             if not (scan.doubt or scan.end) and all(self._fits(scan, int(tick)) for tick in ticks):
                 return scan
         return None
@@ -228,7 +232,10 @@ def as_signal(scan: Scan, present: Floats, dt: float) -> Polynomial:
     """Return the values over time, as a few patterns that each have a time course."""
     ticks, rows, period = scan.ticks, scan.rows, scan.period
     if period:  # The first cycle starts from the present values, and later ones from its end.
-        ticks, rows = np.concatenate([ticks, ticks + period]), rows * 2
+        start = int(ticks[-1]) + 1 - period
+        again = [start, *ticks[ticks > start]]
+        ticks = np.concatenate([ticks, np.add(again, period)])
+        rows = [*rows, *(_row_at(scan, tick) for tick in again)]
     table = np.array(list(filled(rows, present)))
     found, rest = number(collapsed(table[0])), table - table[0]
     noise = _ROUNDING * np.abs(table).max()
@@ -247,11 +254,10 @@ def as_signal(scan: Scan, present: Floats, dt: float) -> Polynomial:
 def _stimulus(ticks: Ints, course: Floats, period: int, dt: float) -> Stimulus:
     """Return a time course that starts at 0, and holds each tick's value until the next."""
     if period:
-        first, later = np.interp(np.arange(2 * period), ticks, course).reshape(2, period)
-        cycle = sampled(later, dt * second, repeat=True)
-        if np.array_equal(first, later):
-            return cycle
-        return cycle + sampled(np.append(first - later, 0.0), dt * second)
+        values = np.interp(every := np.arange(ticks[-1] + 1), ticks, course)
+        once = np.roll(values[-period:], len(values))
+        cycle, before = sampled(once, dt * second, repeat=True), values - once[every % period]
+        return cycle + sampled(before, dt * second) if before.any() else cycle
     moves = np.flatnonzero(np.diff(course))
     if len(moves) <= _MOST_STEPS and np.all(np.diff(ticks)[moves] == 1):
         edges = pairwise([*(ticks[moves + 1] * dt * second), None])

@@ -11,7 +11,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from brian2 import Network, NetworkOperation, NeuronGroup, Quantity, Synapses, defaultclock, second
+from brian2 import Network, NetworkOperation, NeuronGroup, Quantity, Synapses, second
 from brian2.core.variables import ArrayVariable
 
 from bridge.reading.containment import ForbiddenError, contained
@@ -60,7 +60,7 @@ class Probe:
         self.sites = list(sites_of(self.reach.codes))
         self.unmet = set(self.sites)
         self._networks = [network] * isinstance(network, Network) + self.reach.networks
-        clocks = {c.id: c for c in (defaultclock, *(item.clock for item in objects))}
+        clocks = {item.clock.id: item.clock for item in objects}
         self._clocks = [clock for clock in clocks.values() if hasattr(clock, "dt_")]
         self._times = {c.variables[name] for c in self._clocks for name in ("t", "timestep")}
         self.read: set[Any] = set()

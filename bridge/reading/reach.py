@@ -27,6 +27,8 @@ from brian2.core.variables import Variable, VariableView
 
 _LIBRARIES = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 _PACKAGES = ("brian2", "bridge", "spiking", "ratenet", "builtins")
+#: The modules of functions, modules and namespaces, which hold only what a user puts there.
+_PLAIN = ("builtins", "types", "argparse")
 _MISSING = object()
 #: Arrays of numbers up to this size may hold the times of events.
 _FEW = 200
@@ -200,18 +202,13 @@ class Reach:
 
     def _attribute(self, holder: Any, name: str) -> None:
         attributes = getattr(holder, "__dict__", {})
-        if (isinstance(holder, type) and name in attributes) or name in getattr(
-            type(holder), "__slots__", ()
-        ):
+        is_class, kind = isinstance(holder, type), type(holder)
+        if name in (attributes if is_class else getattr(kind, "__slots__", ())):
             self._slot(holder, name, name)
-        elif isinstance(holder, BrianObject | Network) and not self._is_users(type(holder)):
-            self._pending += [(attributes.get(name), name)] * (name == "namespace")
-        elif isinstance(attributes, dict) and not isinstance(holder, type):
-            is_users = self._is_users(type(holder)) or type(holder).__module__ in _PLAIN
-            if is_users:
-                self._entry(attributes, name)
-            else:
-                self._pending.append((attributes.get(name), name))
+        elif not is_class and (self._is_users(kind) or kind.__module__ in _PLAIN):
+            self._entry(attributes, name)
+        elif name == "namespace" or not isinstance(holder, BrianObject | Network | Clock):
+            self._pending.append((attributes.get(name), name))
 
     def _entry(self, names: dict[str, Any], name: str) -> None:
         before = names.get(name, _MISSING)
@@ -251,10 +248,6 @@ class Reach:
         else:
             file = getattr(sys.modules.get(package), "__file__", None) or ""
         return not (file.startswith(_LIBRARIES) or package in sys.stdlib_module_names)
-
-
-#: The modules of functions, modules and namespaces, which hold only what a user puts there.
-_PLAIN = ("builtins", "types", "argparse")
 
 
 def kept_generator(source: Any) -> Kept:

@@ -11,6 +11,7 @@ _OUTER = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
 #: Calls that can write to any variable, and calls that write into an array or a container.
 _ANYWHERE = {"setattr", "__setattr__", "set_states", "set_spikes", "connect", "restore", "exec"}
 _ANYWHERE |= {"eval", "set_value"}
+_BY_STRING = {"getattr", "state", "variables", "get_value"}
 _INTO = {"fill", "copyto", "put", "putmask", "place", "at", "set_item", "setitem", "__setitem__"}
 _GROWING = {"append", "extend"}
 _CHANGING = _GROWING | {"update", "add", "pop", "insert", "remove", "clear", "popleft"}
@@ -51,7 +52,10 @@ def sites_of(codes: Iterable[CodeType]) -> Iterator[Site]:
             elif step.opname in ("STORE_SUBSCR", "STORE_SLICE"):
                 path = _path(steps, k)
                 is_local = not path or (len(path) == 1 and _is_local(code, path[0]))
-                yield Site(code, line, *(("local", everything) if is_local else ("item", path)))
+                if _BY_STRING & {*path}:
+                    yield Site(code, line, "anywhere", path)
+                else:
+                    yield Site(code, line, *(("local", everything) if is_local else ("item", path)))
             elif step.opname == "STORE_GLOBAL" or (
                 step.opname == "STORE_DEREF" and step.argval in code.co_freevars
             ):

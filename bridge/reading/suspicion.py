@@ -79,22 +79,25 @@ class Suspicion:
         """Return the live variables that a place may write."""
         if site.kind == "anywhere":
             return self.live
-        if site.kind in ("name", "container"):
+        if site.kind == "container" or not site.names:
             return set()
-        names = site.names if site.kind == "local" else site.names[-1:]
-        views = () if site.kind == "attribute" else names
-        found = set().union(*(probe.reach.aliases.get(name, ()) for name in views))
-        if site.kind == "item" and len(site.names) == 1:
-            if names[0] in probe.reach.values:
-                return found & self.live
-            names = site.code.co_names  # The name is only bound during a run.
-        stems = [name.removesuffix("_") for name in names]
-        if site.kind != "local" and (owners := _owners(probe, site)):
-            groups = (own for own in owners if isinstance(own, BrianObject))
-            found |= {getattr(group, "variables", {}).get(stems[0]) for group in groups}
-        else:
-            found = found.union(*(self._named.get(stem, ()) for stem in stems))
-        return found & self.live
+        reach, last = probe.reach, site.names[-1]
+        names = site.names if site.kind == "local" else (last,)
+        found = set().union(*(reach.aliases.get(name, ()) for name in names))
+        if site.kind == "name":
+            names = ()
+        elif site.kind == "item" and len(site.names) == 1:
+            # What is called, or only bound during a run, may be any variable that is named.
+            is_known = last in reach.values and not any(map(callable, reach.values[last]))
+            names = () if is_known else tuple(n for code in reach.codes for n in code.co_names)
+        elif site.kind != "local" and (owners := _owners(probe, site)):
+            groups = (
+                getattr(own, "variables", {}) for own in owners if isinstance(own, BrianObject)
+            )
+            found, names = found | {own.get(last.removesuffix("_")) for own in groups}, ()
+        elif site.kind == "item":
+            names = site.names[1:]
+        return found.union(*(self._named.get(n.removesuffix("_"), ()) for n in names)) & self.live
 
 
 def _owners(probe: Probe, site: Site) -> list[Any]:

@@ -74,7 +74,7 @@ def assert_same_spikes(groups, *others, duration=40 * ms):
 
 def test_a_recorder_is_dropped_and_leaves_no_trace(cells, tmp_path, capfd):
     trace, counts, buffer, rng, calls = [1.0], {"n": 0}, np.zeros(3), np.random.default_rng(1), 0
-    monitor = SpikeMonitor(cells)
+    monitor, now = SpikeMonitor(cells), defaultclock.t_[:]
 
     class Log:
         steps = 0
@@ -111,7 +111,7 @@ def test_a_recorder_is_dropped_and_leaves_no_trace(cells, tmp_path, capfd):
     assert monitor.active
     assert not np.any(cells.unused[:])
     assert list(cells.v[:]) == list(np.linspace(0, 0.9, 12))
-    assert (defaultclock.t_[:], net.t_) == (0, 0)
+    assert (defaultclock.t_[:], net.t_) == (now, 0)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("open.csv", "")]
     assert capfd.readouterr() == ("", "")
 
@@ -139,6 +139,15 @@ def refused_operations(cells, synapses, monitor):
         own = synapses.w
         if monitor.num_spikes > 1000:
             own *= 0.5
+
+    def in_place():
+        nonlocal weights
+        if monitor.num_spikes > 1000:
+            weights *= 0.5
+
+    def by_string():
+        if monitor.num_spikes > 1000:
+            synapses.variables["w"].get_value()[:] = 0
 
     def by_name():
         if monitor.num_spikes > 1000:
@@ -205,6 +214,8 @@ def refused_operations(cells, synapses, monitor):
         ("scaling", r"may write links\.w in line \d+"),
         ("through_a_view", r"may write links\.w"),
         ("through_a_local", r"may write links\.w"),
+        ("in_place", r"may write links\.w"),
+        ("by_string", "may write any variable"),
         ("by_name", "may write any variable"),
         ("switching", r"sets synapses\.active"),
         ("counting", "depends on 'count'"),
@@ -292,12 +303,12 @@ def test_the_rates_of_a_poisson_group_and_a_rhythm_that_never_ends(cells):
 
     @network_operation(dt=1 * ms)
     def pulses(t):
-        source.rates = (50 if round(float(t / ms)) % 200 < 30 else 5) * Hz
+        source.rates = (50 if t > 1 * second and round(float(t / ms)) % 200 < 30 else 5) * Hz
 
     circuit = bridge.read([cells, source, links, pulses])
     assert not circuit.notes
-    rates = circuit.inputs[0].rate([0.01, 0.1, 500.029, 500.03] * second)
-    assert np.allclose(rates / Hz, [50, 5, 50, 5])
+    rates = circuit.inputs[0].rate([0.01, 1.21, 500.029, 500.03] * second)
+    assert np.allclose(rates / Hz, [5, 50, 50, 5])
 
 
 def test_what_changes_beyond_the_horizon_has_a_note(cells):

@@ -100,7 +100,7 @@ def test_spatial_structure(group, wiring, weight, term):
 
 def test_all_findings_are_listed_at_once(group):
     def homeostasis():
-        pass
+        group.v -= 0.1
 
     cable = Cylinder(length=100 * um, diameter=1 * um, n=5)
     dendrite = SpatialNeuron(cable, "Im = 0*amp/meter**2 : amp/meter**2", name="dendrite")
