@@ -68,8 +68,8 @@ def relax(
 class _Dense:
     """Implements `Linearized`. LAPACK is called directly, as numpy's checks would cost the most."""
 
-    def __init__(self, residual: Floats, jacobian: Floats, lag: Floats) -> None:
-        self.residual, self._jacobian, self._lag = residual, jacobian, lag
+    def __init__(self, residual: Floats, jacobian: Floats, lag: Floats, slant: float) -> None:
+        self.residual, self._jacobian, self._lag, self._slant = residual, jacobian, lag, slant
         self.is_finite = bool(np.isfinite(jacobian).all())
 
     def times(self, move: Floats) -> Floats:
@@ -78,7 +78,7 @@ class _Dense:
     def growth(self, step: float) -> float:
         paced = self._jacobian / self._lag.diagonal()[:, None]
         modes = map(complex, *lapack.dgeev(paced, 0, 0)[:2])
-        return max((mode.real for mode in modes if is_real(mode)), default=0.0)
+        return max((mode.real for mode in modes if hardly_turns(mode, self._slant)), default=0.0)
 
     def move(self, step: float) -> Floats:
         return lapack.dgesv(self._lag / step - self._jacobian, self.residual)[2]
@@ -88,11 +88,13 @@ class _Dense:
 class RateSolver:
     """Solves r = phi(r). Stability comes from phi itself, never from its smooth stand-in.
 
-    A root on a step of a numerical phi counts as found.
+    A root on a step of a numerical phi counts as found. A mode counts as real if its frequency is
+    below the share `slant` of its growth, as when chance couples the modes of alike units.
     """
 
     transfer: Transfer
     max_steps: int = 400
+    slant: float = 0.0
 
     def reach(self, start: Floats, *, search: bool = True) -> SteadyState:
         """Return the state that the rates settle in, or circle, from `start`.
@@ -164,7 +166,7 @@ class RateSolver:
         lag = np.diag(transfer.tau / transfer.tau.max())
 
         def linearized(rates: Floats) -> _Dense:
-            return _Dense(*self._residual(rates), lag)
+            return _Dense(*self._residual(rates), lag, self.slant)
 
         return relax(linearized, rates, transfer.tolerance, self.max_steps, transfer.roughness)
 
@@ -186,7 +188,9 @@ class RateSolver:
         signs = growth_signs(eigenvalues)
         growing = eigenvalues[(signs > 0) | ((signs == 0) & ~is_real(eigenvalues))]
         outcome: Outcome = "oscillating" if len(growing) else "stable"
-        if np.count_nonzero(is_real(growing)) % 2 or self._has_rivals(gain, growing):
+        if np.count_nonzero(hardly_turns(growing, self.slant)) % 2 or self._has_rivals(
+            gain, growing
+        ):
             outcome = "saddle"
         return SteadyState(rates, outcome, eigenvalues, gain)
 
@@ -196,11 +200,11 @@ class RateSolver:
         An even number of real growing modes is either that, as among three equal competitors, or
         an unstable node inside a limit cycle, which needs the inhibitory populations too.
         """
-        real = growing.real[is_real(growing)]
+        real = growing.real[hardly_turns(growing, self.slant)]
         if not len(real):
             return False
         values, vectors = np.linalg.eig(self._jacobian(gain))
-        modes = vectors[:, (is_real(values)) & (values.real > 0)].real
+        modes = vectors[:, hardly_turns(values, self.slant) & (values.real > 0)].real
         return bool(((modes.max(axis=0) > 1e-6) & (modes.min(axis=0) < -1e-6)).any())
 
     def _jacobian(self, gain: Any) -> Floats:
@@ -209,9 +213,16 @@ class RateSolver:
     def _leave(self, saddle: SteadyState) -> Floats:
         """Step off a saddle, in favour of the first population that its growing mode moves."""
         values, vectors = np.linalg.eig(self._jacobian(saddle.gain))
-        mode = vectors[:, np.argmax(np.where(is_real(values), values.real, -np.inf))].real
+        mode = vectors[
+            :, np.argmax(np.where(hardly_turns(values, self.slant), values.real, -np.inf))
+        ].real
         mode *= np.sign(mode[np.abs(mode) > 1e-6][0])
         return np.maximum(saddle.rates + 0.01 * (1 + saddle.rates.max()) * mode, 0)
+
+
+def hardly_turns(modes: Any, slant: float) -> Any:
+    """Return which modes are real, or turn by less than `slant` times their growth."""
+    return is_real(modes) | (abs(modes.imag) <= slant * abs(modes.real))
 
 
 def same_rates(first: Floats, second: Floats, closeness: float = 1e-4) -> bool:

@@ -10,6 +10,7 @@ from bridge.network.structure.reduction import Reduction
 from ratenet import NumericalFunction, RateModel
 from ratenet.checks import Floats
 from ratenet.stimuli import Stimulus
+from spiking.networks.assembly import numbered
 
 # The box reaches to this multiple of the highest rate of a known state, and at least so many hertz.
 _ROOM, _LEAST_TOP = 2.5, 100.0
@@ -28,20 +29,25 @@ def unit_rate_model(
     parameters |= {"contrast": 1.0, "input_scale": 1.0}
     lines, couplings, arguments = [], {}, []
     functions = {"transfer": _transfer(reduction)}
+    senders = [hearing.families[k].name for k in hearing.senders] + ["all"]
+    signals = _numbered([f"sent_by_{own}" for own in senders])
     for signal in np.unique(reduction.signals):
         if signal < len(hearing.families):
-            lines.append(f"sent_{signal} = r/Hz : 1")
+            lines.append(f"{signals[signal]} = r/Hz : 1")
         else:
-            lines.append(f"sent_{signal} = signal_{signal}(r) : 1")
+            lines.append(f"{signals[signal]} = signal_{signal}(r) : 1")
             functions[f"signal_{signal}"] = _signal(reduction, signal)
+    channels = _numbered([senders[channel.signal] for channel in hearing.channels])
+    features = [f"{moment}_from_{own}" for moment in ("mean", "power") for own in channels]
     same = geometry.family[:, None] == geometry.family
     shares = same * geometry.sizes / (same @ geometry.sizes)[:, None]
     if reduction.symmetry:
         shares = same / same.sum(axis=1, keepdims=True)
-    for k, (matrix, signal) in enumerate(zip(reduction.couplings, reduction.signals, strict=True)):
-        feature = f"{'mean' if k < len(hearing.channels) else 'power'}_{k % len(hearing.channels)}"
-        couplings[f"uniform_{feature}"] = (matrix @ shares, f"sent_{signal}")
-        couplings[f"patterned_{feature}"] = (matrix - matrix @ shares, f"sent_{signal}")
+    for feature, matrix, signal in zip(
+        features, reduction.couplings, reduction.signals, strict=True
+    ):
+        couplings[f"uniform_{feature}"] = (matrix @ shares, signals[signal])
+        couplings[f"patterned_{feature}"] = (matrix - matrix @ shares, signals[signal])
         arguments.append(f"uniform_{feature} + contrast*patterned_{feature}")
     for kind, record in enumerate(hearing.inputs):
         term = "input_rate" + (f"_{kind + 1}" if kind else "")
@@ -62,6 +68,10 @@ def unit_rate_model(
         rings=reduction.symmetry.rings.tolist() if reduction.symmetry else None,
         name=name,
     )
+
+
+def _numbered(names: list[str]) -> list[str]:
+    return [numbered(name, names[:k].count(name)) for k, name in enumerate(names)]
 
 
 def _input(reduction: Reduction, kind: int, varying: LoweredCircuit | None) -> Any:

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.network.solver import relax
-from bridge.network.structure.reduction import INHIBITORY_LAG
+from bridge.network.solver import hardly_turns, relax
+from bridge.network.structure.reduction import INHIBITORY_LAG, SLANT
 from bridge.theories.single.hearing import Hearing
 from bridge.theories.single.table import Firing, Table
-from ratenet.analysis.stability import is_real
 from ratenet.checks import Floats, Ints
 
 _TOLERANCE, _MOST_STEPS = 3e-4, 80
@@ -73,11 +72,11 @@ class Neurons:
         """Return the largest real gain with which a pattern of rates returns, and that pattern."""
         change = self.change(firing.rates, firing.slopes)
         start = np.random.default_rng(0).standard_normal(len(firing.rates)) * (firing.rates + 1e-3)
-        basis, matrix = _arnoldi(change, start, lambda _: False, _PROBING_VECTORS)
+        basis, matrix = _arnoldi(lambda x: change(x) - x, start, lambda _: False, _PROBING_VECTORS)
         values, vectors = _ritz(matrix)
         if not len(values):
             return 0.0, start
-        return float(values.max()), vectors[:, values.argmax()] @ basis[:-1]
+        return float(values.max() + 1), vectors[:, values.argmax()] @ basis[:-1]
 
     @cached_property
     def pace(self) -> Floats:
@@ -166,5 +165,5 @@ def _implicit_step(matrix: Floats, step: float) -> tuple[Floats, float]:
 def _ritz(matrix: Floats) -> tuple[Floats, Floats]:
     """Return the real eigenvalues that the basis has resolved, and their vectors in it."""
     values, vectors = np.linalg.eig(matrix[:-1])
-    resolved = is_real(values) & (np.abs(matrix[-1, -1] * vectors[-1]) < 0.15)
+    resolved = hardly_turns(values, SLANT) & (np.abs(matrix[-1, -1] * vectors[-1]) < 0.15)
     return values.real[resolved], vectors.real[:, resolved]

@@ -16,6 +16,8 @@ _NEURONS, _FEWEST, _MOST, _DRAWS = 1200, 16, 96, 12
 _LIVELY = 1.0
 #: Inhibition leads in a search, so that its path does not circle.
 INHIBITORY_LAG = 0.25
+#: Chance makes the modes of alike units turn, by less than this share of their growth.
+SLANT = 0.4
 
 
 @dataclass

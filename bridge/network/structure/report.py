@@ -174,7 +174,8 @@ class Structure(Report):
             )
         if (linear := search.uniform.linear) is None:
             raise ConvergenceError("no uniform state was found. Strengthen inhibition.")
-        return wave_table(search.geometry, linear.point)
+        mirrors = search.symmetry is None or search.symmetry.mirrors
+        return wave_table(search.geometry, linear.point, mirrors=mirrors)
 
     @property
     def summary(self) -> str:

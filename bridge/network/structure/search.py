@@ -15,7 +15,7 @@ from bridge.network.solver import RateSolver
 from bridge.network.structure.geometry import Geometry
 from bridge.network.structure.linear import Linearization
 from bridge.network.structure.neurons import Neurons
-from bridge.network.structure.reduction import Reduction
+from bridge.network.structure.reduction import SLANT, Reduction
 from bridge.network.structure.symmetry import Symmetry, symmetry_of
 from bridge.network.uncertainty import SLOW, amplified
 from bridge.theories.records import Outcome, SteadyState
@@ -29,7 +29,7 @@ _CLOSE, _STILL, _KEPT = 0.15, 0.015, 0.06
 # A ring whose units differ by this share of their mean holds a pattern.
 _PATTERN = 0.25
 # In hertz: the heights of the patterns from which further states are sought.
-_HEIGHTS = 40.0, 150.0
+_HEIGHTS = 25.0, 80.0
 # Linear response ends where shared input moves a rate by its mean.
 _LINEAR_SWING = 1.0
 
@@ -153,7 +153,7 @@ class Search:
         """Return the units' states from a `first` start, and from patterns in `most` places."""
         found: list[SteadyState] = []
         for start in (*([] if first is None else [first]), *self._starts(most)):
-            state = self._unit_solver(reduction, start).reach(start, search=False)
+            state = self._settled(reduction, start)
             fresh = state.found and not any(self._are_one(state.rates, s.rates) for s in found)
             if fresh and not self._runs_away(state.rates):
                 found.append(state)
@@ -185,12 +185,27 @@ class Search:
         """Return rates of the neurons near the units' state, with the detail that is `known`."""
         labels, rates = self.geometry.labels, known.rates if known else np.zeros(self.hearing.size)
         reduction = Reduction(self.geometry, self.symmetry, table, ratio, rates)
-        state = self._unit_solver(reduction, start, uniform).reach(start, search=False)
+        state = self._settled(reduction, start, uniform)
         if not state.found:
             return np.full(len(labels), np.inf) if state.outcome == "runaway" else None
         if known is None:
             return state.rates[labels]
         return (rates + 0.1) * (state.rates / self.geometry.averaged(rates + 0.1))[labels]
+
+    def _settled(self, reduction: Reduction, start: Floats, uniform: bool = False) -> SteadyState:
+        """Return the units' state. Inhibition that starts at 0 first catches up with the rest."""
+        late = self.hearing.inhibits[self.geometry.family] & (start == 0)
+        if late.any() and start.any():
+            transfer = reduction.transfer()
+
+            def others_held(rates: Floats) -> tuple[Floats, Floats]:
+                output, gain = transfer.with_slopes(np.where(late, rates, start))
+                return np.where(late, output, start), gain * np.outer(late, late)
+
+            held = replace(transfer, with_slopes=others_held, tolerance=1e-3)
+            caught_up = RateSolver(held, max_steps=40).reach(start, search=False)
+            start = caught_up.rates if caught_up.found else start
+        return self._unit_solver(reduction, start, uniform).reach(start, search=False)
 
     def _unit_solver(
         self, reduction: Reduction, start: Floats, uniform: bool = False
@@ -206,7 +221,7 @@ class Search:
             angle = np.angle(wave) if abs(wave) > 1e-3 * ring.sum() else np.pi
             mirror = np.eye(len(start))[symmetry.mirrored(round(angle / np.pi * len(ring)))]
             kept = (np.eye(len(start)) + mirror) / 2
-        return RateSolver(reduction.transfer(kept), max_steps=150)
+        return RateSolver(reduction.transfer(kept), max_steps=150, slant=SLANT)
 
     def _neurons(self, table: Table, ratio: Floats, guess: Floats, uniform: bool) -> Neurons:
         geometry = self.geometry
@@ -302,7 +317,7 @@ class Search:
         geometry, size = self.geometry, len(self.geometry.sizes)
         excites = ~self.hearing.inhibits[geometry.family]
         yield np.zeros(size)
-        yield _HEIGHTS[1] * excites
+        yield 2 * _HEIGHTS[1] * excites
         for family in (
             k for k, units in enumerate(geometry.units) if len(units) > 1 and excites[units[0]]
         ):

@@ -15,7 +15,7 @@ from ratenet.checks import Floats
 _PER_CYCLE = 4
 
 
-def waves_of(geometry: Geometry) -> dict[float, Floats]:
+def waves_of(geometry: Geometry, *, sines: bool = True) -> dict[float, Floats]:
     """Return, by wave number, orthonormal columns [unit, k] that span such waves in each family.
 
     It counts the cycles around a ring, or along the side of a line or a sheet.
@@ -35,7 +35,7 @@ def waves_of(geometry: Geometry) -> dict[float, Floats]:
         if places is None or places.shape[1] != axes:
             shapes = [np.ones(len(units))] * (not length)
         elif periodic:
-            shapes = [wave(2 * np.pi * places @ vector) for wave in (np.cos, np.sin)]
+            shapes = [wave(2 * np.pi * places @ vector) for wave in (np.cos, np.sin)[: 1 + sines]]
         else:
             shapes = [np.cos(2 * np.pi * places * vector).prod(axis=1)]
         for shape in shapes if length <= most else ():
@@ -47,10 +47,13 @@ def waves_of(geometry: Geometry) -> dict[float, Floats]:
     return found
 
 
-def wave_table(geometry: Geometry, point: WorkingPoint) -> pd.DataFrame:
-    """Return the stability of a uniform state to each wave."""
+def wave_table(geometry: Geometry, point: WorkingPoint, *, mirrors: bool) -> pd.DataFrame:
+    """Return the stability of a uniform state to each wave.
+
+    If the wiring `mirrors`, sines act as cosines do, and chance alone would couple the two.
+    """
     rows = []
-    for number, basis in waves_of(geometry).items():
+    for number, basis in waves_of(geometry, sines=not mirrors).items():
         found = assess(replace(point, basis=basis))
         rows.append(
             (
