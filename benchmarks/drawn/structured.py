@@ -56,14 +56,14 @@ def patterns(draw, place):
     draw.stronger["exc"] = np.maximum(1 + rng.uniform(0.1, 0.3) * overlap, 0.02)
 
 
-# Stronger than in the scaffold, whose networks are half as large.
-INHIBITION = 1.4
+# The scaffold's networks are half as large, and keep their balance with these.
+INHIBITION, CHANCE = 1.3, (0.035, 0.06)
 STRUCTURES = {own.__name__: own for own in (unstructured, ring, sheet, clusters, patterns)}
 
 
 def structured_network(structure, seed):
     """Return a network of 1,200 to 2,400 neurons, and its subgroups "exc" and "inh"."""
-    draw = Scaffold(seed, p=(0.05, 0.09), size=(1200, 2400))
+    draw = Scaffold(seed, p=CHANCE, size=(1200, 2400))
     draw.jump["inh"] *= INHIBITION
     place = np.concatenate([(np.arange(n) + 0.5) / n for n in np.bincount(draw.kind)])
     if seed % 2:

@@ -32,6 +32,10 @@ _PATTERN = 0.25
 _HEIGHTS = 25.0, 80.0
 # Linear response ends where shared input moves a rate by its mean.
 _LINEAR_SWING = 1.0
+# In hertz: a rough table is not trusted beyond this.
+_FIRST_TOP = 400.0
+# A pattern of single neurons with a higher gain than this surely grows.
+_GROWS = 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,47 +74,40 @@ class Search:
 
     def reach(self, start: Floats, *, uniform: bool = False) -> Solution:
         """Return the state that some rates of all neurons lead to; or the one without a pattern."""
-        table, ratio = self._rough()
+        (table, ratio), steady = self._rough(), 0
         origin, firing, linear = self.geometry.averaged(start), None, None
-        steady, fewest = 0, self.tabulator.rounds[0]
         for number in progress_bar(range(_MOST_ROUNDS), label="Solving for every neuron"):
             before = firing
-            follows = before is not None and (steady > 0 or number > _FROM_START) and not uniform
-            guess = before.rates if follows else self._guess(table, ratio, origin, before, uniform)  # type: ignore[union-attr]
-            if guess is None or self._runs_away(guess):
-                if number > 1 or (before is None and not fewest and guess is None):
-                    return Solution("unconverged" if guess is None else "runaway")
-                guess = start + SLOW if guess is None else guess.clip(0, 300.0)
+            if before is None or uniform or (not steady and number <= _FROM_START):
+                guess = self._guess(table, ratio, origin, before, uniform)
+            else:
+                guess = before.rates
             neurons = self._neurons(table, ratio, guess, uniform)
             # A rough table is not worth solving on.
-            solved = neurons.solve(guess) if before is not None else None
+            solved = None if before is None else neurons.solve(guess)
             firing = solved or neurons.firing(guess)
-            if (solved is None and number > _FROM_START) or (
-                self._runs_away(firing.rates) and number > 1
-            ):
-                return Solution("runaway" if self._runs_away(firing.rates) else "unconverged")
-            change = np.inf if solved is None else self._change(before, firing)
+            if number > 1 and self._runs_away(firing.rates):
+                return Solution("runaway")
+            if solved is None and number > _FROM_START:
+                break
+            change = self._change(before, solved) if before and solved else np.inf
             steady = steady + 1 if change < _CLOSE else 0
-            if steady > min(fewest, 1) and (
+            if steady > min(self.tabulator.rounds[0], 1) and (
                 linear is None or self._change(linear.firing, firing) > _KEPT
             ):
-                linear = Linearization(self.geometry, table, firing, ratio, self._neutral(firing))
-                ratio, first = self._ratio(linear), np.array_equal(ratio, self._rough()[1])
+                is_first, linear = linear is None, self._linearized(table, firing, ratio)
                 # With less noise the start may lead elsewhere.
-                guess = self._guess(table, ratio, origin, firing, uniform) if first else None
-                neurons = self._neurons(
-                    table, ratio, guess := firing.rates if guess is None else guess, uniform
-                )
+                ratio, guess = self._ratio(linear), firing.rates
+                guess = self._guess(table, ratio, origin, firing, uniform) if is_first else guess
+                neurons = self._neurons(table, ratio, guess, uniform)
                 shifted = neurons.solve(guess) or neurons.firing(guess)
                 change, firing = max(change, self._change(firing, shifted) / 2), shifted
                 steady *= change < _CLOSE
             if linear is not None and self._is_done(steady, change, table, linear, firing):
                 gain, pattern = (0.0, start) if uniform else neurons.strongest_mode(firing)
-                if gain <= 1.05 or neurons.pinned is not None or number > _MOST_ROUNDS // 2:
-                    pinned = neurons.pinned is not None
-                    self._found.append(
-                        Solution("stable", firing, table, ratio, linear, gain, pinned)
-                    )
+                pinned = neurons.pinned is not None
+                if gain <= _GROWS or pinned or number > _MOST_ROUNDS // 2:
+                    self._found.append(Solution("stable", firing, table, ratio, linear, gain, pinned))
                     return self._found[-1]
                 kick = pattern * (0.3 * firing.rates.max() / pattern[np.abs(pattern).argmax()])
                 firing = neurons.solve(np.maximum(firing.rates + kick, 0)) or firing
@@ -181,16 +178,25 @@ class Search:
 
     def _guess(
         self, table: Table, ratio: Floats, start: Floats, known: Firing | None, uniform: bool
-    ) -> Floats | None:
-        """Return rates of the neurons near the units' state, with the detail that is `known`."""
+    ) -> Floats:
+        """Return rates of the neurons near the units' state, with the detail that is `known`.
+
+        The units are rough, so another state of theirs counts only if it is nearer to the start.
+        """
         labels, rates = self.geometry.labels, known.rates if known else np.zeros(self.hearing.size)
         reduction = Reduction(self.geometry, self.symmetry, table, ratio, rates)
-        state = self._settled(reduction, start, uniform)
-        if not state.found:
-            return np.full(len(labels), np.inf) if state.outcome == "runaway" else None
+        state, means = self._settled(reduction, start, uniform), self.geometry.averaged(rates)
         if known is None:
-            return state.rates[labels]
-        return (rates + 0.1) * (state.rates / self.geometry.averaged(rates + 0.1))[labels]
+            return np.minimum(state.rates, _FIRST_TOP)[labels] if state.found else start[labels] + SLOW
+        farther = np.abs(state.rates - start).sum() > np.abs(means - start).sum()
+        if not state.found or (farther and not (uniform or self._are_one(state.rates, means))):
+            return rates
+        return (rates + 0.1) * (state.rates / (means + 0.1))[labels]
+
+    def _linearized(self, table: Table, firing: Firing, ratio: Floats) -> Linearization:
+        """Return the units without the rotation of a pattern, unless input holds that in place."""
+        turn = self._turn(self.geometry.averaged(firing.rates)) if self.symmetry else None
+        return Linearization(self.geometry, table, firing, ratio, turn)
 
     def _settled(self, reduction: Reduction, start: Floats, uniform: bool = False) -> SteadyState:
         """Return the units' state. Inhibition that starts at 0 first catches up with the rest."""
@@ -242,11 +248,6 @@ class Search:
         waves = np.abs(np.fft.rfft(main))[1 : len(main) // 4 + 1].max(initial=0) * 2 / len(main)
         return found if found.any() and waves > _PATTERN * (main.mean() + SLOW) else None
 
-    def _neutral(self, firing: Firing) -> Floats | None:
-        """Return the rotation of a ring's pattern, unless the input holds that in its place."""
-        turn = self._turn(self.geometry.averaged(firing.rates))
-        return turn if self.symmetry else None
-
     def _ratio(self, linear: Linearization) -> Floats:
         """Return by family the share of the input's power that the network leaves, or adds."""
         sharing, family = linear.sharing, self.geometry.family
@@ -272,9 +273,8 @@ class Search:
         error = (np.linalg.norm(by_family, axis=0) / scale).max()
         return steady > most or (error <= self._precision and change <= _STILL + 3 * error)
 
-    def _change(self, first: Firing | None, second: Firing) -> float:
+    def _change(self, first: Firing, second: Firing) -> float:
         """Return the largest relative change of a family's rate, or half that of its profile."""
-        assert first is not None
         family, sizes = self.geometry.family, self.geometry.sizes
         a, b = (self.geometry.averaged(own.rates) for own in (first, second))
         scale = np.bincount(family, sizes * (np.maximum(a, b) + SLOW))
@@ -304,9 +304,7 @@ class Search:
                     other.table, other.ratio, guess := rates[self.geometry.labels], False
                 )
                 if firing := neurons.solve(guess):
-                    linear = Linearization(
-                        self.geometry, other.table, firing, other.ratio, self._neutral(firing)
-                    )
+                    linear = self._linearized(other.table, firing, other.ratio)
                     return replace(other, firing=firing, linear=linear)
         return None
 
