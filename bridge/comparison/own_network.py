@@ -2,9 +2,10 @@
 
 import math
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from brian2 import NetworkOperation, second
+from brian2 import Network, NetworkOperation, second
 from brian2.devices.device import RuntimeDevice
 
 from bridge.comparison.runs import wiring_seeds
@@ -18,6 +19,7 @@ from spiking.measures.recording import Recording, checked_transient
 from spiking.measures.trains import SpikeTrains
 from spiking.networks.assembly import Assembly, Place
 from spiking.networks.builder import check_size, draw_noise_keys
+from spiking.networks.driver import StimulusDriver
 from spiking.networks.isolation import private_runtime
 from spiking.networks.runner import checked_max_rate, run, warn_of_runaway
 
@@ -50,12 +52,22 @@ def run_own_network(
             bar.update((len(recordings) + fraction) / len(seeds) - bar.n)
 
         for own_seed in seeds:
-            with private_runtime(own_seed), brian_internals.restored_afterwards(assembly.objects):
+            with (
+                private_runtime(own_seed),
+                brian_internals.restored_afterwards(assembly.objects),
+                patch.dict(getattr(reading.network, "__dict__", {})),
+            ):
                 for item in assembly.objects:
                     _rewind(item, getattr(reading.network, "t_", item.clock.t_[:]))
                 if recordings:
                     draw_noise_keys(assembly.objects, own_seed)
                 ((whole, _, stopped),) = run(assembly, seconds, max_rate=limit, report=report)
+                reached = max(place.group.clock.t_[:] for place in assembly.places[0].values())
+            if not stopped and reached < seconds - float(reading.circuit.dt):
+                raise UnsupportedError(
+                    f"an operation of the network stopped its run at {reached * second}. Shorten "
+                    "duration, or make the operation inactive."
+                )
             spikes = {name: _part(whole[group.name], own) for name, (group, own) in members}
             runaway = tuple(name for name, (group, _) in members if group.name in stopped)
             recordings.append(Recording(spikes, transient=start, runaway=runaway, seed=own_seed))
@@ -74,7 +86,10 @@ def _assembly(reading: Reading) -> Assembly:
             )
     present = {item.id for item in objects}
     # Monitors can rest, unless the user's own code may depend on what they record.
-    watched = any(type(item) is NetworkOperation for item in objects)
+    watched = any(
+        isinstance(item, NetworkOperation) and not isinstance(item, StimulusDriver)
+        for item in objects
+    )
     needed = {key for item in objects for key in brian_internals.dependencies_of(item)}
     running = [
         item
@@ -82,6 +97,13 @@ def _assembly(reading: Reading) -> Assembly:
         if brian_internals.dependencies_of(item) <= present
         and (watched or item.id in needed or not isinstance(item, MONITORS))
     ]
+    if watched and isinstance(network := reading.network, Network):
+        # An operation may ask its own network for the time, and that is not the one which runs.
+        clock = min((item.clock for item in objects), key=lambda own: getattr(own, "dt_", math.inf))
+        keep_time = NetworkOperation(
+            lambda: setattr(network, "t_", float(clock.t_[:])), clock=clock, when="before_start"
+        )
+        running.append(keep_time)
     places = {group.name: Place(group, 0, len(group)) for group, _ in reading.members.values()}
     schedule = getattr(reading.network, "schedule", None)
     return Assembly(running, [places], namespace=reading.namespace, schedule=schedule)

@@ -102,8 +102,10 @@ def extremes(polynomial: Polynomial) -> tuple[float, float]:
 def _all_values(stimulus: Stimulus) -> Floats:
     """Return a signal on a fine grid, up to 20 s and one period beyond its last jump."""
     span = 20.0 + float(stimulus.period or 0.0)
-    jumps = stimulus.breakpoints(0, span if stimulus.period else _HOUR)
-    grid = np.linspace(0, span + jumps.max(initial=0.0), 200_003)
+    # A rhythm with an onset has no period, and too many jumps to list for an hour.
+    endless = not stimulus.period and len(stimulus.breakpoints(_HOUR, _HOUR + span))
+    jumps = stimulus.breakpoints(0, span if stimulus.period else 6 * span if endless else _HOUR)
+    grid = np.linspace(0, span + (_HOUR if endless else jumps.max(initial=0.0)), 200_003)
     return stimulus.values(np.concatenate([grid, jumps]))
 
 

@@ -151,8 +151,10 @@ class Sampled(Stimulus):
             )
             checks.size(6 * (stop - start) / self.dt, cause, "Shorten the duration, or raise dt.")
         index = np.arange(math.floor(start / self.dt), math.ceil(stop / self.dt) + 1)
+        # NumPy wraps an index by repeated subtraction, which is slow after many periods.
+        within = index % len(samples) if self.repeat else index
         before, here, after = (
-            samples.take(index + offset, mode="wrap" if self.repeat else "clip")
+            samples.take(within + offset, mode="wrap" if self.repeat else "clip")
             for offset in (-1, 0, 1)
         )
         breaks = here - before != (after - here if self.interpolate else 0)

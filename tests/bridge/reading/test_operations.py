@@ -392,9 +392,17 @@ def test_a_slow_coupling_has_a_note(cells):
 def test_compare_runs_the_operation(cells):
     @network_operation
     def drive():
-        cells.I = 0.8
+        cells.I = 0.8 * (net.t >= 0 * ms)
+        times.append(net.t_)
 
-    found = bridge.compare([cells, drive], 200 * ms, seed=0, tolerance=None)
+    net, times = Network(cells, drive), []
+    found = bridge.compare(net, 200 * ms, seed=0, tolerance=None)
+    assert (times[-1], net.t_) == (pytest.approx(0.1999), 0)
     expected = 1 / (0.01 * np.log(2))
     assert float(found.recordings[0].rates["cells"]) == pytest.approx(expected, rel=0.03)
     assert not np.any(cells.I[:])
+
+
+def test_compare_does_not_measure_a_run_that_was_stopped(cells):
+    with pytest.raises(UnsupportedError, match="stopped its run"):
+        bridge.compare([cells, NetworkOperation(lambda: stop())], 200 * ms, seed=0)
