@@ -21,6 +21,7 @@ from brian2 import (
     defaultclock,
     ms,
     network_operation,
+    prefs,
     second,
     stop,
 )
@@ -121,6 +122,19 @@ def test_a_file_is_not_removed(cells, tmp_path):
     with pytest.raises(UnsupportedError, match=r"calls os\.remove"):
         bridge.read([cells, NetworkOperation(lambda: os.remove(path))])
     assert path.exists()
+
+
+@pytest.fixture(scope="module")
+def wired():
+    """Reading leaves these as they are, so the refusals share them."""
+    prefs.codegen.target = "numpy"
+    cells = neurons()
+    synapses = Synapses(cells, cells, "w : 1", on_pre="v += w", name="links")
+    synapses.connect(i=[0, 1], j=[1, 0])
+    synapses.w = 0.1
+    cells.namespace["table"] = TimedArray([0.0, 1.0], dt=1 * ms)
+    monitor = SpikeMonitor(cells, name="spikes")
+    return cells, synapses, monitor
 
 
 def refused_operations(cells, synapses, monitor):
@@ -234,12 +248,8 @@ def refused_operations(cells, synapses, monitor):
         ("measuring applying", "depends on 'shared'"),
     ],
 )
-def test_what_is_not_understood_is_refused(cells, names, why):
-    synapses = Synapses(cells, cells, "w : 1", on_pre="v += w", name="links")
-    synapses.connect(i=[0, 1], j=[1, 0])
-    synapses.w = 0.1
-    cells.namespace["table"] = TimedArray([0.0, 1.0], dt=1 * ms)
-    monitor = SpikeMonitor(cells, name="spikes")
+def test_what_is_not_understood_is_refused(wired, names, why):
+    cells, synapses, monitor = wired
     functions = refused_operations(cells, synapses, monitor)
     operations = [NetworkOperation(functions[name]) for name in names.split()]
     with pytest.raises(UnsupportedError, match=f"'{names.split()[-1]}', which .*{why}"):

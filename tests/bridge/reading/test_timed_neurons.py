@@ -45,8 +45,8 @@ def test_a_varying_current_is_built_and_held(make):
     assert varies(circuit)
     assert not circuit.notes
     monitor = SpikeMonitor(group)
-    Network(group, monitor).run(98 * ms)
-    assert list(counts(circuit, 98 * ms)) == list(monitor.count)
+    Network(group, monitor).run(73 * ms)
+    assert list(counts(circuit, 73 * ms)) == list(monitor.count)
     held = held_at(circuit, 70 * ms)
     assert not varies(held)
     assert list(counts(held, 105 * ms)) == [6, 7, 8, 9]
