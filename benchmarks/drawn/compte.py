@@ -69,3 +69,12 @@ def compte_ring(size=1024, peak=1.62, width=18.0, cue=(100 * ms, 350 * ms)):
         exc.I_cue = 200 * pA * (np.abs(angle - 180) < 18) * bool(cue[0] <= t < cue[1])
 
     return b2.Network(*objects, convolve, stimulate), [exc, inh]
+
+
+def centred(neurons, times, size, seconds, window=0.25):
+    """Return the rates around a drifting bump, whose centre is moved to the middle in each window."""
+    windows = round(seconds / window)
+    counts = np.bincount((times / window).astype(int) * size + neurons, minlength=windows * size)
+    counts = counts[: windows * size].reshape(windows, size)
+    centres = np.angle(counts @ np.exp(2j * np.pi * np.arange(size) / size)) * size / (2 * np.pi)
+    return sum(np.roll(row, size // 2 - round(c)) for row, c in zip(counts, centres, strict=True)) / seconds

@@ -16,8 +16,8 @@ from bridge.network.working_point import WorkingPoint
 from bridge.theories.records import Complexes
 from ratenet.checks import Floats
 
-# Noise counts by its variance in the free voltage alone, which is good to about this share.
-_ROUGHNESS = 0.3
+#: Noise counts by its variance in the free voltage alone, which is good to about this share.
+ROUGHNESS = 0.3
 # A rate that swings by the share m of its mean is off by about this times m squared; less for
 # fast swings, and at most by the last.
 _SECOND_ORDER, _COINCIDENT, _MOST = 0.06, 0.02, 0.3
@@ -40,8 +40,8 @@ class Sharing(NamedTuple):
     ratio, noise_gain
         The factor on the variance of recurrent input that stands for the change, and the slope of
         the output by its logarithm.
-    rough, beyond
-        Errors of the output: a common one, and each population's own for the end of linearity.
+    beyond
+        The error of each output that comes from the end of linearity.
     """
 
     shift: Floats
@@ -50,7 +50,6 @@ class Sharing(NamedTuple):
     driven: Floats
     ratio: Floats
     noise_gain: Floats
-    rough: Floats
     beyond: Floats
 
 
@@ -87,11 +86,11 @@ def shared_effect(
         for own in (passed * felt, passed, passed[:, :, size:] * felt)
     )
     beyond = point.rates * np.minimum(_SECOND_ORDER * swing + _COINCIDENT * any_swing, _MOST)
-    rough = _ROUGHNESS * change * (1.5 if point.response.is_measured else 1.0)
+    rough = ROUGHNESS * change * (1.5 if point.response.is_measured else 1.0)
     causes = np.vstack([rough, np.diag(np.hypot(rough / 3, beyond))])
     error = np.hypot(loop_error(causes, circuit, point.rates, gain), ECHO * point.rates)
-    ratio = np.maximum(1 + added / whole, 0.1)
-    return Sharing(shift, error, swing, driven, ratio, noise_gain, rough, beyond)
+    ratio = np.maximum(1 + added / whole, 0.02)
+    return Sharing(shift, error, swing, driven, ratio, noise_gain, beyond)
 
 
 def _filters(point: WorkingPoint, frequencies: Floats) -> Complexes:

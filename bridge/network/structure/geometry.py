@@ -76,12 +76,8 @@ class Geometry:
 
     @cached_property
     def main(self) -> int:
-        """The family with the most to show: one with units, that excites, and is large."""
-        hearing = self.hearing
-        ranks = [
-            (len(own) > 1, not inhibits, self.sizes[own].sum())
-            for own, inhibits in zip(self.units, hearing.inhibits, strict=True)
-        ]
+        """The largest family that has several units, if any has."""
+        ranks = [(len(own) > 1, self.sizes[own].sum()) for own in self.units]
         return ranks.index(max(ranks))
 
     @property

@@ -18,6 +18,9 @@ from ratenet.checks import Floats, Ints
 from spiking.circuits.circuit import Circuit, Population
 from spiking.circuits.frozen import is_listed, plain
 
+# In hertz: above this, a slowly growing pattern hardly changes the response.
+_FAST = 2.0
+
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
@@ -92,12 +95,18 @@ class Linearization:
     @cached_property
     def sharing(self) -> Sharing | None:
         """What shared fluctuations do, if linear response can tell."""
-        if not self.stability.stable or not self.point.circuit.projections:
+        return self.fast_sharing if self.stability.stable else None
+
+    @cached_property
+    def fast_sharing(self) -> Sharing | None:
+        """The same, also while a pattern slowly grows, as fast inhibition cancels noise even so."""
+        if self.stability.oscillatory or not self.point.circuit.projections:
             return None
         powers, firing = self.geometry.hearing.powers, self.firing
         noise_gain = self.geometry.averaged((firing.slopes * firing.heard)[powers].sum(axis=0))
         noise_gain /= self.ratio[self.geometry.family]
         frequencies = np.asarray(self.stability.frequencies)
+        frequencies = frequencies[frequencies >= _FAST * (not self.stability.stable)]
         return shared_effect(self.point, frequencies, noise_gain, self.gain)
 
     @cached_property

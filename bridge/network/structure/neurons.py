@@ -72,16 +72,21 @@ class Neurons:
         """Return the largest real gain with which a pattern of rates returns, and that pattern."""
         change = self.change(firing.rates, firing.slopes)
         start = np.random.default_rng(0).standard_normal(len(firing.rates)) * (firing.rates + 1e-3)
-        basis, matrix = _arnoldi(lambda x: change(x) - x, start, lambda _: False, _PROBING_VECTORS)
+        basis, matrix = _arnoldi(lambda x: change(x) - x - self.along_pin(x), start, lambda _: False, _PROBING_VECTORS)
         values, vectors = _ritz(matrix)
         if not len(values):
             return 0.0, start
         return float(values.max() + 1), vectors[:, values.argmax()] @ basis[:-1]
 
+    def along_pin(self, move: Floats) -> Floats | float:
+        """Return the part of a move that lies along the `pinned` direction."""
+        pin = self.pinned
+        return 0.0 if pin is None else pin * (pin @ move / (pin @ pin))
+
     @cached_property
     def pace(self) -> Floats:
         """How fast each neuron follows its input in a search."""
-        return np.where(self.hearing.inhibits[self.hearing.family], 1 / INHIBITORY_LAG, 1.0)
+        return np.where(self.table.inhibits[self.hearing.family], 1 / INHIBITORY_LAG, 1.0)
 
     @cached_property
     def _curve(self) -> Callable[[Floats], tuple[Floats, Floats]]:
@@ -98,7 +103,7 @@ class _Linearized:
     def __init__(self, neurons: Neurons, rates: Floats, start: Floats) -> None:
         self._neurons, self.firing = neurons, neurons.scaled(neurons.firing(rates))
         self._change = neurons.change(rates, self.firing.slopes)
-        self.residual = self.firing.rates - rates - self._along_pin(rates - start)
+        self.residual = self.firing.rates - rates - neurons.along_pin(rates - start)
         self.is_finite = bool(np.isfinite(self.residual).all())
         self._space: tuple[Floats, Floats] | None = None
 
@@ -107,7 +112,7 @@ class _Linearized:
         if held is not None:
             shares = self._neurons.hearing.averaged(change, held[0]) / (held[1] + 1e-300)
             change -= self.firing.rates * shares[held[0]]
-        return change - move - self._along_pin(move)
+        return change - move - self._neurons.along_pin(move)
 
     def growth(self, step: float) -> float:
         return float(_ritz(self._krylov(step)[1])[0].max(initial=0.0))
@@ -127,10 +132,6 @@ class _Linearized:
                 _MOST_VECTORS,
             )
         return self._space
-
-    def _along_pin(self, move: Floats) -> Floats | float:
-        pin = self._neurons.pinned
-        return 0.0 if pin is None else pin * (pin @ move / (pin @ pin))
 
 
 def _arnoldi(

@@ -89,7 +89,7 @@ class Reduction:
             output, gain = self.with_slopes(kept @ rates)
             return kept @ output, kept @ gain @ kept
 
-        tau = np.where(self.geometry.hearing.inhibits[self.geometry.family], INHIBITORY_LAG, 1.0)
+        tau = np.where(self.table.inhibits[self.geometry.family], INHIBITORY_LAG, 1.0)
         return Transfer(self.with_slopes if kept is None else within, tau, tolerance=1e-6)
 
     def _stand_ins(self, pools: list[list[int]]) -> tuple[Ints, Floats]:

@@ -5,13 +5,13 @@ repeated until the rates stand still. The fluctuations that neurons share enter 
 power of each family's input.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from bridge.network.solver import RateSolver
+from bridge.network.solver import RateSolver, hardly_turns
 from bridge.network.structure.geometry import Geometry
 from bridge.network.structure.linear import Linearization
 from bridge.network.structure.neurons import Neurons
@@ -23,7 +23,7 @@ from bridge.theories.single.table import Firing, Table, Tabulator
 from ratenet.checks import Floats
 from ratenet.display import progress_bar
 
-_MOST_ROUNDS, _FROM_START = 24, 6
+_MOST_ROUNDS, _FROM_START = 20, 5
 # Shares of a rate: within which a state is the same, stands still, and keeps its linearization.
 _CLOSE, _STILL, _KEPT = 0.15, 0.015, 0.06
 # A ring whose units differ by this share of their mean holds a pattern.
@@ -72,61 +72,71 @@ class Search:
         """The state in which all units of a family have one rate, whether it is stable or not."""
         return self.reach(np.zeros(self.hearing.size), uniform=True)
 
-    def reach(self, start: Floats, *, uniform: bool = False) -> Solution:
-        """Return the state that some rates of all neurons lead to; or the one without a pattern."""
-        (table, ratio), steady = self._rough(), 0
-        origin, firing, linear = self.geometry.averaged(start), None, None
-        for number in progress_bar(range(_MOST_ROUNDS), label="Solving for every neuron"):
-            before = firing
-            if before is None or uniform or (not steady and number <= _FROM_START):
-                guess = self._guess(table, ratio, origin, before, uniform)
-            else:
-                guess = before.rates
+    def reach(
+        self, start: Floats, *, uniform: bool = False, known: Sequence[Solution] = ()
+    ) -> Solution:
+        """Return the state that some rates of all neurons lead to; or the one without a pattern.
+
+        One of the `known` is returned as soon as the search comes close to it.
+        """
+        (table, ratio), steady, updates = self._rough(), 0, 0
+        origin, linear = self.geometry.averaged(start), None
+        firing = self._first_firing(table, ratio, start, uniform)
+        rounds = range(_MOST_ROUNDS + self.tabulator.rounds[1] // 2)
+        for number in progress_bar(rounds, label="Solving for every neuron"):
+            table, before = self.tabulator.refined(firing, steady=steady > 0), firing
+            guess = before.rates
+            if uniform or (not steady and number < _FROM_START):
+                guess = self._guess(table, ratio, origin, before.rates, uniform)
             neurons = self._neurons(table, ratio, guess, uniform)
-            # A rough table is not worth solving on.
-            solved = None if before is None else neurons.solve(guess)
+            solved = neurons.solve(guess)
             firing = solved or neurons.firing(guess)
-            if number > 1 and self._runs_away(firing.rates):
+            if number and self._runs_away(firing.rates):
                 return Solution("runaway")
-            if solved is None and number > _FROM_START:
-                break
-            change = self._change(before, solved) if before and solved else np.inf
-            steady = steady + 1 if change < _CLOSE else 0
+            if number and (same := self._among(firing, known)):
+                return same
+            # Next to an instability, only long rounds tell a move from noise.
+            change, late = self._change(before, solved) if solved else np.inf, number >= _FROM_START
+            steady = steady + 1 if change < _CLOSE or late else 0
             if steady > min(self.tabulator.rounds[0], 1) and (
                 linear is None or self._change(linear.firing, firing) > _KEPT
             ):
-                is_first, linear = linear is None, self._linearized(table, firing, ratio)
+                linear = self._linearized(table, firing, ratio)
                 # With less noise the start may lead elsewhere.
-                ratio, guess = self._ratio(linear), firing.rates
-                guess = self._guess(table, ratio, origin, firing, uniform) if is_first else guess
+                updates += 1
+                ratio, guess = ratio * (self._ratio(linear) / ratio) ** min(1.5 / updates, 1), firing.rates
+                guess = self._guess(table, ratio, origin, guess, uniform) if updates == 1 else guess
                 neurons = self._neurons(table, ratio, guess, uniform)
                 shifted = neurons.solve(guess) or neurons.firing(guess)
                 change, firing = max(change, self._change(firing, shifted) / 2), shifted
-                steady *= change < _CLOSE
+                steady = steady if change < _CLOSE else int(late)
             if linear is not None and self._is_done(steady, change, table, linear, firing):
-                gain, pattern = (0.0, start) if uniform else neurons.strongest_mode(firing)
-                pinned = neurons.pinned is not None
-                if gain <= _GROWS or pinned or number > _MOST_ROUNDS // 2:
+                gain, pattern = (0.0, start) if uniform else self._strongest(neurons, linear, firing)
+                if gain <= 1 or number > _MOST_ROUNDS * 2 // 3:
+                    pinned = neurons.pinned is not None
                     self._found.append(Solution("stable", firing, table, ratio, linear, gain, pinned))
                     return self._found[-1]
-                kick = pattern * (0.3 * firing.rates.max() / pattern[np.abs(pattern).argmax()])
-                firing = neurons.solve(np.maximum(firing.rates + kick, 0)) or firing
-            table = self.tabulator.refined(firing, steady=steady > 0)
+                size = 0.5 * firing.rates.max() / pattern[np.abs(pattern).argmax()]
+                kicked = np.maximum(firing.rates + size * pattern, 0)
+                firing, steady = self._neurons(table, ratio, kicked, False).solve(kicked) or firing, 1
         return Solution("unconverged")
 
     def others(self, known: Solution) -> list[Solution]:
-        """Return the states, beyond one that is known, to which the `starts` lead."""
+        """Return the states, beyond one that is known, to which patterns of all kinds lead.
+
+        A table can miss a state where it was never set, so one pattern is tried in any case.
+        """
         found = [known] if known.firing else []
         tried = [self.geometry.averaged(known.firing.rates)] if known.firing else []
-        for state in progress_bar(self.unit_states(self.reduction(known)), label="Refining states"):
-            if any(self._are_one(state.rates, rates) for rates in tried):
+        starts = [state.rates for state in self.unit_states(self.reduction(known))]
+        if len(starts) < 2:
+            starts += list(self._starts(1))[-1:]
+        for start in progress_bar(starts, label="Refining states"):
+            if any(self._are_one(start, rates) for rates in tried):
                 continue
-            tried.append(state.rates)
-            solution = self._like(state.rates, found) or self.reach(
-                state.rates[self.geometry.labels]
-            )
-            means = [self.geometry.averaged(s.firing.rates) for s in (solution, *found) if s.firing]
-            if solution.firing and not any(self._are_one(means[0], own) for own in means[1:]):
+            tried.append(start)
+            solution = self._like(start, found) or self.reach(start[self.geometry.labels], known=found)
+            if solution.firing and not self._among(solution.firing, found):
                 found.append(solution)
         return [solution for solution in found if solution is not known]
 
@@ -176,22 +186,49 @@ class Search:
     def _first(self) -> Table:
         return self.tabulator.first(None)
 
+    def _first_firing(self, table: Table, ratio: Floats, start: Floats, uniform: bool) -> Firing:
+        """Return where to make the first table: at a start that was given, or where rest leads."""
+        geometry, origin = self.geometry, self.geometry.averaged(start)
+        reduction = Reduction(geometry, self.symmetry, table, ratio, start)
+        if start.any():
+            rates = start + (self._caught_up(reduction, origin) - origin)[geometry.labels]
+        else:
+            state = self._settled(reduction, origin, uniform)
+            rates = np.minimum(state.rates, _FIRST_TOP)[geometry.labels] if state.found else start + SLOW
+        firing = Neurons(self.hearing, table, ratio).firing(rates)
+        # The neurons' own output shows how they differ, but a rough table not how fast they are.
+        held = Neurons(self.hearing, table, ratio, (geometry.labels, geometry.averaged(rates)))
+        return firing._replace(rates=held.scaled(firing._replace(rates=firing.rates + 0.01)).rates)
+
     def _guess(
-        self, table: Table, ratio: Floats, start: Floats, known: Firing | None, uniform: bool
+        self, table: Table, ratio: Floats, start: Floats, rates: Floats, uniform: bool
     ) -> Floats:
-        """Return rates of the neurons near the units' state, with the detail that is `known`.
+        """Return the neurons' `rates`, moved to the state that the units reach from their start.
 
         The units are rough, so another state of theirs counts only if it is nearer to the start.
         """
-        labels, rates = self.geometry.labels, known.rates if known else np.zeros(self.hearing.size)
         reduction = Reduction(self.geometry, self.symmetry, table, ratio, rates)
         state, means = self._settled(reduction, start, uniform), self.geometry.averaged(rates)
-        if known is None:
-            return np.minimum(state.rates, _FIRST_TOP)[labels] if state.found else start[labels] + SLOW
         farther = np.abs(state.rates - start).sum() > np.abs(means - start).sum()
         if not state.found or (farther and not (uniform or self._are_one(state.rates, means))):
             return rates
-        return (rates + 0.1) * (state.rates / (means + 0.1))[labels]
+        return (rates + 0.1) * (state.rates / (means + 0.1))[self.geometry.labels]
+
+    def _strongest(self, neurons: Neurons, linear: Linearization, firing: Firing) -> tuple[float, Floats]:
+        """Return the largest real gain of a pattern, among the units or else among the neurons."""
+        values, vectors = np.linalg.eig(linear.gain)
+        gains = np.where(hardly_turns(values - 1, SLANT), values.real, 0.0)
+        pattern = vectors[:, gains.argmax()].real
+        # A mode that moves all rates one way has grown as far as it will, or is inhibition's cycle.
+        if gains.max() > 1 and pattern.min() < 0 < pattern.max():
+            return gains.max(), pattern[self.geometry.labels]
+        gain, pattern = neurons.strongest_mode(firing)
+        return gain if gain > _GROWS and neurons.pinned is None else min(gain, 1), pattern
+
+    def _among(self, firing: Firing, known: Sequence[Solution]) -> Solution | None:
+        means = self.geometry.averaged
+        same = (s for s in known if s.firing and self._are_one(means(firing.rates), means(s.firing.rates)))
+        return next(same, None)
 
     def _linearized(self, table: Table, firing: Firing, ratio: Floats) -> Linearization:
         """Return the units without the rotation of a pattern, unless input holds that in place."""
@@ -199,19 +236,23 @@ class Search:
         return Linearization(self.geometry, table, firing, ratio, turn)
 
     def _settled(self, reduction: Reduction, start: Floats, uniform: bool = False) -> SteadyState:
-        """Return the units' state. Inhibition that starts at 0 first catches up with the rest."""
-        late = self.hearing.inhibits[self.geometry.family] & (start == 0)
-        if late.any() and start.any():
-            transfer = reduction.transfer()
+        solver = self._unit_solver(reduction, start, uniform)
+        return solver.reach(self._caught_up(reduction, start), search=False)
 
-            def others_held(rates: Floats) -> tuple[Floats, Floats]:
-                output, gain = transfer.with_slopes(np.where(late, rates, start))
-                return np.where(late, output, start), gain * np.outer(late, late)
+    def _caught_up(self, reduction: Reduction, start: Floats) -> Floats:
+        """Return a start in which inhibition that was left at 0 has caught up with the rest."""
+        late = reduction.table.inhibits[self.geometry.family] & (start == 0)
+        if not (late.any() and start.any()):
+            return start
+        transfer = reduction.transfer()
 
-            held = replace(transfer, with_slopes=others_held, tolerance=1e-3)
-            caught_up = RateSolver(held, max_steps=40).reach(start, search=False)
-            start = caught_up.rates if caught_up.found else start
-        return self._unit_solver(reduction, start, uniform).reach(start, search=False)
+        def others_held(rates: Floats) -> tuple[Floats, Floats]:
+            output, gain = transfer.with_slopes(np.where(late, rates, start))
+            return np.where(late, output, start), gain * np.outer(late, late)
+
+        held = replace(transfer, with_slopes=others_held, tolerance=1e-3)
+        state = RateSolver(held, max_steps=40).reach(start, search=False)
+        return state.rates if state.found else start
 
     def _unit_solver(
         self, reduction: Reduction, start: Floats, uniform: bool = False
@@ -250,7 +291,7 @@ class Search:
 
     def _ratio(self, linear: Linearization) -> Floats:
         """Return by family the share of the input's power that the network leaves, or adds."""
-        sharing, family = linear.sharing, self.geometry.family
+        sharing, family = linear.fast_sharing, self.geometry.family
         if sharing is None:
             return np.ones(len(self.hearing.families))
         weights = self.geometry.sizes * (np.abs(sharing.noise_gain) + 1e-300)
@@ -271,7 +312,9 @@ class Search:
         by_family = self.hearing.averaged(noise[:, self.geometry.labels], self.hearing.family)
         scale = np.maximum(np.sqrt(means * np.maximum(means, 0.1 * means.max())), 2 * SLOW)
         error = (np.linalg.norm(by_family, axis=0) / scale).max()
-        return steady > most or (error <= self._precision and change <= _STILL + 3 * error)
+        if steady > most:
+            return bool(change <= _CLOSE + 3 * error)
+        return bool(error <= self._precision and change <= _STILL + 3 * error)
 
     def _change(self, first: Firing, second: Firing) -> float:
         """Return the largest relative change of a family's rate, or half that of its profile."""
@@ -313,7 +356,7 @@ class Search:
 
     def _starts(self, most: int | None) -> Iterator[Floats]:
         geometry, size = self.geometry, len(self.geometry.sizes)
-        excites = ~self.hearing.inhibits[geometry.family]
+        excites = ~self._rough()[0].inhibits[geometry.family]
         yield np.zeros(size)
         yield 2 * _HEIGHTS[1] * excites
         for family in (

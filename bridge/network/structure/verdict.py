@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.network.sharing import ECHO
+from bridge.network.sharing import ECHO, ROUGHNESS
 from bridge.network.structure.linear import Linearization
 from bridge.network.structure.search import Search, Solution
 from bridge.network.structure.waves import wave_number
@@ -108,12 +108,12 @@ class StructuredVerdict(Verdict):
         if self.outcome != "stable" or {r.name for r in self.together} & {"volleys", "bursts"}:
             synchrony = SYNCHRONOUS * rates
         elif (sharing := self.linear.sharing) is not None:
-            families = geometry.family == np.arange(len(ratio))[:, None]
-            unapplied = sharing.noise_gain * (sharing.ratio - ratio[geometry.family])
-            own = families * np.hypot(sharing.rough / 3, sharing.beyond)
-            synchrony = np.hypot(
-                synchrony, self._amplified(np.vstack([sharing.rough, unapplied, own]))
-            )
+            applied, families = ratio[geometry.family], geometry.family == np.arange(len(ratio))[:, None]
+            # Noise that is nearly all cancelled cannot be far off, however rough its share is.
+            rough = sharing.noise_gain * ROUGHNESS * np.clip(applied - 1, -applied, None)
+            unapplied = sharing.noise_gain * (sharing.ratio - applied)
+            own = families * np.hypot(rough / 3, sharing.beyond)
+            synchrony = np.hypot(synchrony, self._amplified(np.vstack([rough, unapplied, own])))
         return Errors(self._amplified(geometry.averaged(causes)), wiring, synchrony)
 
     @cached_property

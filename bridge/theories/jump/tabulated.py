@@ -41,6 +41,8 @@ _DISTANCES, _LISTENER = (-2.0, -0.7, 1.0, 5.0), 0.01
 _LEAST_SD = 0.02
 # The fit is a polynomial of this degree, whose higher coefficients are about this small.
 _DEGREE, _BEND = 4, 0.5
+# Regular or bursty trains change the variance that they cause by a factor within these.
+_RATIOS = 0.03, 3.0
 # In hertz: chains that fire less tell nothing.
 _UNTOLD = 1e-4
 # A class stands for any number of neurons, none of which hears a noticeable share of another.
@@ -80,6 +82,7 @@ class Anchors(NamedTuple):
     share: Floats  # of the family
     mean: Floats
     variance: Floats
+    recurrent: Floats  # the part of the variance that the network's own spikes make
     tau: Floats
     dead: Floats
     rate: Floats
@@ -128,11 +131,13 @@ class Classes:
         self.rates = hearing.averaged(firing.rates, labels)
         links = [*self._recurrent(labels, cells, firing.rates), *self._inputs(labels, cells)]
         mean, variance = typical.rest.copy(), typical.variance + LEAST_VARIANCE
+        recurrent = np.zeros(len(mean))
         for _, link in links:
             tau, spikes = typical.tau[link.target], link.external
             spikes = link.indegree * self.rates[link.source] if link.source >= 0 else spikes
             mean[link.target] += tau * link.weight * spikes
-            variance[link.target] += _noise_of(link, tau, dt) * link.weight**2 * spikes
+            variance[link.target] += (noise := _noise_of(link, tau, dt) * link.weight**2 * spikes)
+            recurrent[link.target] += noise * (link.source >= 0)
 
         sd, like, shift = (
             np.hypot(np.sqrt(variance), _LEAST_SD),
@@ -168,6 +173,7 @@ class Classes:
             share,
             mean[like] + shift,
             variance[like],
+            recurrent[like],
             typical.tau,
             typical.dead,
             chains.moments[0] / dt,
@@ -237,14 +243,12 @@ class JumpTable(Table):
         """Return Siegert's rate with the fitted mean input."""
         cells, family = self.cells.of(neurons), self.hearing.family[neurons]
         ratio, coefficients = (own[..., family] for own in self._fit[:2])
+        cells.to_variance[self.hearing.powers] *= ratio
 
         def curve(heard: Floats) -> tuple[Floats, Floats]:
-            mean, variance = cells.free(heard)
-            rates, by_mean, by_variance = _rates(mean, variance * ratio, cells, coefficients)
+            rates, by_mean, by_variance = _rates(*cells.free(heard), cells, coefficients)
             slopes = np.einsum("...n,fn->f...n", by_mean, cells.to_mean)
-            return rates, slopes + np.einsum(
-                "...n,fn->f...n", by_variance * ratio, cells.to_variance
-            )
+            return rates, slopes + np.einsum("...n,fn->f...n", by_variance, cells.to_variance)
 
         return curve
 
@@ -307,7 +311,7 @@ class JumpTable(Table):
 
     @cached_property
     def _fit(self) -> tuple[Floats, Floats, Floats]:
-        """By family: the factor on the variance, the polynomial, and its relative miss."""
+        """By family: the factor on recurrent variance, the polynomial, and its relative miss."""
         count = len(self.hearing.families)
         ratios, coefficients, misses = (
             np.ones(count),
@@ -328,8 +332,9 @@ class JumpTable(Table):
 def _fitted(anchors: Anchors, dt: float) -> tuple[float, Floats, float]:
     """Fit with weights that give the family its chains' summed rate, to first order."""
     spikes = anchors.share * anchors.rate
-    ratio = float(np.average(anchors.ratio, weights=spikes))
-    variance, tau, dead = anchors.variance * ratio, anchors.tau, anchors.dead
+    lost = spikes @ (1 - anchors.ratio) / (spikes @ (anchors.recurrent / anchors.variance) + 1e-300)
+    ratio, tau, dead = float(np.clip(1 - lost, *_RATIOS)), anchors.tau, anchors.dead
+    variance = anchors.variance + (ratio - 1) * anchors.recurrent
     steps = zip(anchors.rate * dt, variance, tau / dt, dead / dt - 0.5, strict=True)
     matched, sd = (
         np.array([mean_for(*own) for own in steps]),

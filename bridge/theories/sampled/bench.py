@@ -60,33 +60,42 @@ class Bench:
         self.settling = min(3 * loop.slowest, 4.0) + 0.03
         loop.run(0.0)
 
-    def paced(self) -> Floats:
-        """Return what the neurons send while they are made to fire at all kinds of rate."""
+    def paced(self) -> tuple[Counts, Floats]:
+        """Return what the neurons send while they are made to fire at all kinds of rate, and these."""
         loop = self.loop
-        rates = _FASTEST * loop.rng.random(len(self.neurons)) ** 3
+        rates = _FASTEST * loop.rng.random(len(self.neurons)) ** 3 * ~self.is_twin
         loop.pace([rates[where] * loop.dt for where in self.where])
         loop.run(self.settling)
         sent = self._sent(loop.run(0.25))
         loop.pace([])
-        return sent
+        return Counts(np.zeros(0), sent, 0.25), rates
 
-    def run(self, signals: Floats, heard: Floats, seconds: float, *, steady: bool) -> Counts:
+    def run(
+        self,
+        signals: Floats,
+        heard: Floats,
+        seconds: float,
+        *,
+        settles: bool,
+        records: bool = False,
+    ) -> Counts:
         """Run with `heard`, which is made of trains whose means are [signal, population].
 
-        Unless the round is `steady`, the neurons first get time to settle.
+        If it `settles`, the neurons first get time for that. If it `records`, the `spectra` grow.
         """
         loop, hearing = self.loop, self._hearing
         means = [signals[hearing.signal_of[n], s.source] for n, s in enumerate(loop.routes.signals)]
         loop.load(np.array(means))
-        for k, where in enumerate(self.where):
-            self._impose(k, heard[:, where])
-        if not steady:
+        gains = [self._impose(k, heard[:, where]) for k, where in enumerate(self.where)]
+        if not records:
             self.spectra = Spectra(self.spectra.width)
+        if settles:
             loop.run(self.settling)
-        takes = loop.run(seconds, keep=steady, record=steady)
-        for k, take in enumerate(loop.whole if steady else ()):
+        takes = loop.run(seconds, keep=not settles, record=records)
+        for k, take in enumerate(loop.whole if records else ()):
             own = take.part(0, take.steps, len(loop.chosen[k]))
-            self.spectra.add(k, own, take.steps // loop.stride, loop.feeder.recorded(k))
+            scaled = zip(loop.feeder.recorded(k), gains[k][:, : own.size], strict=True)
+            self.spectra.add(k, own, take.steps // loop.stride, [x * gain for x, gain in scaled])
         return Counts(heard, self._sent(takes), takes[0].steps * loop.dt)
 
     def landings(self, population: int) -> Floats:
@@ -103,9 +112,11 @@ class Bench:
                     taken.add(place)
         return found
 
-    def _impose(self, population: int, heard: Floats) -> None:
+    def _impose(self, population: int, heard: Floats) -> Floats:
+        """Set a population's input, and return the factors [inlet, neuron] on its fluctuation."""
         loop, hearing = self.loop, self._hearing
         origins = loop.rig.origins[population]
+        gains = np.zeros((0, len(origins)))
         if loop.rig.inlets[population]:
             factors = self.landings(population)[..., origins]
             means = np.einsum("icn,cn->in", factors, heard[hearing.means])
@@ -113,11 +124,13 @@ class Bench:
             present = np.array(loop.feeder.powers(population))[:, origins]
             ratios = np.divide(powers, present, out=np.ones_like(powers), where=present != 0)
             shifts = means - np.array(loop.feeder.means(population))[:, origins]
-            scale_input(loop, population, shifts, np.sqrt(ratios.clip(0, _LOUDEST**2)))
+            gains = np.sqrt(ratios.clip(0, _LOUDEST**2))
+            scale_input(loop, population, shifts, gains)
         links = [k for k in hearing.kind_of if hearing.circuit.target[k] == population]
         kinds = [hearing.kind_of[k] for k in links]
         for kind, live in zip(kinds, loop.rig.input_rates(population), strict=True):
             live[:] = heard[hearing.outside][kind] / kinds.count(kind)
+        return gains
 
     def _sent(self, takes: list) -> Floats:  # type: ignore[type-arg]
         """Return [signal, neuron], with 0 for the signals that a neuron does not send."""

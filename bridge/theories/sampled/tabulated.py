@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bridge.theories.records import Complexes
+from bridge.theories.sampled.bands import measured_bands
 from bridge.theories.sampled.bench import Bench, Counts
-from bridge.theories.sampled.curves import KNEES, curve_basis, curve_slopes
+from bridge.theories.sampled.curves import KNEES, curve_basis, curve_slopes, fitted_curve
 from bridge.theories.sampled.doubts import sample_doubts, slow_variables
 from bridge.theories.sampled.findings import lag_of
-from bridge.theories.sampled.loop import QUICK
 from bridge.theories.sampled.regression import Regression
 from bridge.theories.sampled.theory import REPLAY_ERROR
 from bridge.theories.single.hearing import Hearing
@@ -32,8 +32,18 @@ _EXPLORING, _SLOWEST, _FASTEST, _LIVELY = 3, 0.3, 150.0, 20.0
 _PROBES = 0.1, 0.25, 0.03
 # In a state's own fit, other rounds count this much.
 _ELSEWHERE = 0.02
+# A round counts in states within about this `_distance`, and this much if it had not settled.
+_NEAR, _UNSETTLED, _MOVED = 0.5, 0.25, 0.15
 # The sampling errors of so many classes of rates are independent.
 _CLASSES = 3
+
+
+class Visit(NamedTuple):
+    """A round in a state, in which the bench's neurons were to have these `rates`."""
+
+    counts: Counts
+    rates: Floats
+    weight: float
 
 
 class Features(NamedTuple):
@@ -53,7 +63,8 @@ class Features(NamedTuple):
 class SampledTable(Table):
     """A regression for each family, and `curves` [signal, term] for what its neurons send.
 
-    `sampling` has [family, class] the relative standard errors of the rates between `borders`.
+    `sampling` has [family, class] the relative standard errors of the rates between `borders`,
+    and `curve_errors` those of the signals.
     `bands` has frequencies, and at these the fields of `Dynamics`.
     """
 
@@ -63,6 +74,7 @@ class SampledTable(Table):
     curves: Floats
     sampling: Floats | None = None
     borders: Floats | None = None
+    curve_errors: Floats | None = None
     bands: tuple[Floats, Complexes, Floats] | None = None
 
     def curve(self, neurons: Ints) -> Curve:
@@ -91,6 +103,13 @@ class SampledTable(Table):
                 into[fitted] = np.moveaxis(basis(rates) @ self.curves[fitted.start :].T, -1, 0)
         return values, slopes
 
+    def _pulls(self) -> Floats:
+        hearing, neurons = self.hearing, np.linspace(0, self.hearing.size - 1, 300).astype(int)
+        heard, sent = hearing.sums[:, neurons], self.signals(np.array(_LIVELY / 2))[0]
+        heard[: hearing.outside.start] *= np.tile(sent[[c.signal for c in hearing.channels]], 2)[:, None]
+        rates, slopes = self.curve(neurons)(heard)
+        return (slopes * heard / rates)[hearing.means].sum(axis=1)
+
     def errors(self, firing: Firing) -> Floats:
         """Return what replay may get wrong of the input's variance."""
         powers = self.hearing.powers
@@ -104,7 +123,13 @@ class SampledTable(Table):
             rates = firing.rates[family.where]
             inside = np.searchsorted(self.borders[k], rates) == np.arange(_CLASSES)[:, None]
             found[k, :, family.where] = self.sampling[k][:, None] * inside * rates
-        return found.reshape(-1, len(firing.rates))
+        hearing, moved = self.hearing, firing.slopes * firing.heard
+        signals = np.array([channel.signal for channel in hearing.channels] * 2)
+        errors = enumerate(() if self.curve_errors is None else self.curve_errors)
+        by_signals = [
+            error * moved[: len(signals)][signals == k].sum(axis=0) for k, error in errors
+        ]
+        return np.vstack([*found, *by_signals])
 
     def classes(self, rates: Floats) -> Ints:
         """Return the families, whose response is that of their neurons on average."""
@@ -149,8 +174,8 @@ class SampledTabulator(Tabulator):
     def __init__(self, hearing: Hearing, keys: Ints, effort: float) -> None:
         self.hearing, self._keys, self._effort = hearing, keys, max(effort, 1.0)
         self.rounds = 2, max(round(6 * effort), 2)
-        self._counts: list[Counts] = []
-        self._steady: list[Counts] = []
+        self._explored_counts: list[Counts] = []
+        self._visits: list[Visit] = []
         self._slowest = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -161,17 +186,21 @@ class SampledTabulator(Tabulator):
         """Measure around some rates, or explore."""
         hearing, bench = self.hearing, self._bench
         curves = np.zeros((len(hearing.senders), len(KNEES) + 1))
+        self._vanishes = np.ones(len(curves), bool)
         if len(hearing.senders) > len(hearing.families):
-            paced = bench.paced()
-            own = paced[hearing.family[bench.neurons], np.arange(len(bench.neurons))]
-            curves = self._curves(own, own, paced, np.ones(len(own)), bench.neurons)
+            paced, wanted = bench.paced()
+            for signal, family in enumerate(hearing.senders):
+                sent, own = np.abs(paced.sent[signal]), hearing.family[bench.neurons] == family
+                silent = np.median(sent[own & (wanted < 0.3)])
+                self._vanishes[signal] = silent <= 0.01 * sent.max()
+            curves = self._curves(wanted[None], [paced])[0]
         self._table = SampledTable(hearing, self._features, [], curves)
         if rates is not None:
             heard = hearing.heard(self._table.signals(rates)[0])
             return self.refined(Firing(rates, heard, heard), steady=False)
         lively = self._table.signals(np.full(len(hearing.where), _LIVELY))[0]
         for _ in range(_EXPLORING):
-            self._counts.append(bench.run(lively, self._explored(), _SHORT, steady=False))
+            self._explored_counts.append(bench.run(lively, self._explored(), _SHORT, settles=True))
             self._table = self._fitted_anywhere()
         return self._table
 
@@ -179,13 +208,22 @@ class SampledTabulator(Tabulator):
         """Run one more round in a state."""
         hearing, bench = self.hearing, self._bench
         signals = hearing.averaged(self._table.signals(firing.rates)[0])
-        heard = firing.heard[:, bench.neurons] * self._probes
-        self._counts.append(bench.run(signals, heard, _LONG if steady else _SHORT, steady=steady))
-        self._steady = [*self._steady * steady, self._counts[-1]]
-        if not steady:
+        heard, rates = firing.heard[:, bench.neurons] * self._probes, firing.rates[bench.neurons]
+        moved = self._visits and _distance(self._visits[-1].rates, rates) > _MOVED
+        counts = bench.run(
+            signals, heard, _LONG if steady else _SHORT, settles=not steady or moved, records=steady
+        )
+        # After a move, the trains that were heard are still those of the last state.
+        settled = steady and not moved and self._visits[-1].counts.seconds > _SHORT
+        self._visits.append(Visit(counts, rates, 1.0 if settled else _UNSETTLED))
+        if not settled:
             self._anywhere = self._fitted_anywhere()
         self._table = self._fitted_here()
-        return replace(self._table, bands=self._bands(firing)) if steady else self._table
+        if steady:
+            self._table = replace(
+                self._table, bands=measured_bands(hearing, bench, self._table, firing)
+            )
+        return self._table
 
     def pooled(self, tables: Sequence[Table]) -> Table:
         """Return the fit to all rounds so far, with the dynamics of the last table."""
@@ -195,6 +233,10 @@ class SampledTabulator(Tabulator):
     def doubts(self, rates: Floats) -> list[Reason]:
         """Name code that depends on the time, and variables that do not settle."""
         return [*sample_doubts(self.hearing.circuit), *slow_variables(self._slowest)]
+
+    @property
+    def _counts(self) -> list[Counts]:
+        return [*self._explored_counts, *(own.counts for own in self._visits)]
 
     @cached_property
     def _bench(self) -> Bench:
@@ -276,131 +318,76 @@ class SampledTabulator(Tabulator):
             for stage in range(stages):
                 fit = fit.extended(*points, prior=1 / (1 + stage), misfit=0.05 / (1 + stage))
             fits.append(fit)
-        return self._with_curves(fits, self._counts, np.ones(len(self._counts)))
+        return self._with_curves(fits, self._counts)
 
     def _fitted_here(self) -> SampledTable:
-        """Return the fit with one more stage, for the rounds in the present state."""
-        # The trains of the first rounds were still those of another state.
-        counted, bench = (
-            self._steady[min(len(self._steady) - 1, 1 + len(self._steady) // 4) :],
-            self._bench,
+        """Return the fit with one more stage, for the rounds in and near the present state."""
+        here, bench = self._visits[-1].rates, self._bench
+        weights = np.array(
+            [
+                own.weight * np.exp(-((_distance(own.rates, here) / _NEAR) ** 2))
+                for own in self._visits
+            ]
         )
-        seconds = np.array([own.seconds for own in counted])
-        heard, sent = (np.average([c[n] for c in counted], 0, seconds) for n in range(2))
-        merged, fits = Counts(heard, sent, seconds.sum()), []
-        sampling, borders = np.zeros((len(self._features), _CLASSES)), []
+        near = [
+            own.counts._replace(seconds=own.counts.seconds * weight)
+            for own, weight in zip(self._visits, weights, strict=True)
+            if weight > _ELSEWHERE
+        ]
+        fits, borders, sampling = [], [], np.zeros((len(self._features), _CLASSES))
         for k, fit in enumerate(self._anywhere.fits):
-            features, rates, times = self._points(k, [merged])
-            fits.append(fit.extended(features, rates, times, prior=0.3, misfit=0.01))
+            features, rates, seconds = self._points(k, near)
+            fits.append(fit.extended(features, rates, seconds, prior=0.3, misfit=0.01))
             fitted = fits[-1](features)[0]
             summed = np.cumsum(ordered := np.sort(fitted))
             borders.append(
                 ordered[summed.searchsorted(summed[-1] * np.arange(1, _CLASSES) / _CLASSES)]
             )
-            origins = bench.origins[self.hearing.family[bench.neurons] == k]
+            origins = np.tile(bench.origins[self.hearing.family[bench.neurons] == k], len(near))
             for n, own in enumerate(
                 np.searchsorted(borders[k], fitted) == np.arange(_CLASSES)[:, None]
             ):
-                missed = np.bincount(origins, (rates - fitted) * own)
-                sampling[k, n] = min(np.linalg.norm(missed) / (fitted @ own + 1e-300), 1)
-        weights = np.append(np.full(len(self._counts), _ELSEWHERE), 1.0)
-        table = self._with_curves(fits, [*self._counts, merged], weights)
+                sampling[k, n] = _standard_error(rates, fitted, own * seconds, origins)
+        others = [own._replace(seconds=own.seconds * _ELSEWHERE) for own in self._counts]
+        table = self._with_curves(fits, [*others, *near])
         return replace(table, sampling=sampling, borders=np.array(borders))
 
-    def _with_curves(
-        self, fits: list[Regression], counts: Sequence[Counts], weights: Floats
-    ) -> SampledTable:
+    def _with_curves(self, fits: list[Regression], counts: Sequence[Counts]) -> SampledTable:
         table, neurons = replace(self._table, fits=fits), self._bench.neurons
         if len(self.hearing.senders) == len(self.hearing.families):
             return table
-        curve, places = (
-            table.curve(neurons),
-            (self.hearing.family[neurons], np.arange(len(neurons))),
-        )
-        curves = self._curves(
-            np.concatenate([curve(own.heard)[0] for own in counts]),
-            np.concatenate([own.sent[places] for own in counts]),
-            np.hstack([own.sent for own in counts]),
-            np.repeat(weights * [own.seconds for own in counts], len(neurons)),
-            np.tile(neurons, len(counts)),
-        )
-        return replace(table, curves=curves)
+        curve = table.curve(neurons)
+        curves, errors = self._curves(np.array([curve(own.heard)[0] for own in counts]), counts)
+        return replace(table, curves=curves, curve_errors=errors)
 
-    def _curves(
-        self, expected: Floats, counted: Floats, sent: Floats, weights: Floats, neurons: Ints
-    ) -> Floats:
-        """Fit each signal over the expected rate. Spikes beyond that explain most of its noise."""
-        hearing = self.hearing
-        curves = np.zeros((len(hearing.senders), len(KNEES) + 1))
-        traces = {hearing.signal_of[n] for n, s in enumerate(hearing.routes.signals) if s.is_trace}
-        for signal in range(len(hearing.families), len(hearing.senders)):
-            own = hearing.family[neurons] == hearing.senders[signal]
-            rates, first = expected[own], int(signal not in traces)
-            extra = curve_slopes(rates)[:, 1:] * (counted[own] - rates)[:, None]
-            root = np.sqrt(weights[own] / (rates + 0.3))[:, None]
-            design = np.hstack([curve_basis(rates)[:, first:], extra]) * root
-            fit = np.linalg.lstsq(design, sent[signal, own] * root[:, 0], rcond=1e-4)[0]
-            curves[signal, first:] = fit[: len(KNEES) + 1 - first]
-        return curves
-
-    def _bands(self, firing: Firing) -> tuple[Floats, Complexes, Floats]:
-        """Return the response by reverse correlation, over that at 0 Hz by the regression."""
-        hearing, bench, loop = self.hearing, self._bench, self._bench.loop
-        middles, spectra = bench.spectra.merged(loop.slowest)
-        count, families = len(hearing.channels), len(hearing.families)
-        slopes = self._table.curve(bench.neurons)(firing.heard[:, bench.neurons])[1]
-        moving = np.zeros((len(middles), families, count), complex)
-        still, power = np.zeros((families, count)), np.zeros((len(middles), families))
-        passed = np.zeros((len(middles), len(hearing.senders) + 1), complex)
-        steady, spikes = np.zeros(len(hearing.senders) + 1), np.zeros(families)
-        for k, where in enumerate(bench.where):
-            family, signals, size = hearing.family_of[k], loop.signals_of(k), len(loop.chosen[k])
-            sums = hearing.sums[:, bench.neurons[where]].mean(axis=1)
-            mean = slopes[:, where].mean(axis=1) * sums
-            still[family] += size * (mean[hearing.means] + mean[hearing.powers])
-            if loop.rig.inlets[k]:
-                own = spectra.response(k, len(signals)) @ bench.landings(k).mean(axis=2)
-                moving[:, family] += size * own * sums[hearing.means]
-            rates = firing.rates[bench.neurons[where]]
-            each = (
-                size
-                * spectra.sums[k][:, : len(signals), 0]
-                / np.maximum(spectra.counts[k], 1)[:, None]
+    def _curves(self, expected: Floats, counts: Sequence[Counts]) -> tuple[Floats, Floats]:
+        """Return the signals' curves over the `expected` rates [round, neuron], and their errors."""
+        hearing, bench = self.hearing, self._bench
+        curves, errors = (
+            np.zeros((len(hearing.senders), len(KNEES) + 1)),
+            np.zeros(len(hearing.senders)),
+        )
+        for signal, family in list(enumerate(hearing.senders))[len(hearing.families) :]:
+            own = hearing.family[bench.neurons] == family
+            counted, sent = (
+                np.concatenate([c.sent[k, own] for c in counts]) for k in (family, signal)
             )
-            numbers = [hearing.signal_of[n] for n in signals]
-            passed[:, numbers] += each
-            steady[numbers] += size * (self._table.signals(rates)[1] * rates).mean(axis=1)[numbers]
-            power[:, family] += each[:, 0].real
-            spikes[family] += size * rates.mean()
-        senders = [*hearing.senders, 0]
-        passed = _ratio(_ratio(passed, power[:, senders]), _ratio(steady, spikes[senders]))
-        # Without slow variables the lowest band is the steady response, and is the more precise.
-        lowest = np.abs(moving[0]) * np.sign(still)
-        agrees = (loop.slowest <= QUICK) & (np.abs(lowest - still) <= 0.25 * np.abs(still))
-        shapes = _ratio(moving, np.where(agrees, lowest, still))
-        inputs = [_like(hearing, shapes, own, middles) for own in hearing.inputs]
-        shapes = np.dstack(
-            [shapes * passed[:, None, [c.signal for c in hearing.channels]], *inputs]
-        )
-        shapes /= np.maximum(np.abs(shapes) / 5, 1)
-        relative = _ratio(power, spikes)
-        return (
-            np.append(0.0, middles),
-            np.concatenate([np.ones_like(shapes[:1]), shapes]),
-            np.vstack([relative[0], relative]),
-        )
+            seconds = np.repeat([c.seconds for c in counts], own.sum())
+            curves[signal], fitted = fitted_curve(
+                expected[:, own].ravel(), counted, sent, seconds, vanishes=self._vanishes[signal]
+            )
+            errors[signal] = _standard_error(
+                sent, fitted, seconds, np.tile(bench.origins[own], len(counts))
+            )
+        return curves, errors
 
 
-def _ratio(above: Any, below: Any) -> Any:
-    return above / np.where(below != 0, below, np.inf)
+def _distance(first: Floats, second: Floats) -> float:
+    """Return by what share the rates of the same neurons differ in two states."""
+    return float(np.abs(first - second).sum() / ((first + second).sum() / 2 + len(first)))
 
 
-def _like(hearing: Hearing, shapes: Complexes, record: Any, frequencies: Floats) -> Complexes:
-    """Return [band, family]: an input's shape, which is that of spikes at the same receptor."""
-    for path in hearing.paths:
-        other = hearing.circuit.links[path.link].link
-        same = (other.variable, other.tau_syn) == (record.link.variable, record.link.tau_syn)
-        if same and not hearing.channels[path.channel].summed:
-            return shapes[:, :, path.channel]
-    passive = 1 / (1 + 2j * np.pi * frequencies * max(record.tau_syn, 0.005))
-    return np.outer(passive, np.ones(shapes.shape[1]))
+def _standard_error(found: Floats, fitted: Floats, weights: Floats, origins: Ints) -> float:
+    """Return that of a weighted mean, over the mean. Points of one origin may err alike."""
+    missed = np.linalg.norm(np.bincount(origins, (found - fitted) * weights))
+    return float(min(missed / (abs(fitted @ weights) + 1e-300), 1))

@@ -128,14 +128,6 @@ class Hearing:
         return rates
 
     @cached_property
-    def inhibits(self) -> Any:
-        """Whether each family only ever lowers the input of others, as far as signs tell."""
-        signs = [[] for _ in self.families]  # type: list[list[float]]
-        for channel in (own for own in self.channels if own.signal < len(self.senders)):
-            signs[self.senders[channel.signal]].append(channel.sign)
-        return np.array([bool(own) and max(own) < 0 for own in signs])
-
-    @cached_property
     def sums(self) -> Floats:
         """What each neuron would hear if all signals were 1."""
         return self.heard(np.ones((len(self.senders) + 1, self.size)))

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bridge.theories.records import Complexes
 from bridge.theories.single.hearing import Hearing
@@ -56,6 +58,18 @@ class Table(ABC):
         """Return [signal, ...]: the mean of each signal of neurons with these rates; its slopes."""
         count, ones = len(self.hearing.senders), np.ones_like(rates)
         return np.array([*[rates] * count, ones]), np.array([*[ones] * count, 0 * ones])
+
+    @cached_property
+    def inhibits(self) -> NDArray[np.bool_]:
+        """Whether each family lowers the rates of others, whatever the sign of its weights."""
+        hearing, pull = self.hearing, np.zeros(len(self.hearing.families) + 1)
+        senders = np.array([*hearing.senders, -1])[[own.signal for own in hearing.channels]]
+        np.add.at(pull, senders, self._pulls())
+        return pull[:-1] < 0
+
+    def _pulls(self) -> Floats:
+        """Return numbers with the sign of each channel's effect."""
+        return self.hearing.sums[self.hearing.means].sum(axis=1)
 
     @abstractmethod
     def errors(self, firing: Firing) -> Floats:
