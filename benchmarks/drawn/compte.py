@@ -77,4 +77,7 @@ def centred(neurons, times, size, seconds, window=0.25):
     counts = np.bincount((times / window).astype(int) * size + neurons, minlength=windows * size)
     counts = counts[: windows * size].reshape(windows, size)
     centres = np.angle(counts @ np.exp(2j * np.pi * np.arange(size) / size)) * size / (2 * np.pi)
-    return sum(np.roll(row, size // 2 - round(c)) for row, c in zip(counts, centres, strict=True)) / seconds
+    return (
+        sum(np.roll(row, size // 2 - round(c)) for row, c in zip(counts, centres, strict=True))
+        / seconds
+    )

@@ -14,6 +14,7 @@ from bridge.comparison.compare import Comparison
 from bridge.lowering import lower
 from bridge.network.effective import effective_parameters
 from bridge.network.prediction import Prediction
+from bridge.network.structure.report import Structure
 from bridge.plotting.comparison import plot_comparison
 from bridge.plotting.prediction import plot_prediction
 from bridge.reading.reader import Reading
@@ -22,6 +23,8 @@ from ratenet.stimuli import Stimulus
 from spiking.circuits.custom import CustomNeuron
 
 _JSON_VERSION = 1
+# A longer array, as of a ring's synapses, is written as its count and its mean.
+_LONGEST_LIST = 100_000
 
 
 @dataclass
@@ -94,6 +97,8 @@ class Summary:
                 "regime": prediction.regime,
                 "reliable": prediction.reliable,
                 "reasons": prediction.reasons,
+                "chi": prediction.chi,
+                "structure": prediction.structure and _structure(prediction.structure),
             },
             "comparison": self.comparison and self.comparison.table,
             "warnings": self.warnings,
@@ -121,6 +126,11 @@ class Summary:
         return f"{'' if stop - start == len(members) else 'part of '}{group.name}[{start}:{stop}]"
 
 
+def _structure(found: Structure) -> dict[str, Any]:
+    bump = found.bump and found.bump._asdict()
+    return {"kind": found.kind, "bump": bump, "neutral": found.neutral, "units": found.table}
+
+
 def _neuron_text(neuron: Any) -> str:
     if isinstance(neuron, CustomNeuron):
         lines = [*neuron.equations.splitlines(), f"if {neuron.threshold}: {neuron.reset}"]
@@ -136,6 +146,8 @@ def _plain(value: Any) -> Any:
         return _plain(value.to_dict("records"))
     if dataclasses.is_dataclass(value) and not isinstance(value, Stimulus):
         value = {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray) and value.size > _LONGEST_LIST:
+        return {"count": value.size, "mean": float(np.asarray(value).mean())}
     if isinstance(value, np.ndarray | np.generic):
         value = np.asarray(value).tolist()
     if isinstance(value, Mapping):

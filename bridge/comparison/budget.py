@@ -14,6 +14,8 @@ from bridge.lowering import LoweredLIF, lower
 from bridge.network.choice import THEORIES, choose_theory
 from bridge.network.states import reach, solve
 from bridge.network.stimuli import varies
+from bridge.network.structure.verdict import StructuredVerdict
+from bridge.network.structure.wiring import Wiring
 from bridge.theories.jump.discretization import vanishing_step
 from bridge.theories.jump.theory import Jump, jump_transfer
 from bridge.theories.sampled import Sampled
@@ -160,6 +162,11 @@ class ErrorBudget(Report):
         if not (self.circuit.projections or _beyond_closed_forms(self.circuit)):
             # There are no trains to sample, and "jump" has no noise.
             return reach(Jump(lower(self.circuit), solve), start).rates, np.zeros(len(start))
+        if (wiring := Wiring(self._listed or self.circuit)).has_patterns:
+            search = wiring.search(sampled=True, independent=True)
+            solution = search.reach(start[wiring.hearing.population])
+            verdict = StructuredVerdict.on(solution, search, Sampled(wiring.hearing.circuit, solve))
+            return verdict.state.rates, verdict.errors.theory
         state = reach(Sampled(lower(self._listed or self.circuit), solve), start)
         return state.rates, state.rates if state.error is None else state.error
 

@@ -50,7 +50,7 @@ class Comparison(Report):
         A row per theory and population: `predicted_hz`; `simulated_hz` with its standard error
         `sem_hz` over wirings (over blocks of time if there is one run); `error`, which is
         (predicted - simulated) / simulated; `psi` with its chance level `psi_floor`; `chi`; and
-        the predicted `regime`, `reliable` and `uncertainty_hz`. QIF circuits also have the size
+        the predicted `regime`, `reliable`, `uncertainty_hz` and `chi_predicted`. QIF circuits also have the size
         of their order parameter as `kuramoto_predicted` and `kuramoto_simulated`.
     budget : ErrorBudget
         For constant input; see `error_budget`.
@@ -71,6 +71,7 @@ class Comparison(Report):
             comparison_row(name, theory, float(prediction.rates[name]), columns)
             | {"regime": prediction.regime, "reliable": prediction.reliable}
             | {"uncertainty_hz": float(prediction.uncertainty[name])}
+            | {"chi_predicted": prediction.chi[name]}
             | self._kuramoto(name, prediction)
             for theory, prediction in self.predictions.items()
             for name, columns in simulated.items()

@@ -7,6 +7,7 @@ from bridge.plotting.heat_maps import plot_sweep
 from bridge.plotting.hysteresis import plot_hysteresis_map
 from bridge.plotting.master import plot_fluctuations, plot_transfer
 from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
+from bridge.plotting.neurons import plot_neuron_rates
 from bridge.plotting.prediction import plot_prediction
 from bridge.plotting.qif import plot_qif_comparison
 from bridge.plotting.response import plot_linear_response, plot_nyquist, plot_power_spectrum
@@ -21,6 +22,7 @@ __all__ = [
     "plot_linear_response",
     "plot_memory_accuracy",
     "plot_memory_trial",
+    "plot_neuron_rates",
     "plot_nyquist",
     "plot_power_spectrum",
     "plot_prediction",

@@ -72,7 +72,9 @@ class Neurons:
         """Return the largest real gain with which a pattern of rates returns, and that pattern."""
         change = self.change(firing.rates, firing.slopes)
         start = np.random.default_rng(0).standard_normal(len(firing.rates)) * (firing.rates + 1e-3)
-        basis, matrix = _arnoldi(lambda x: change(x) - x - self.along_pin(x), start, lambda _: False, _PROBING_VECTORS)
+        basis, matrix = _arnoldi(
+            lambda x: change(x) - x - self.along_pin(x), start, lambda _: False, _PROBING_VECTORS
+        )
         values, vectors = _ritz(matrix)
         if not len(values):
             return 0.0, start

@@ -56,9 +56,15 @@ class Solution:
 
 
 class Search:
-    """The states of the neurons in a `geometry`, on the tables of one theory."""
+    """The states of the neurons in a `geometry`, on the tables of one theory.
 
-    def __init__(self, geometry: Geometry, tabulator: Tabulator, precision: float) -> None:
+    The rates are found to the share `precision`, and under `independent` input if that is asked.
+    """
+
+    def __init__(
+        self, geometry: Geometry, tabulator: Tabulator, precision: float, independent: bool
+    ) -> None:
+        self._independent = independent
         self.geometry, self.hearing, self.tabulator = geometry, geometry.hearing, tabulator
         self._precision, self._found, self._pooled_count = precision, list[Solution](), 0
 
@@ -104,21 +110,31 @@ class Search:
                 linear = self._linearized(table, firing, ratio)
                 # With less noise the start may lead elsewhere.
                 updates += 1
-                ratio, guess = ratio * (self._ratio(linear) / ratio) ** min(1.5 / updates, 1), firing.rates
+                ratio, guess = (
+                    ratio * (self._ratio(linear) / ratio) ** min(1.5 / updates, 1),
+                    firing.rates,
+                )
                 guess = self._guess(table, ratio, origin, guess, uniform) if updates == 1 else guess
                 neurons = self._neurons(table, ratio, guess, uniform)
                 shifted = neurons.solve(guess) or neurons.firing(guess)
                 change, firing = max(change, self._change(firing, shifted) / 2), shifted
                 steady = steady if change < _CLOSE else int(late)
             if linear is not None and self._is_done(steady, change, table, linear, firing):
-                gain, pattern = (0.0, start) if uniform else self._strongest(neurons, linear, firing)
+                gain, pattern = (
+                    (0.0, start) if uniform else self._strongest(neurons, linear, firing)
+                )
                 if gain <= 1 or number > _MOST_ROUNDS * 2 // 3:
                     pinned = neurons.pinned is not None
-                    self._found.append(Solution("stable", firing, table, ratio, linear, gain, pinned))
+                    self._found.append(
+                        Solution("stable", firing, table, ratio, linear, gain, pinned)
+                    )
                     return self._found[-1]
                 size = 0.5 * firing.rates.max() / pattern[np.abs(pattern).argmax()]
                 kicked = np.maximum(firing.rates + size * pattern, 0)
-                firing, steady = self._neurons(table, ratio, kicked, False).solve(kicked) or firing, 1
+                firing, steady = (
+                    self._neurons(table, ratio, kicked, False).solve(kicked) or firing,
+                    1,
+                )
         return Solution("unconverged")
 
     def others(self, known: Solution) -> list[Solution]:
@@ -135,7 +151,9 @@ class Search:
             if any(self._are_one(start, rates) for rates in tried):
                 continue
             tried.append(start)
-            solution = self._like(start, found) or self.reach(start[self.geometry.labels], known=found)
+            solution = self._like(start, found) or self.reach(
+                start[self.geometry.labels], known=found
+            )
             if solution.firing and not self._among(solution.firing, found):
                 found.append(solution)
         return [solution for solution in found if solution is not known]
@@ -194,7 +212,11 @@ class Search:
             rates = start + (self._caught_up(reduction, origin) - origin)[geometry.labels]
         else:
             state = self._settled(reduction, origin, uniform)
-            rates = np.minimum(state.rates, _FIRST_TOP)[geometry.labels] if state.found else start + SLOW
+            rates = (
+                np.minimum(state.rates, _FIRST_TOP)[geometry.labels]
+                if state.found
+                else start + SLOW
+            )
         firing = Neurons(self.hearing, table, ratio).firing(rates)
         # The neurons' own output shows how they differ, but a rough table not how fast they are.
         held = Neurons(self.hearing, table, ratio, (geometry.labels, geometry.averaged(rates)))
@@ -214,7 +236,9 @@ class Search:
             return rates
         return (rates + 0.1) * (state.rates / (means + 0.1))[self.geometry.labels]
 
-    def _strongest(self, neurons: Neurons, linear: Linearization, firing: Firing) -> tuple[float, Floats]:
+    def _strongest(
+        self, neurons: Neurons, linear: Linearization, firing: Firing
+    ) -> tuple[float, Floats]:
         """Return the largest real gain of a pattern, among the units or else among the neurons."""
         values, vectors = np.linalg.eig(linear.gain)
         gains = np.where(hardly_turns(values - 1, SLANT), values.real, 0.0)
@@ -227,7 +251,11 @@ class Search:
 
     def _among(self, firing: Firing, known: Sequence[Solution]) -> Solution | None:
         means = self.geometry.averaged
-        same = (s for s in known if s.firing and self._are_one(means(firing.rates), means(s.firing.rates)))
+        same = (
+            s
+            for s in known
+            if s.firing and self._are_one(means(firing.rates), means(s.firing.rates))
+        )
         return next(same, None)
 
     def _linearized(self, table: Table, firing: Firing, ratio: Floats) -> Linearization:
@@ -292,7 +320,7 @@ class Search:
     def _ratio(self, linear: Linearization) -> Floats:
         """Return by family the share of the input's power that the network leaves, or adds."""
         sharing, family = linear.fast_sharing, self.geometry.family
-        if sharing is None:
+        if sharing is None or self._independent:
             return np.ones(len(self.hearing.families))
         weights = self.geometry.sizes * (np.abs(sharing.noise_gain) + 1e-300)
         ratio, swing = (

@@ -108,7 +108,10 @@ class StructuredVerdict(Verdict):
         if self.outcome != "stable" or {r.name for r in self.together} & {"volleys", "bursts"}:
             synchrony = SYNCHRONOUS * rates
         elif (sharing := self.linear.sharing) is not None:
-            applied, families = ratio[geometry.family], geometry.family == np.arange(len(ratio))[:, None]
+            applied, families = (
+                ratio[geometry.family],
+                geometry.family == np.arange(len(ratio))[:, None],
+            )
             # Noise that is nearly all cancelled cannot be far off, however rough its share is.
             rough = sharing.noise_gain * ROUGHNESS * np.clip(applied - 1, -applied, None)
             unapplied = sharing.noise_gain * (sharing.ratio - applied)

@@ -91,9 +91,11 @@ class Wiring:
             return JumpTabulator(self.hearing)
         return SampledTabulator(self.hearing, self.geometry.labels, effort_for(precision))
 
-    def search(self, sampled: bool, precision: float = PRECISION) -> Search:
-        """Return the search for its states."""
-        return Search(self.geometry, self.tabulator(sampled, precision), precision)
+    def search(
+        self, sampled: bool, precision: float = PRECISION, *, independent: bool = False
+    ) -> Search:
+        """Return the search for its states; if `independent`, without shared fluctuations."""
+        return Search(self.geometry, self.tabulator(sampled, precision), precision, independent)
 
     def spread(self, rates: Floats, sampled: bool) -> tuple[Table, Firing]:
         """Return the neurons of populations whose mean `rates` a theory of populations has given."""

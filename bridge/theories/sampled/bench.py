@@ -87,8 +87,6 @@ class Bench:
         means = [signals[hearing.signal_of[n], s.source] for n, s in enumerate(loop.routes.signals)]
         loop.load(np.array(means))
         gains = [self._impose(k, heard[:, where]) for k, where in enumerate(self.where)]
-        if not records:
-            self.spectra = Spectra(self.spectra.width)
         if settles:
             loop.run(self.settling)
         takes = loop.run(seconds, keep=not settles, record=records)
@@ -97,6 +95,10 @@ class Bench:
             scaled = zip(loop.feeder.recorded(k), gains[k][:, : own.size], strict=True)
             self.spectra.add(k, own, take.steps // loop.stride, [x * gain for x, gain in scaled])
         return Counts(heard, self._sent(takes), takes[0].steps * loop.dt)
+
+    def forget(self) -> None:
+        """Begin the `spectra` anew."""
+        self.spectra = Spectra(self.spectra.width)
 
     def landings(self, population: int) -> Floats:
         """Return [inlet, channel, sampled neuron]: what a channel's mean adds to an inlet's."""

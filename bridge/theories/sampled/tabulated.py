@@ -34,6 +34,8 @@ _PROBES = 0.1, 0.25, 0.03
 _ELSEWHERE = 0.02
 # A round counts in states within about this `_distance`, and this much if it had not settled.
 _NEAR, _UNSETTLED, _MOVED = 0.5, 0.25, 0.15
+# Below this share of its power, the input is made louder for a round that measures the response.
+_QUIET = 0.3
 # The sampling errors of so many classes of rates are independent.
 _CLASSES = 3
 
@@ -106,7 +108,9 @@ class SampledTable(Table):
     def _pulls(self) -> Floats:
         hearing, neurons = self.hearing, np.linspace(0, self.hearing.size - 1, 300).astype(int)
         heard, sent = hearing.sums[:, neurons], self.signals(np.array(_LIVELY / 2))[0]
-        heard[: hearing.outside.start] *= np.tile(sent[[c.signal for c in hearing.channels]], 2)[:, None]
+        heard[: hearing.outside.start] *= np.tile(sent[[c.signal for c in hearing.channels]], 2)[
+            :, None
+        ]
         rates, slopes = self.curve(neurons)(heard)
         return (slopes * heard / rates)[hearing.means].sum(axis=1)
 
@@ -177,6 +181,7 @@ class SampledTabulator(Tabulator):
         self._explored_counts: list[Counts] = []
         self._visits: list[Visit] = []
         self._slowest = 0.0
+        self._recorded: Floats | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         # The bench holds Brian2 objects, and is built again in the same way.
@@ -206,24 +211,43 @@ class SampledTabulator(Tabulator):
 
     def refined(self, firing: Firing, *, steady: bool) -> Table:
         """Run one more round in a state."""
-        hearing, bench = self.hearing, self._bench
+        hearing, rates = self.hearing, firing.rates[self._bench.neurons]
+        moved = bool(self._visits) and _distance(self._visits[-1].rates, rates) > _MOVED
+        # Where the network cancels most of the noise, too little is left to show the response.
+        whole = (
+            hearing.heard(self._table.signals(firing.rates)[0])[hearing.powers] if steady else 0.0
+        )
+        quiet = np.any(np.abs(firing.heard[hearing.powers]) < _QUIET * np.abs(whole))
+        if quiet and (self._recorded is None or _distance(self._recorded, rates) > _NEAR / 2):
+            louder = firing.heard.copy()
+            louder[hearing.powers] = np.maximum(louder[hearing.powers], 2 * _QUIET * whole)
+            self._bench.forget()
+            self._visit(firing._replace(heard=louder), _LONG, settles=True, records=True)
+            moved = False
+        self._visit(
+            firing,
+            _LONG if steady else _SHORT,
+            settles=moved or not steady,
+            records=steady and not quiet,
+        )
+        return self._table
+
+    def _visit(self, firing: Firing, seconds: float, *, settles: bool, records: bool) -> None:
+        hearing, bench, bands = self.hearing, self._bench, self._table.bands
         signals = hearing.averaged(self._table.signals(firing.rates)[0])
         heard, rates = firing.heard[:, bench.neurons] * self._probes, firing.rates[bench.neurons]
-        moved = self._visits and _distance(self._visits[-1].rates, rates) > _MOVED
-        counts = bench.run(
-            signals, heard, _LONG if steady else _SHORT, settles=not steady or moved, records=steady
-        )
+        if seconds == _SHORT:
+            bench.forget()
+        counts = bench.run(signals, heard, seconds, settles=settles, records=records)
         # After a move, the trains that were heard are still those of the last state.
-        settled = steady and not moved and self._visits[-1].counts.seconds > _SHORT
+        settled = not settles and self._visits[-1].counts.seconds > _SHORT
         self._visits.append(Visit(counts, rates, 1.0 if settled else _UNSETTLED))
         if not settled:
             self._anywhere = self._fitted_anywhere()
         self._table = self._fitted_here()
-        if steady:
-            self._table = replace(
-                self._table, bands=measured_bands(hearing, bench, self._table, firing)
-            )
-        return self._table
+        if records:
+            bands, self._recorded = measured_bands(hearing, bench, self._table, firing), rates
+        self._table = replace(self._table, bands=bands)
 
     def pooled(self, tables: Sequence[Table]) -> Table:
         """Return the fit to all rounds so far, with the dynamics of the last table."""
