@@ -1,7 +1,7 @@
 """Time the rate of every neuron against Brian2, on one and on ten million synapses.
 
-Each network has LIF neurons, four fifths of them excitatory, and a tenth of all pairs connected. The
-baseline creates the network and simulates 1 s with compiled code, after a first round that compiles.
+Each network has LIF neurons, four fifths of them excitatory, and a tenth of all pairs connected.
+The baseline creates the network and simulates 1 s with compiled code, after a round that compiles.
 ratebridge takes that network, reads it, predicts it and gives `neuron_rates`. Both figures are the
 least CPU time of two rounds. Memory is the peak that ratebridge allocates (tracemalloc), beside the
 arrays that Brian2's Synapses hold.
@@ -83,9 +83,7 @@ def held_by(net):
 if __name__ == "__main__":
     b2.BrianLogger.suppress_name("unused_brian_object")
     b2.seed(0)
-    print(
-        f"{'wiring':<10}{'synapses':>10}{'brian_s':>9}{'ours_s':>8}{'ours/brian':>12}{'memory/brian':>14}  found"
-    )
+    print("wiring      synapses  brian_s  ours_s  ours/brian  memory/brian  found")
     for profile in PROFILES:
         ours(brian(profile, 500, 100))
         seconds = []
@@ -99,7 +97,7 @@ if __name__ == "__main__":
             seconds.append(own)
             kind = found.structure.kind if found.structure else "no structure"
             print(
-                f"{profile:<10}{size * indegree:>10.1e}{baseline:>9.2f}{own:>8.2f}{own / baseline:>12.2f}"
-                f'{peak / held_by(net):>14.2f}  {kind}, "{found.theory}", {float(found.rates["exc"]):.1f} Hz'
+                f"{profile:<10}{size * indegree:>10.1e}{baseline:>9.2f}{own:>8.2f}"
+                f'{own / baseline:>12.2f}{peak / held_by(net):>14.2f}  {kind}, "{found.theory}"'
             )
         print(f"{'':<10}ten times the synapses take {seconds[1] / seconds[0]:.1f} times as long")

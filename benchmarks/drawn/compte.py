@@ -72,7 +72,7 @@ def compte_ring(size=1024, peak=1.62, width=18.0, cue=(100 * ms, 350 * ms)):
 
 
 def centred(neurons, times, size, seconds, window=0.25):
-    """Return the rates around a drifting bump, whose centre is moved to the middle in each window."""
+    """Return the rates around a drifting bump, which is moved to the middle in each window."""
     windows = round(seconds / window)
     counts = np.bincount((times / window).astype(int) * size + neurons, minlength=windows * size)
     counts = counts[: windows * size].reshape(windows, size)

@@ -50,8 +50,9 @@ class Comparison(Report):
         A row per theory and population: `predicted_hz`; `simulated_hz` with its standard error
         `sem_hz` over wirings (over blocks of time if there is one run); `error`, which is
         (predicted - simulated) / simulated; `psi` with its chance level `psi_floor`; `chi`; and
-        the predicted `regime`, `reliable`, `uncertainty_hz` and `chi_predicted`. QIF circuits also have the size
-        of their order parameter as `kuramoto_predicted` and `kuramoto_simulated`.
+        the predicted `regime`, `reliable`, `uncertainty_hz` and `chi_predicted`. QIF circuits
+        also have the size of their order parameter as `kuramoto_predicted` and
+        `kuramoto_simulated`.
     budget : ErrorBudget
         For constant input; see `error_budget`.
     """

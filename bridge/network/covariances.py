@@ -118,6 +118,11 @@ class Covariances(Report):
                 f"between needs some neurons, as in between({self.names[0]}=range(10))."
             )
         chosen = np.concatenate([_chosen(name, own, every[name]) for name, own in neurons.items()])
+        if prediction.structure and prediction.structure.neutral:
+            raise UnsupportedError(
+                "the bump drifts, which moves the rates of single neurons beyond linear response. "
+                "Hold it in place with a cue, or take the covariances of the populations."
+            )
         table, firing = prediction._neurons
         top = min(_CYCLES / width, table.dynamics.max_frequency or np.inf)
         frequencies = top * np.linspace(0, 1, _PAIR_FREQUENCIES) ** 2

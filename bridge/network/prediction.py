@@ -130,7 +130,8 @@ class Prediction(Report):
     @cached_property
     def _neurons(self) -> tuple[Table, Firing]:
         if isinstance(verdict := self._verdict, StructuredVerdict):
-            assert verdict.solution.table and verdict.solution.firing
+            assert verdict.solution.table
+            assert verdict.solution.firing
             return verdict.solution.table, verdict.solution.firing
         return self._wiring.spread(self._state.rates, self._request.is_sampled)
 
@@ -239,7 +240,8 @@ def predict(
         work until it is met, if they can. With None, "auto" is the quickest theory that applies.
     start : Quantity (hertz) or mapping, optional
         The rates to start from, which decide among several stable states: one for all, one per
-        population, or by name. A name may have a rate for each of its neurons, such as a bump. By default, and where a mapping is silent, they are 0.
+        population, or by name. A name may have a rate for each of its neurons, such as a bump
+        or another prediction's `neuron_rates`. By default, and where a mapping is silent, they are 0.
     at : Quantity (second), optional
         For input that varies in time: hold it at its value at this time.
 

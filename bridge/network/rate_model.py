@@ -72,7 +72,7 @@ def unit_model(wiring: Wiring, theory: TheoryChoice, varying: Circuit | None) ->
     if varying and (request.is_sampled or not wiring.suits_jump or _varies_within(varying)):
         raise UnsupportedError(
             "circuit has structure and input that varies in time, which the units follow only for "
-            "spikes into LIF neurons. Hold it with at=..., as in bridge.predict(circuit, at=1*second)."
+            "spikes into LIF neurons. Hold it with at=..., in rate_model or predict."
         )
     search = wiring.search(request.is_sampled)
     first = search.reach(np.zeros(search.hearing.size))
@@ -91,4 +91,6 @@ def _of_search(search: Search, first: Solution, varying: Circuit | None) -> Rate
         solutions, key=lambda own: own.firing.rates.sum() if own.firing else 0, default=first
     )
     name = f"{search.geometry.kind} by {search.tabulator.name}"
-    return unit_rate_model(search.reduction(busiest), states, name, varying and lower(varying))
+    return unit_rate_model(
+        search.reduction(busiest), states, name, lower(varying) if varying else None
+    )

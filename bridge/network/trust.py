@@ -167,7 +167,7 @@ class Verdict:
         return approximations(theory, self.has_structure)
 
     def working_point(self) -> tuple[WorkingPoint, Floats, Floats] | None:
-        """Return the rough one, the share of each population in its own, and telling frequencies."""
+        """Return the rough one, each population's share in its own, and telling frequencies."""
         if self.feedback is None:
             return None
         frequencies = np.asarray(self.feedback.stability.frequencies)

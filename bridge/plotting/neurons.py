@@ -87,7 +87,8 @@ def _runs_of(comparison: Comparison, kind: str | None) -> list[Recording]:
     if not same and kind != "distribution":
         raise ValueError(
             "the runs of this comparison have other random wirings than the prediction. Compare "
-            'spiking.build(circuit), pass spiking.simulate(circuit, ..., seed=0), or use kind="distribution".'
+            "spiking.build(circuit), pass spiking.simulate(circuit, ..., seed=0), or use "
+            'kind="distribution".'
         )
     return same or [comparison.recordings[0]]
 

@@ -19,7 +19,7 @@ from spiking.circuits.links import Projection
 
 _MAX_KINDS = 4
 # Synapses are listed in pieces, so that no index array as long as all of them is made.
-_CHUNK = 2**16
+_CHUNK = 2**17
 #: In standard errors: how far the in-degrees may lie from those of independent pairs.
 _TOLERANCE = 4.5
 
@@ -30,6 +30,35 @@ class Side(NamedTuple):
     partition: Partition
     names: list[str]
     positions: Mapping[str, Floats]
+
+
+class Places:
+    """Where the synapses between each two populations lie in a bundle, from one pass for all."""
+
+    def __init__(self, bundle: Bundle, source: Side, target: Side) -> None:
+        self._bundle, self._source, self._target = bundle, source, target
+        self._waiting: dict[int, list[Ints]] = {}
+
+    def of(self, pre: int, post: int) -> Ints:
+        """Return those of one block, which are then no longer kept."""
+        if (key := pre * len(self._target.names) + post) not in self._waiting:
+            self._sort()
+        return np.concatenate(self._waiting.pop(key))
+
+    def _sort(self) -> None:
+        bundle, width = self._bundle, len(self._target.names)
+        small = np.min_scalar_type(width * len(self._source.names))
+        rows, columns = (
+            side.partition.labels.astype(small) for side in (self._source, self._target)
+        )
+        self._waiting, index = {}, np.int32 if len(bundle.pre) < 2**31 else np.int64
+        for start in range(0, len(bundle.pre), _CHUNK):
+            pre, post = (own[start : start + _CHUNK] for own in (bundle.pre, bundle.post))
+            keys = rows.take(pre) * small.type(width) + columns.take(post)
+            counts = np.bincount(keys)
+            parts = np.split(np.argsort(keys, kind="stable"), np.cumsum(counts[counts > 0])[:-1])
+            for key, part in zip(np.flatnonzero(counts), parts, strict=True):
+                self._waiting.setdefault(key, []).append((part + start).astype(index))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +76,7 @@ class Block:
     degree: Floats
     sums: dict[str, Floats]
     sample: Bundle
+    places: Places
 
     @property
     def names(self) -> tuple[str, str]:
@@ -84,21 +114,18 @@ class Block:
         """Whether the weights take a few values, such as one for each sign."""
         return 1 < len(np.unique(self.sample.weight)) <= min(_MAX_KINDS, len(self.sample.pre) / 4)
 
-    def synapses(self) -> tuple[Any, tuple[Ints, Ints]]:
+    def synapses(self) -> tuple[Ints, tuple[Ints, Ints]]:
         """Return which synapses of the bundle lie here, and their ends in the populations.
 
         These are copies, as Brian2 may change or move the arrays of a network that goes on running.
         """
-        bundle, source, target = self.bundle, self.source.partition, self.target.partition
-        sends, receives = source.labels == self.pre, target.labels == self.post
-        inside = np.empty(len(bundle.pre), bool)
-        ends, done = np.empty((2, round(self.degree.sum())), np.int32), 0
-        for start in range(0, len(inside), _CHUNK):
-            pre, post = (own[start : start + _CHUNK] for own in (bundle.pre, bundle.post))
-            here = inside[start : start + _CHUNK] = sends.take(pre) & receives.take(post)
-            into = ends[:, done : (done := done + np.count_nonzero(here))]
-            into[0], into[1] = source.ranks.take(pre[here]), target.ranks.take(post[here])
-        return inside, (ends[0], ends[1])
+        chosen, bundle = self.places.of(self.pre, self.post), self.bundle
+        ends = np.empty((2, len(chosen)), np.int32)
+        for start in range(0, len(chosen), _CHUNK):
+            own, into = chosen[start : start + _CHUNK], ends[:, start : start + _CHUNK]
+            into[0] = self.source.partition.ranks.take(bundle.pre.take(own))
+            into[1] = self.target.partition.ranks.take(bundle.post.take(own))
+        return chosen, (ends[0], ends[1])
 
     def wirings(self) -> list[dict[str, Any]]:
         """Return the arguments of random projections that have the same in-degrees together."""
@@ -152,7 +179,7 @@ def blocks_of(bundle: Bundle, source: Side, target: Side) -> Iterator[Block]:
     """Yield a block for each pair of populations that a bundle joins."""
     sample, labels = bundle.sample, source.partition.labels
     sample_pre, sample_post = labels[sample.pre], target.partition.labels[sample.post]
-    present = np.unique(labels[bundle.outgoing() > 0])
+    present, places = np.unique(labels[bundle.outgoing() > 0]), Places(bundle, source, target)
     for pre in present:
         degree, sums = _sums(bundle, 1.0 if len(present) == 1 else labels == pre)
         from_here = np.flatnonzero(sample_pre == pre)
@@ -161,7 +188,7 @@ def blocks_of(bundle: Bundle, source: Side, target: Side) -> Iterator[Block]:
             own = {term: values[members] for term, values in sums.items()}
             chosen = from_here[sample_post[from_here] == post]
             yield Block(
-                bundle, source, pre, target, post, degree[members], own, sample.part(chosen)
+                bundle, source, pre, target, post, degree[members], own, sample.part(chosen), places
             )
 
 
@@ -247,7 +274,7 @@ def cuts_through_structure(bundle: Bundle, source: Side, target: Side) -> bool:
             for part in side.partition.parts:
                 thirds[part] = quantile_bins(side.positions[name][part] if name else part, 3)
             places.append(thirds[neurons])
-        if depends_within(blocks, *places, sample.weight):
+        if depends_within(blocks, places[0], places[1], sample.weight):
             return True
     return False
 

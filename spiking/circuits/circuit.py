@@ -141,7 +141,7 @@ class Circuit(Report, Frozen):
         return self.populations[self.names.index(name)]
 
     def coordinates_of(self, names: Sequence[str]) -> dict[str, Any]:
-        """Return the `coordinates` that some populations all have, one after another; always "i"."""
+        """Return the `coordinates` that some populations all have, joined; always "i"."""
         own = [
             {k: v for k, v in self.coordinates.get(name, {}).items() if np.shape(v) == (size,)}
             for name, size in ((name, self[name].size) for name in names)

@@ -82,11 +82,11 @@ class Geometry:
 
     @property
     def kind(self) -> str:
-        """That of the `main` family; "hubs" if sources differ in nothing but their strength."""
+        """That of the `main` family; "uneven" for hubs, or patterns too faint to place."""
         kind = self.parts[self.main].kind
         if kind == "clusters" and not self.is_cluster.any():
             return "patterns"
-        return "hubs" if kind == "uniform" else kind
+        return "uneven" if kind == "uniform" else kind
 
     @cached_property
     def is_cluster(self) -> Ints:

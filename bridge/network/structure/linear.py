@@ -141,7 +141,7 @@ class Linearization:
 
     @cached_property
     def _links(self) -> tuple[list[LinkRecord], list[tuple[slice, int, Floats]]]:
-        """The links between units; and for some, a column of the shapes and the response at 0 Hz."""
+        """The units' links; and for runs of them, a column of the shapes and the steady slopes."""
         geometry, hearing = self.geometry, self.geometry.hearing
         links, terms = list[LinkRecord](), []
         for number in dict.fromkeys(path.link for path in hearing.paths):

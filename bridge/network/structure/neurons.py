@@ -151,7 +151,7 @@ def _arnoldi(
             overlaps = basis[:k] @ new
             matrix[:k, k - 1] += overlaps
             new -= overlaps @ basis[:k]
-        matrix[k, k - 1] = length = np.linalg.norm(new)
+        matrix[k, k - 1] = length = float(np.linalg.norm(new))
         basis[k] = new / max(length, 1e-300)
         if length < 1e-10 or enough(matrix[: k + 1, :k]):
             break

@@ -50,11 +50,9 @@ class Reduction:
         )
         pools = [[unit] for unit in range(len(geometry.sizes))]
         if self.symmetry:
-            usual = geometry.hearing.averaged(
-                geometry.sizes[geometry.labels] ** -1.0, hearing.family
-            )
+            usual = np.bincount(hearing.family) / np.bincount(geometry.family)
             self.couplings = (
-                self.symmetry.evened(self.couplings / geometry.sizes) / usual[geometry.family]
+                self.symmetry.evened(self.couplings / geometry.sizes) * usual[geometry.family]
             )
             self.external = hearing.averaged(hearing.external, hearing.family)[:, geometry.family]
             pools = [list(units) for units in geometry.units]

@@ -34,15 +34,15 @@ class Bump(NamedTuple):
     width : float
         The full width halfway between the two, in radians.
     centre : float
-    count : int
-        The number of hills; `width` and `centre` are those of the highest.
+    hills : int
+        Their number; `width` and `centre` are those of the highest.
     """
 
     height: Any
     baseline: Any
     width: float
     centre: float
-    count: int
+    hills: int
 
 
 def bump_of(rates: Floats, *, periodic: bool = True) -> Bump | None:
@@ -72,7 +72,7 @@ class Structure(Report):
     Attributes
     ----------
     kind : str
-        "ring", "line", "sheet", "clusters", "patterns" (such as stored memories), or "hubs".
+        "ring", "line", "sheet", "clusters", "patterns" (such as stored memories), or "uneven".
     unit_names : tuple of str
         The units of `rate_model`.
     units : dict of int arrays
@@ -81,7 +81,7 @@ class Structure(Report):
         The same for each neuron's place: an angle on a ring or a line, or two columns from 0 to 1
         on a sheet. NaN for neurons whose wiring has no place.
     bump : Bump or None
-        With `height`, `baseline`, `width`, `centre` and `count`.
+        With `height`, `baseline`, `width`, `centre` and `hills`.
     neutral : bool
         Whether the bump can turn at no cost. It then drifts, and `neuron_rates` hold up to that.
     active : tuple of str
@@ -185,14 +185,14 @@ class Structure(Report):
         text = {
             "clusters": f"{geometry.is_cluster[geometry.units[geometry.main]].sum()} clusters",
             "patterns": "patterns",
-            "hubs": "hubs",
+            "uneven": "hubs or faint patterns",
         }.get(self.kind, f"the form of a {self.kind}")
         text = f"the wiring of {name} has {text}"
         if bump is not None:
-            hills = "a bump" if bump.count == 1 else f"{bump.count} bumps, the highest"
+            hills = "a bump" if bump.hills == 1 else f"{bump.hills} bumps, the highest"
             text += (
-                f", with {hills} of {float(bump.height):.3g} Hz, {np.degrees(bump.width):.0f}° wide, "
-                f"at {np.degrees(bump.centre):.0f}°"
+                f", with {hills} of {float(bump.height):.3g} Hz, "
+                f"{np.degrees(bump.width):.0f}° wide, at {np.degrees(bump.centre):.0f}°"
             )
         if self.neutral:
             text += "; its rotation is a neutral direction, so it can rest anywhere and drifts"

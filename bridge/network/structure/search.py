@@ -5,20 +5,20 @@ repeated until the rates stand still. The fluctuations that neurons share enter 
 power of each family's input.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from bridge.network.solver import RateSolver, hardly_turns
+from bridge.network.solver import hardly_turns
 from bridge.network.structure.geometry import Geometry
 from bridge.network.structure.linear import Linearization
 from bridge.network.structure.neurons import Neurons
 from bridge.network.structure.reduction import SLANT, Reduction
-from bridge.network.structure.symmetry import Symmetry, symmetry_of
+from bridge.network.structure.units import Units
 from bridge.network.uncertainty import SLOW, amplified
-from bridge.theories.records import Outcome, SteadyState
+from bridge.theories.records import Outcome
 from bridge.theories.single.table import Firing, Table, Tabulator
 from ratenet.checks import Floats
 from ratenet.display import progress_bar
@@ -26,10 +26,6 @@ from ratenet.display import progress_bar
 _MOST_ROUNDS, _FROM_START = 20, 5
 # Shares of a rate: within which a state is the same, stands still, and keeps its linearization.
 _CLOSE, _STILL, _KEPT = 0.15, 0.015, 0.06
-# A ring whose units differ by this share of their mean holds a pattern.
-_PATTERN = 0.25
-# In hertz: the heights of the patterns from which further states are sought.
-_HEIGHTS = 25.0, 80.0
 # Linear response ends where shared input moves a rate by its mean.
 _LINEAR_SWING = 1.0
 # In hertz: a rough table is not trusted beyond this.
@@ -53,6 +49,7 @@ class Solution:
     linear: Linearization | None = None
     finest: float = 0.0
     is_pinned: bool = False
+    from_rest: bool = False
 
 
 class Search:
@@ -64,14 +61,10 @@ class Search:
     def __init__(
         self, geometry: Geometry, tabulator: Tabulator, precision: float, independent: bool
     ) -> None:
-        self._independent = independent
+        self.units, self._independent = Units(geometry), independent
+        self.symmetry = self.units.symmetry
         self.geometry, self.hearing, self.tabulator = geometry, geometry.hearing, tabulator
         self._precision, self._found, self._pooled_count = precision, list[Solution](), 0
-
-    @cached_property
-    def symmetry(self) -> Symmetry | None:
-        """That of a ring, if nothing but chance breaks it."""
-        return symmetry_of(self.geometry)
 
     @cached_property
     def uniform(self) -> Solution:
@@ -97,7 +90,7 @@ class Search:
             neurons = self._neurons(table, ratio, guess, uniform)
             solved = neurons.solve(guess)
             firing = solved or neurons.firing(guess)
-            if number and self._runs_away(firing.rates):
+            if number and self.units.runs_away(firing.rates):
                 return Solution("runaway")
             if number and (same := self._among(firing, known)):
                 return same
@@ -126,7 +119,9 @@ class Search:
                 if gain <= 1 or number > _MOST_ROUNDS * 2 // 3:
                     pinned = neurons.pinned is not None
                     self._found.append(
-                        Solution("stable", firing, table, ratio, linear, gain, pinned)
+                        Solution(
+                            "stable", firing, table, ratio, linear, gain, pinned, not start.any()
+                        )
                     )
                     return self._found[-1]
                 size = 0.5 * firing.rates.max() / pattern[np.abs(pattern).argmax()]
@@ -144,11 +139,11 @@ class Search:
         """
         found = [known] if known.firing else []
         tried = [self.geometry.averaged(known.firing.rates)] if known.firing else []
-        starts = [state.rates for state in self.unit_states(self.reduction(known))]
+        starts = [state.rates for state in self.units.states(reduction := self.reduction(known))]
         if len(starts) < 2:
-            starts += list(self._starts(1))[-1:]
+            starts += list(self.units.starts(reduction, 1))[-1:]
         for start in progress_bar(starts, label="Refining states"):
-            if any(self._are_one(start, rates) for rates in tried):
+            if any(self.units.are_one(start, rates) for rates in tried):
                 continue
             tried.append(start)
             solution = self._like(start, found) or self.reach(
@@ -172,26 +167,6 @@ class Search:
         rates = solution.firing.rates if solution.firing else np.zeros(self.hearing.size)
         return Reduction(self.geometry, self.symmetry, table, ratio, rates)
 
-    def unit_states(
-        self, reduction: Reduction, most: int | None = None, first: Floats | None = None
-    ) -> list[SteadyState]:
-        """Return the units' states from a `first` start, and from patterns in `most` places."""
-        found: list[SteadyState] = []
-        for start in (*([] if first is None else [first]), *self._starts(most)):
-            state = self._settled(reduction, start)
-            fresh = state.found and not any(self._are_one(state.rates, s.rates) for s in found)
-            if fresh and not self._runs_away(state.rates):
-                found.append(state)
-        return found
-
-    def saddle_between(self, reduction: Reduction, first: Floats, second: Floats) -> Floats | None:
-        """Return the nearest unstable state of the units that lies between two others."""
-        shares = (0.05, 0.15, 0.3, 0.5, 0.8)
-        solver = self._unit_solver(reduction, np.abs(second - first))
-        states = solver.find_from([], newton=[first + own * (second - first) for own in shares])
-        saddles = [state.rates for state in states if state.outcome == "saddle"]
-        return min(saddles, key=lambda rates: np.abs(rates - first).sum(), default=None)
-
     def _rough(self) -> tuple[Table, Floats]:
         if not self._found:
             return self._first, np.ones(len(self.hearing.families))
@@ -209,9 +184,9 @@ class Search:
         geometry, origin = self.geometry, self.geometry.averaged(start)
         reduction = Reduction(geometry, self.symmetry, table, ratio, start)
         if start.any():
-            rates = start + (self._caught_up(reduction, origin) - origin)[geometry.labels]
+            rates = start + (self.units.caught_up(reduction, origin) - origin)[geometry.labels]
         else:
-            state = self._settled(reduction, origin, uniform)
+            state = self.units.settled(reduction, origin, uniform)
             rates = (
                 np.minimum(state.rates, _FIRST_TOP)[geometry.labels]
                 if state.found
@@ -230,9 +205,9 @@ class Search:
         The units are rough, so another state of theirs counts only if it is nearer to the start.
         """
         reduction = Reduction(self.geometry, self.symmetry, table, ratio, rates)
-        state, means = self._settled(reduction, start, uniform), self.geometry.averaged(rates)
+        state, means = self.units.settled(reduction, start, uniform), self.geometry.averaged(rates)
         farther = np.abs(state.rates - start).sum() > np.abs(means - start).sum()
-        if not state.found or (farther and not (uniform or self._are_one(state.rates, means))):
+        if not state.found or (farther and not (uniform or self.units.are_one(state.rates, means))):
             return rates
         return (rates + 0.1) * (state.rates / (means + 0.1))[self.geometry.labels]
 
@@ -254,68 +229,23 @@ class Search:
         same = (
             s
             for s in known
-            if s.firing and self._are_one(means(firing.rates), means(s.firing.rates))
+            if s.firing and self.units.are_one(means(firing.rates), means(s.firing.rates))
         )
         return next(same, None)
 
     def _linearized(self, table: Table, firing: Firing, ratio: Floats) -> Linearization:
         """Return the units without the rotation of a pattern, unless input holds that in place."""
-        turn = self._turn(self.geometry.averaged(firing.rates)) if self.symmetry else None
+        turn = self.units.turn(self.geometry.averaged(firing.rates)) if self.symmetry else None
         return Linearization(self.geometry, table, firing, ratio, turn)
-
-    def _settled(self, reduction: Reduction, start: Floats, uniform: bool = False) -> SteadyState:
-        solver = self._unit_solver(reduction, start, uniform)
-        return solver.reach(self._caught_up(reduction, start), search=False)
-
-    def _caught_up(self, reduction: Reduction, start: Floats) -> Floats:
-        """Return a start in which inhibition that was left at 0 has caught up with the rest."""
-        late = reduction.table.inhibits[self.geometry.family] & (start == 0)
-        if not (late.any() and start.any()):
-            return start
-        transfer = reduction.transfer()
-
-        def others_held(rates: Floats) -> tuple[Floats, Floats]:
-            output, gain = transfer.with_slopes(np.where(late, rates, start))
-            return np.where(late, output, start), gain * np.outer(late, late)
-
-        held = replace(transfer, with_slopes=others_held, tolerance=1e-3)
-        state = RateSolver(held, max_steps=40).reach(start, search=False)
-        return state.rates if state.found else start
-
-    def _unit_solver(
-        self, reduction: Reduction, start: Floats, uniform: bool = False
-    ) -> RateSolver:
-        """Return one that keeps a ring's pattern mirrored about the start's, so that it stays put."""
-        geometry, symmetry, kept = self.geometry, self.symmetry, None
-        if uniform:
-            kept = (geometry.family[:, None] == geometry.family) * geometry.sizes
-            kept = kept / kept.sum(axis=1, keepdims=True)
-        elif symmetry and symmetry.mirrors:
-            ring = start[geometry.units[geometry.main]]
-            wave = ring @ np.exp(2j * np.pi * np.arange(len(ring)) / len(ring))
-            angle = np.angle(wave) if abs(wave) > 1e-3 * ring.sum() else np.pi
-            mirror = np.eye(len(start))[symmetry.mirrored(round(angle / np.pi * len(ring)))]
-            kept = (np.eye(len(start)) + mirror) / 2
-        return RateSolver(reduction.transfer(kept), max_steps=150, slant=SLANT)
 
     def _neurons(self, table: Table, ratio: Floats, guess: Floats, uniform: bool) -> Neurons:
         geometry = self.geometry
         means = geometry.averaged(guess)
         if uniform:
             return Neurons(self.hearing, table, ratio, held=(geometry.labels, means))
-        turn = self._turn(means) if self.symmetry else None
+        turn = self.units.turn(means) if self.symmetry else None
         pinned = None if turn is None else guess * (turn / (means + 1e-9))[geometry.labels]
         return Neurons(self.hearing, table, ratio, pinned=pinned)
-
-    def _turn(self, rates: Floats) -> Floats | None:
-        """Return the change of the units' rates as a pattern moves along its rings, if any."""
-        geometry, found = self.geometry, np.zeros(len(rates))
-        for units, part in zip(geometry.units, geometry.parts, strict=True):
-            if part.kind == "ring":
-                found[units] = np.roll(rates[units], 1) - np.roll(rates[units], -1)
-        main = rates[geometry.units[geometry.main]]
-        waves = np.abs(np.fft.rfft(main))[1 : len(main) // 4 + 1].max(initial=0) * 2 / len(main)
-        return found if found.any() and waves > _PATTERN * (main.mean() + SLOW) else None
 
     def _ratio(self, linear: Linearization) -> Floats:
         """Return by family the share of the input's power that the network leaves, or adds."""
@@ -355,66 +285,21 @@ class Search:
         )
         return float((np.maximum(np.abs(whole), parts / 2) / scale).max())
 
-    def _are_one(self, first: Floats, second: Floats) -> bool:
-        turns = range(self.symmetry.rings.shape[1]) if self.symmetry else ()
-        images = [second, *(second[self.symmetry.rotated(k)] for k in turns)]  # type: ignore[union-attr]
-        room = 2 * _CLOSE * (max(first.max(), second.max()) + 2 * SLOW)
-        return any(np.abs(first - own).max() < room for own in images)
-
     def _like(self, rates: Floats, known: list[Solution]) -> Solution | None:
         """Solve on the table of a state that has the same rates in other units."""
         for other in known:
-            assert other.firing is not None and other.table is not None
+            assert other.firing is not None
+            assert other.table is not None
             theirs = self.geometry.averaged(other.firing.rates)
             ordered = (
                 np.concatenate([np.sort(own[u]) for u in self.geometry.units])
                 for own in (rates, theirs)
             )
-            if self._are_one(*ordered):
+            if self.units.are_one(*ordered):
                 neurons = self._neurons(
                     other.table, other.ratio, guess := rates[self.geometry.labels], False
                 )
                 if firing := neurons.solve(guess):
                     linear = self._linearized(other.table, firing, other.ratio)
-                    return replace(other, firing=firing, linear=linear)
+                    return replace(other, firing=firing, linear=linear, from_rest=False)
         return None
-
-    def _runs_away(self, rates: Floats) -> bool:
-        return bool(np.mean(rates > min(2000.0, 0.4 / self.hearing.circuit.dt)) > 0.01)
-
-    def _starts(self, most: int | None) -> Iterator[Floats]:
-        geometry, size = self.geometry, len(self.geometry.sizes)
-        excites = ~self._rough()[0].inhibits[geometry.family]
-        yield np.zeros(size)
-        yield 2 * _HEIGHTS[1] * excites
-        for family in (
-            k for k, units in enumerate(geometry.units) if len(units) > 1 and excites[units[0]]
-        ):
-            for pattern in self._patterns(family, most):
-                for height in _HEIGHTS:
-                    start = np.zeros(size)
-                    start[geometry.units[family]] = height * pattern
-                    yield start
-
-    def _patterns(self, family: int, most: int | None) -> list[Floats]:
-        """Return profiles over a family's units: bumps, or each unit with those that are like it."""
-        geometry, units = self.geometry, self.geometry.units[family]
-        places, kind = geometry.places(family), geometry.parts[family].kind
-        if places is not None:
-            count = 1 if self.symmetry else min(most or 6, 6)
-            centres = places[
-                (len(places) // 2 + np.arange(count) * (len(places) // count + 1)) % len(places)
-            ]
-            apart = np.abs(places - centres[:, None])
-            distances = np.linalg.norm(
-                np.minimum(apart, 1 - apart) if kind == "ring" else apart, axis=2
-            )
-            return [np.exp(-((own / width) ** 4)) for own in distances for width in (0.1, 0.25)]
-        own = np.abs(geometry.couplings[self.hearing.means][:, units[:, None], units])
-        strength = (own / np.maximum(own.sum(axis=(1, 2), keepdims=True), 1e-300)).sum(axis=0)
-        patterns = np.clip(2 * geometry.alike[family] - 0.5, 0, 1)
-        order = np.argsort(
-            -np.einsum("ku,uv,kv->k", patterns, strength, patterns) / patterns.sum(axis=1)
-        )
-        together = np.cumsum(patterns[order], axis=0).clip(0, 1)[1 : len(units) // 2]
-        return [*patterns[order[:most]], *([] if most else together[:6])]

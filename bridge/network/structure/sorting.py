@@ -9,6 +9,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
 
 from ratenet.checks import Floats, Ints
 
@@ -63,10 +64,7 @@ def cells_of(positions: Floats, count: int) -> Ints:
 
 def ranked(values: Floats) -> Floats:
     """Return the place of each value among all, from 0 to 1; equal ones have the same."""
-    ordered = np.sort(values)
-    return sum(np.searchsorted(ordered, values, side) for side in ("left", "right")) / (
-        2 * len(values)
-    )  # type: ignore[call-overload]
+    return (rankdata(values) - 0.5) / len(values)
 
 
 class _Tree:
@@ -91,12 +89,12 @@ class _Tree:
         heights = np.maximum(self._merges[::-1, 2], 1e-6 * self._merges[-1, 2])
         values = np.linalg.svd(self._marks, compute_uv=False)
         most = min(
-            np.count_nonzero(values > 0.05 * values[0]) + 1, _MOST_CLUSTERS, len(heights) // 3
+            int(np.count_nonzero(values > 0.05 * values[0])) + 1, _MOST_CLUSTERS, len(heights) // 3
         )
         for count in range(most, 1, -1):
-            if heights[count - 2] > _GAP * heights[count - 1]:
-                if _lie_apart(self._profiles, labels := self.cut(count)):
-                    return labels
+            is_gap = heights[count - 2] > _GAP * heights[count - 1]
+            if is_gap and _lie_apart(self._profiles, labels := self.cut(count)):
+                return labels
         return None
 
 

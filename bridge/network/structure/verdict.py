@@ -7,6 +7,7 @@ import numpy as np
 
 from bridge.network.sharing import ECHO, ROUGHNESS
 from bridge.network.structure.linear import Linearization
+from bridge.network.structure.rivals import rivals
 from bridge.network.structure.search import Search, Solution
 from bridge.network.structure.waves import wave_number
 from bridge.network.trust import (
@@ -28,14 +29,8 @@ from spiking.circuits.reason import Reason
 
 # A pattern of single neurons with this gain, and so much more than the units have, is too fine.
 _STRONG, _UNSEEN = 0.85, 0.1
-# Noise crosses a lower barrier than this, in units of its variance, within minutes.
-_BARRIER = 7.0
 # Rates within this share of a shuffled wiring's are left to a theory of populations.
 _NO_MATTER = 0.02
-# So many places are tried for a rival state.
-_RIVALS = 2
-# In seconds: faster fluctuations than this do not carry a network over a barrier.
-_SLOW_SECONDS = 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,7 +120,8 @@ class StructuredVerdict(Verdict):
         if not self.state.found:
             return (FAILURES[self.state.outcome],)
         found = [*self.together, *self.theory_doubts, *near_fold(self.linear.gain)]
-        found += self._too_fine() + (self._switching() if self.outcome == "stable" else [])
+        found += self._too_fine()
+        found += rivals(self.search, self.solution) if self.outcome == "stable" else []
         if self.outcome == "saddle":
             found.insert(0, FAILURES["saddle"])
         return (*(found or self._uncertain()), *self.theory.circuit.circuit.notes)  # type: ignore[arg-type]
@@ -179,31 +175,3 @@ class StructuredVerdict(Verdict):
             "wander slowly, which the error bars leave out"
         )
         return [Reason("fine structure", text)] * bool(gain > max(_STRONG, seen + _UNSEEN))
-
-    def _switching(self) -> list[Reason]:
-        """Name another state, if finite-size noise reaches it: Kramers' barrier on a cubic."""
-        search, linear = self.search, self.linear
-        reduction = search.reduction(self.solution)
-        states = [own.rates for own in search.unit_states(reduction, _RIVALS, linear.rates)]
-        if len(states) < 2:
-            return []
-        here, frequencies = states[0], np.asarray(linear.stability.frequencies)
-        noises = linear.point.sources_of_noise(frequencies)
-        echo = linear.point.propagator(frequencies) @ noises - noises
-        slow = 1 / (1 + (2 * np.pi * frequencies * _SLOW_SECONDS) ** 2)
-        for other in states[1:]:
-            if (saddle := search.saddle_between(reduction, here, other)) is None:
-                continue
-            # The noise grows as the root of a rate, so distances count in that.
-            way = (
-                2
-                * np.sqrt(here + SLOW / 10)
-                * (np.sqrt(saddle + SLOW / 10) - np.sqrt(here + SLOW / 10))
-            )
-            along = way * search.geometry.sizes / (here + SLOW / 10)
-            power = (np.abs(np.einsum("u,fus->fs", along, echo)) ** 2).sum(axis=1) * slow
-            variance = np.diff(frequencies) @ (power[1:] + power[:-1])
-            if (along @ way) ** 2 < 6 * _BARRIER * variance:
-                text = "the network's own noise can carry it into another state, and a long "
-                return [Reason("switching", f"{text}simulation mixes the two; see .states")]
-        return []

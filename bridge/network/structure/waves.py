@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def waves_of(geometry: Geometry, *, sines: bool = True) -> dict[float, Floats]:
     axes, periodic = main.shape[1], _is_periodic(geometry)
     most = max(len(main) ** (1 / axes) / _PER_CYCLE, 2)
     numbers = np.arange(-int(most), most + 0.1) if periodic else np.arange(0, most + 0.1, 0.5)
-    columns: dict[float, list[Floats]] = {}
+    columns: dict[float, list[Any]] = {}
     for vector, (family, units) in product(
         product(numbers, repeat=axes), enumerate(geometry.units)
     ):

@@ -98,7 +98,7 @@ class Wiring:
         return Search(self.geometry, self.tabulator(sampled, precision), precision, independent)
 
     def spread(self, rates: Floats, sampled: bool) -> tuple[Table, Firing]:
-        """Return the neurons of populations whose mean `rates` a theory of populations has given."""
+        """Return the neurons around mean `rates` that a theory of populations has given."""
         hearing, tabulator = self.hearing, self.tabulator(sampled)
         ratio, held = np.ones(len(hearing.families)), (hearing.population, rates)
         table, each = tabulator.first(rates[hearing.population]), rates[hearing.population]

@@ -8,85 +8,33 @@ a chain's rate is smooth, so it is fitted over the distance from threshold.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from brian2 import second
 
-from bridge.lowering import LinkRecord, LoweredLIF
+from bridge.lowering import LoweredLIF
 from bridge.theories.diffusion.siegert.kernel import rates_and_slopes
 from bridge.theories.doubts import lif_doubts, regular_input
-from bridge.theories.jump.chain.banded import solve_forward
-from bridge.theories.jump.chain.consistency import Consistent
-from bridge.theories.jump.chain.stand_in import LEAST_VARIANCE, mean_for
-from bridge.theories.jump.compiling import while_compiling
-from bridge.theories.jump.discretization import steady_network
-from bridge.theories.jump.errors import output_errors
-from bridge.theories.jump.kinds import neuron_parameters
-from bridge.theories.jump.response import JumpResponse
+from bridge.theories.jump.chain.stand_in import mean_for
+from bridge.theories.jump.classes import (
+    LEAST_SD,
+    UNTOLD,
+    Anchors,
+    Cells,
+    Classes,
+    cells_of,
+    squashed,
+)
 from bridge.theories.records import Complexes
 from bridge.theories.single.hearing import Hearing
 from bridge.theories.single.table import Curve, Dynamics, Firing, Table, Tabulator
 from ratenet.checks import Floats, Ints
-from spiking.circuits.circuit import Circuit, Population
-from spiking.circuits.lif import LIF
 from spiking.circuits.reason import Reason
 
-# All families have about so many classes together, and each from 2 to 6.
-_CLASSES = 14
-# Where no class lies near these distances from threshold, in standard deviations, a neuron that
-# only listens is put there. It weighs this share of its family.
-_DISTANCES, _LISTENER = (-2.0, -0.7, 1.0, 5.0), 0.01
-# In gaps: the scale of a correction where there is no noise.
-_LEAST_SD = 0.02
 # The fit is a polynomial of this degree, whose higher coefficients are about this small.
 _DEGREE, _BEND = 4, 0.5
 # Regular or bursty trains change the variance that they cause by a factor within these.
 _RATIOS = 0.03, 3.0
-# In hertz: chains that fire less tell nothing.
-_UNTOLD = 1e-4
-# A class stands for any number of neurons, none of which hears a noticeable share of another.
-_MANY = 10**9
-
-
-class Cells(NamedTuple):
-    """Each neuron, with its reset at 0 and its threshold at 1. `tau` and `dead` are in seconds.
-
-    `to_mean` and `to_variance` [feature, neuron] give the free voltage from what it hears.
-    """
-
-    tau: Floats
-    gap: Floats
-    rest: Floats
-    variance: Floats
-    dead: Floats
-    to_mean: Floats
-    to_variance: Floats
-
-    def of(self, neurons: Any) -> "Cells":
-        """Return some of them."""
-        return Cells(*(values[..., neurons] for values in self))
-
-    def free(self, heard: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the variance of the free voltage."""
-        mean, variance = (
-            np.einsum("f...n,fn->...n", heard, own) for own in (self.to_mean, self.to_variance)
-        )
-        return self.rest + mean, np.maximum(self.variance + variance, 0) + LEAST_VARIANCE
-
-
-class Anchors(NamedTuple):
-    """By class: its free voltage, its chain's rate, and what regular trains leave of a variance."""
-
-    family: Ints
-    share: Floats  # of the family
-    mean: Floats
-    variance: Floats
-    recurrent: Floats  # the part of the variance that the network's own spikes make
-    tau: Floats
-    dead: Floats
-    rate: Floats
-    ratio: Floats
 
 
 class JumpTabulator(Tabulator):
@@ -95,7 +43,7 @@ class JumpTabulator(Tabulator):
     name, rounds = "jump", (1, 4)
 
     def __init__(self, hearing: Hearing) -> None:
-        self.hearing, self.cells = hearing, _cells(hearing)
+        self.hearing, self.cells = hearing, cells_of(hearing)
 
     def first(self, rates: Floats | None) -> Table:
         """Return the stand-ins as they are."""
@@ -115,117 +63,6 @@ class JumpTabulator(Tabulator):
         lif = self.hearing.circuit
         assert isinstance(lif, LoweredLIF)
         return [*regular_input(lif), *lif_doubts(lif, rates)]
-
-
-class Classes:
-    """The circuit `lif` of a state's classes and listeners, which send the `rates`.
-
-    `column` has the channel or the input of each of its links, counted as in `Dynamics.shapes`.
-    """
-
-    def __init__(self, hearing: Hearing, cells: Cells, firing: Firing) -> None:
-        self._hearing, dt = hearing, hearing.circuit.dt
-        labels = _classes(hearing, firing.rates)
-        typical = Cells(*(hearing.averaged(values, labels) for values in cells))
-        family = hearing.averaged(hearing.family, labels).round().astype(int)
-        self.rates = hearing.averaged(firing.rates, labels)
-        links = [*self._recurrent(labels, cells, firing.rates), *self._inputs(labels, cells)]
-        mean, variance = typical.rest.copy(), typical.variance + LEAST_VARIANCE
-        recurrent = np.zeros(len(mean))
-        for _, link in links:
-            tau, spikes = typical.tau[link.target], link.external
-            spikes = link.indegree * self.rates[link.source] if link.source >= 0 else spikes
-            mean[link.target] += tau * link.weight * spikes
-            variance[link.target] += (noise := _noise_of(link, tau, dt) * link.weight**2 * spikes)
-            recurrent[link.target] += noise * (link.source >= 0)
-
-        sd, like, shift = (
-            np.hypot(np.sqrt(variance), _LEAST_SD),
-            [*range(len(mean))],
-            [0.0] * len(mean),
-        )
-        for number in range(len(hearing.families)):
-            own = np.flatnonzero(family == number)
-            for distance in _DISTANCES:
-                apart = np.abs(_squashed((mean[own] - 1) / sd[own]) - _squashed(distance))
-                if apart.min() > 0.15:
-                    like.append(nearest := own[apart.argmin()])
-                    shift.append(1 + distance * sd[nearest] - mean[nearest])
-        links += [
-            (column, link._replace(target=k))
-            for k in range(len(mean), len(like))
-            for column, link in links
-            if link.target == like[k]
-        ]
-        links.sort(key=lambda entry: entry[1].source < 0)
-        typical = typical.of(like)
-        self.column = np.array([column for column, _ in links], int)
-        self.lif = _circuit(typical, np.array(shift), [link for _, link in links], dt)
-        self.rates = np.pad(self.rates, (0, len(like) - len(mean)))
-
-        self._net = net = steady_network(self.lif, dt)
-        with while_compiling(solve_forward):
-            chains = Consistent(net, self.rates * dt, self.lif.external * dt)
-        share = np.full(len(like), _LISTENER)
-        share[: len(mean)] = np.bincount(labels) / np.bincount(hearing.family)[family]
-        self.anchors = Anchors(
-            family[like],
-            share,
-            mean[like] + shift,
-            variance[like],
-            recurrent[like],
-            typical.tau,
-            typical.dead,
-            chains.moments[0] / dt,
-            np.array([own.variance_ratio.mean() if len(own.firing) else 1 for own in chains.found]),
-        )
-
-    @property
-    def firing(self) -> Floats:
-        """The rates of the classes, and those of the listeners' chains."""
-        return np.where(self.rates > 0, self.rates, self.anchors.rate)
-
-    @cached_property
-    def response(self) -> JumpResponse:
-        """That of the chains."""
-        return JumpResponse(self.lif, self.firing, rough=True)
-
-    @cached_property
-    def errors(self) -> Floats:
-        """The errors [cause, class] of the chains, over their rates."""
-        found, anchors = output_errors(self.lif, self._net, self._net, self.rates), self.anchors
-        common, separate = np.split(found, [-len(anchors.rate)])
-        # What a chain gets wrong, its neighbours get wrong too.
-        alike = (anchors.family == np.unique(anchors.family)[:, None]) * np.diag(separate)
-        return np.vstack([common, alike]) / np.maximum(anchors.rate, _UNTOLD)
-
-    def _recurrent(self, labels: Ints, cells: Cells, rates: Floats) -> list[tuple[int, LinkRecord]]:
-        """Return links with the mean and the power that each class hears from each other."""
-        hearing, felt = self._hearing, cells.gap ** -np.arange(3)[:, None]
-        sums: dict[int, Floats] = {}
-        for path in hearing.paths:
-            sums[path.channel] = sums.get(path.channel, 0.0) + path.between(labels, rates, felt)
-        found, sizes = [], np.bincount(labels)
-        for channel, (_, mean, power) in sums.items():
-            record = next(
-                hearing.circuit.links[p.link] for p in hearing.paths if p.channel == channel
-            )
-            for target, source in np.argwhere(power > 1e-6 * power.sum(axis=1, keepdims=True)):
-                weight = power[target, source] / mean[target, source]
-                count = mean[target, source] / weight / sizes[target] / self.rates[source]
-                link = LinkRecord(record.link, target, weight, record.tau_syn, source, count)
-                found.append((channel, link._replace(candidates=_MANY)))
-        return found
-
-    def _inputs(self, labels: Ints, cells: Cells) -> list[tuple[int, LinkRecord]]:
-        hearing, found = self._hearing, []
-        scale = hearing.averaged(1 / cells.gap, labels)
-        for kind, rates in enumerate(hearing.averaged(hearing.external, labels)):
-            record = hearing.inputs[kind]._replace(indegree_sd=0.0)
-            for k in np.flatnonzero(rates):
-                own = record._replace(target=k, weight=record.weight * scale[k], external=rates[k])
-                found.append((len(hearing.channels) + kind, own))
-        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,7 +115,9 @@ class JumpTable(Table):
         classes, hearing = self.solved[0], self.hearing
         lif, rates = classes.lif, classes.anchors.rate
         response = classes.response.response
-        filters = np.array([own.tau_syn for own in (*hearing.channels, *hearing.inputs)])
+        filters = np.array(
+            [c.tau_syn for c in hearing.channels] + [i.tau_syn for i in hearing.inputs]
+        )
         places = lif.target * len(filters) + classes.column
         summing = (places[:, None] == np.arange(len(rates) * len(filters))) * (
             lif.link_rates(classes.rates)[:, None]
@@ -298,7 +137,7 @@ class JumpTable(Table):
         def spectra(frequencies: Floats) -> Floats:
             assert response.spike_spectrum is not None
             power = response.spike_spectrum(frequencies)
-            return np.divide(power, classes.firing, out=np.ones_like(power), where=rates > _UNTOLD)
+            return np.divide(power, classes.firing, out=np.ones_like(power), where=rates > UNTOLD)
 
         return Dynamics(shapes, spectra, response.max_frequency)
 
@@ -323,7 +162,7 @@ class JumpTable(Table):
         ]
         for k in range(count if self.solved else 0):
             every = Anchors(*columns)
-            own = Anchors(*(c[(every.family == k) & (every.rate > _UNTOLD)] for c in columns))
+            own = Anchors(*(c[(every.family == k) & (every.rate > UNTOLD)] for c in columns))
             if len(own.rate):
                 ratios[k], coefficients[:, k], misses[k] = _fitted(own, self.hearing.circuit.dt)
         return ratios, coefficients, misses
@@ -338,13 +177,13 @@ def _fitted(anchors: Anchors, dt: float) -> tuple[float, Floats, float]:
     steps = zip(anchors.rate * dt, variance, tau / dt, dead / dt - 0.5, strict=True)
     matched, sd = (
         np.array([mean_for(*own) for own in steps]),
-        np.hypot(np.sqrt(variance), _LEAST_SD),
+        np.hypot(np.sqrt(variance), LEAST_SD),
     )
     ones = np.ones(len(sd))
     slope = rates_and_slopes(matched, np.sqrt(2 * variance), tau, ones, 0 * ones, dead)[1] * sd
     weights = anchors.share * np.maximum(slope, 1e-12)
     weights = weights / weights.sum() + 1e-3
-    design = _squashed((anchors.mean - 1) / sd)[:, None] ** np.arange(_DEGREE + 1)
+    design = squashed((anchors.mean - 1) / sd)[:, None] ** np.arange(_DEGREE + 1)
     ridge = np.diag([0, *[(0.003 / _BEND) ** 2] * _DEGREE])
     wanted = (matched - anchors.mean) / sd
     found = np.linalg.solve((design.T * weights) @ design + ridge, (design.T * weights) @ wanted)
@@ -354,9 +193,9 @@ def _fitted(anchors: Anchors, dt: float) -> tuple[float, Floats, float]:
 
 def _rates(mean: Floats, variance: Floats, cells: Cells, coefficients: Floats) -> Floats:
     """Return the rates, and their slopes by the mean and by the variance."""
-    sd = np.sqrt(variance + _LEAST_SD**2)
+    sd = np.sqrt(variance + LEAST_SD**2)
     distance = (mean - 1) / sd
-    place, shift, tilt = _squashed(distance), 0.0, 0.0
+    place, shift, tilt = squashed(distance), 0.0, 0.0
     for own in coefficients[::-1]:
         shift, tilt = shift * place + own, tilt * place + shift
     tilt = tilt * (1 - place**2) ** 1.5 / 3
@@ -365,54 +204,3 @@ def _rates(mean: Floats, variance: Floats, cells: Cells, coefficients: Floats) -
     rates, by_mean, by_square = rates_and_slopes(*flat).reshape(3, *mean.shape)
     by_variance = 2 * by_square + by_mean * (shift - distance * tilt) / (2 * sd)
     return np.array([rates, by_mean * (1 + tilt), by_variance])
-
-
-def _squashed(distance: Any) -> Any:
-    return distance / np.sqrt(9 + distance**2)
-
-
-def _noise_of(link: LinkRecord, tau: Any, dt: float) -> Any:
-    """Return the variance of the free voltage per squared weight and spike per second."""
-    poisson = 0 if link.regular else max(1 - link.external * dt / (link.sources or np.inf), 0)
-    return poisson * tau**2 / (2 * (tau + link.tau_syn))
-
-
-def _cells(hearing: Hearing) -> Cells:
-    dt, columns = hearing.circuit.dt, np.zeros((5, hearing.size))
-    for population, where in zip(hearing.circuit.circuit.populations, hearing.where, strict=True):
-        columns[:, where] = neuron_parameters(population.neuron, dt)[:5]
-    steps, gap, rest, sd, dead_steps = columns
-    tau, count = steps * dt, len(hearing.channels)
-    to_mean, to_variance = np.zeros((2, hearing.outside.stop, hearing.size))
-    for k, channel in enumerate(hearing.channels):
-        to_mean[k], to_variance[count + k] = (
-            tau / gap,
-            (tau / gap) ** 2 / 2 / (tau + channel.tau_syn),
-        )
-    for k, link in enumerate(hearing.inputs, 2 * count):
-        to_mean[k] = tau * link.weight / gap
-        to_variance[k] = _noise_of(link, tau, dt) * (link.weight / gap) ** 2
-    return Cells(tau, gap, rest, sd**2, (dead_steps + 0.5) * dt, to_mean, to_variance)
-
-
-def _classes(hearing: Hearing, rates: Floats) -> Ints:
-    """Return classes of alike rates, which lie between equally many neurons and equal spikes."""
-    labels, count = np.zeros(len(rates), int), np.clip(_CLASSES // len(hearing.families), 2, 6)
-    for number, family in enumerate(hearing.families):
-        own = np.sort(rates[family.where])
-        summed = np.cumsum(np.sqrt(own) + 1e-3)
-        borders = own[np.searchsorted(summed, summed[-1] * np.arange(1, count) / count)]
-        levels = np.floor(50 * np.log(np.append(rates[family.where], borders) + 0.01))
-        split = len(own)
-        labels[family.where] = number * count + np.searchsorted(levels[split:], levels[:split])
-    return np.unique(labels, return_inverse=True)[1]
-
-
-def _circuit(cells: Cells, shift: Floats, links: list[LinkRecord], dt: float) -> LoweredLIF:
-    rests, noises, pauses = cells.rest + shift, np.sqrt(2 * cells.variance), cells.dead + dt / 2
-    neurons = tuple(
-        LIF(tau=tau * second, rest=rest, reset=0.0, noise=noise, refractory=pause * second)
-        for tau, rest, noise, pause in zip(cells.tau, rests, noises, pauses, strict=True)
-    )
-    populations = [Population(f"class{k}", _MANY, own) for k, own in enumerate(neurons)]
-    return LoweredLIF(Circuit(populations, dt=dt * second), dt, neurons, tuple(links))

@@ -28,9 +28,13 @@ def measured_bands(
         family, signals, size = hearing.family_of[k], loop.signals_of(k), len(loop.chosen[k])
         sums = hearing.sums[:, bench.neurons[where]].mean(axis=1)
         mean = slopes[:, where].mean(axis=1) * sums
-        still[family] += size * (mean[hearing.means] + mean[hearing.powers])
+        still[family] += size * (pulls := mean[hearing.means] + mean[hearing.powers])
         if loop.rig.inlets[k]:
-            own = spectra.response(k, len(signals)) @ bench.landings(k).mean(axis=2)
+            landings = bench.landings(k).mean(axis=2)
+            # A channel that reaches several inlets does not tell the slope by each.
+            alone = (landings != 0) * (np.count_nonzero(landings, axis=0) == 1)
+            by_inlet = _ratio(alone @ pulls, (alone * landings) @ sums[hearing.means])
+            own = spectra.response(k, len(signals), middles, by_inlet) @ landings
             moving[:, family] += size * own * sums[hearing.means]
         rates = firing.rates[bench.neurons[where]]
         each = (
@@ -43,10 +47,11 @@ def measured_bands(
         spikes[family] += size * rates.mean()
     senders = [*hearing.senders, 0]
     passed = _ratio(_ratio(passed, power[:, senders]), _ratio(steady, spikes[senders]))
-    # Without slow variables the lowest band is the steady response, and is the more precise.
-    lowest = np.abs(moving[0]) * np.sign(still)
-    agrees = (loop.slowest <= QUICK) & (np.abs(lowest - still) <= 0.25 * np.abs(still))
-    shapes = _ratio(moving, np.where(agrees, lowest, still))
+    shapes = _ratio(moving, still)
+    if loop.slowest <= QUICK:
+        # Without slow variables the lowest band is the steady response, and only noise parts them.
+        off = np.where(np.abs(np.abs(shapes[0]) - 1) < 0.3, np.abs(shapes[0]), 1.0)
+        shapes /= off ** np.exp(1 - middles / middles[0])[:, None, None]
     inputs = [_like(hearing, shapes, own, middles) for own in hearing.inputs]
     shapes = np.dstack([shapes * passed[:, None, [c.signal for c in hearing.channels]], *inputs])
     shapes /= np.maximum(np.abs(shapes) / 5, 1)

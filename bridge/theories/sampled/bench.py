@@ -6,6 +6,7 @@ import numpy as np
 
 from bridge.theories.sampled.findings import Spectra
 from bridge.theories.sampled.loop import Loop
+from bridge.theories.sampled.takes import Take
 from bridge.theories.sampled.twins import scale_input
 from bridge.theories.single.hearing import Hearing
 from ratenet.checks import Floats, Ints
@@ -61,7 +62,7 @@ class Bench:
         loop.run(0.0)
 
     def paced(self) -> tuple[Counts, Floats]:
-        """Return what the neurons send while they are made to fire at all kinds of rate, and these."""
+        """Make the neurons fire at all kinds of rate; return what they send, and these rates."""
         loop = self.loop
         rates = _FASTEST * loop.rng.random(len(self.neurons)) ** 3 * ~self.is_twin
         loop.pace([rates[where] * loop.dt for where in self.where])
@@ -134,7 +135,7 @@ class Bench:
             live[:] = heard[hearing.outside][kind] / kinds.count(kind)
         return gains
 
-    def _sent(self, takes: list) -> Floats:  # type: ignore[type-arg]
+    def _sent(self, takes: list[Take]) -> Floats:
         """Return [signal, neuron], with 0 for the signals that a neuron does not send."""
         loop, hearing = self.loop, self._hearing
         sent = np.zeros((len(hearing.senders), len(self.neurons)))

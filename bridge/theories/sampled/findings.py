@@ -15,6 +15,7 @@ from bridge.lowering import LoweredCircuit
 from bridge.theories.records import Complexes, Response
 from bridge.theories.sampled.loop import QUICK, Loop
 from bridge.theories.sampled.takes import Take
+from bridge.theories.sampled.tying import tied
 from bridge.theories.terms import ONE
 from ratenet.checks import Floats
 
@@ -80,8 +81,10 @@ class Spectra:
         middles = np.add.reduceat(hertz * self.counts[0][filled], starts) / counted[0]
         return middles, Spectra(self.width, summed, counted)
 
-    def response(self, population: int, signals: int) -> Complexes:
-        """Return [band, input]: the change of the rate with each input."""
+    def response(
+        self, population: int, signals: int, frequencies: Floats, still: Floats
+    ) -> Complexes:
+        """Return [band, input]: the change of the rate with each input; `still` is at 0 Hz."""
         sums, counts = self.sums[population], self.counts[population]
         power = np.einsum("bkk->bk", sums).real
         scale = np.sqrt(np.where(power > 0, power, np.inf))[:, signals:]
@@ -90,11 +93,13 @@ class Spectra:
         found = np.einsum("bk,bkl->bl", sums[:, 0, signals:] / scale, inverse)
         unexplained = power[:, 0] - np.einsum("bk,bk->b", found, sums[:, signals:, 0] / scale).real
         noise = (unexplained / np.maximum(counts, 1))[:, None] * np.einsum("bkk->bk", inverse).real
-        found *= (
-            np.clip(1 - _SIGNIFICANT**2 * noise / np.maximum(np.abs(found) ** 2, 1e-300), 0, 1)
-            ** 0.5
+        if not len(still):
+            return found
+        found, noise = tied(frequencies, found / scale, noise / scale**2, still)
+        return (
+            found
+            * np.clip(1 - _SIGNIFICANT**2 * noise / (np.abs(found) ** 2 + 1e-300), 0, 1) ** 0.5
         )
-        return found / scale
 
 
 @dataclass(frozen=True)
@@ -158,7 +163,7 @@ def findings_of(
         passed[1:, signals] = sums[:, : len(signals), 0] / np.maximum(power, 1e-300)[:, None]
         passed[:, k] = 1
         spikes[1:, k] = power / np.maximum(spectra.counts[k], 1)
-        still, moving = own[0, :-1], spectra.response(k, len(signals))
+        still, moving = own[0, :-1], spectra.response(k, len(signals), middles, own[0, :-1])
         # Without slow variables the lowest band is the steady response, and is the more precise.
         lowest = np.abs(moving[0]) * np.sign(still)
         agrees = loop.slowest <= QUICK and (np.abs(lowest - still) <= 0.25 * np.abs(still)).all()

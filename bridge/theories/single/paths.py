@@ -100,7 +100,7 @@ def _read_only(values: Any) -> Any:
     return view
 
 
-def shuffled(sources: Ints, targets: Ints, shape: tuple[int, int], rng: Any) -> Ints:
+def shuffled(sources: Any, targets: Any, shape: tuple[int, int], rng: Any) -> Ints:
     """Return random sources for synapses, which keep their targets and do not come to coincide."""
     found = rng.permutation(shape[1]).astype(np.int32)[sources]
     found += rng.integers(shape[1], size=shape[0], dtype=np.int32)[targets]

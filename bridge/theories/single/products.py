@@ -13,7 +13,7 @@ from ratenet.checks import Floats, Ints
 def add_moments(
     pre: Ints, post: Ints, weights: Floats, sent: Floats, mean: Floats, power: Floats
 ) -> None:
-    """Add ``W @ sent`` to `mean`, and the same with squared weights to `power`, if there are any."""
+    """Add ``W @ sent`` to `mean`; and if there are weights, with their squares to `power`."""
     if not len(weights):
         for k in range(len(pre)):
             mean[np.uint32(post[k])] += sent[np.uint32(pre[k])]
