@@ -241,7 +241,8 @@ def predict(
     start : Quantity (hertz) or mapping, optional
         The rates to start from, which decide among several stable states: one for all, one per
         population, or by name. A name may have a rate for each of its neurons, such as a bump
-        or another prediction's `neuron_rates`. By default, and where a mapping is silent, they are 0.
+        or another prediction's `neuron_rates`. By default, and where a mapping is silent, they
+        are 0.
     at : Quantity (second), optional
         For input that varies in time: hold it at its value at this time.
 

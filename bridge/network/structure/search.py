@@ -139,7 +139,8 @@ class Search:
         """
         found = [known] if known.firing else []
         tried = [self.geometry.averaged(known.firing.rates)] if known.firing else []
-        starts = [state.rates for state in self.units.states(reduction := self.reduction(known))]
+        reduction = self.reduction(known)
+        starts = [state.rates for state in self.units.states(reduction)]
         if len(starts) < 2:
             starts += list(self.units.starts(reduction, 1))[-1:]
         for start in progress_bar(starts, label="Refining states"):

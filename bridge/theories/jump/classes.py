@@ -84,7 +84,7 @@ class Classes:
         self._hearing, dt = hearing, hearing.circuit.dt
         labels = _classes(hearing, firing.rates)
         typical = Cells(*(hearing.averaged(values, labels) for values in cells))
-        family = hearing.averaged(hearing.family * 1.0, labels).round().astype(int)
+        family = hearing.averaged(hearing.family.astype(float), labels).round().astype(int)
         self.rates = hearing.averaged(firing.rates, labels)
         links = [*self._recurrent(labels, cells, firing.rates), *self._inputs(labels, cells)]
         mean, variance = typical.rest.copy(), typical.variance + LEAST_VARIANCE
