@@ -50,9 +50,9 @@ class Comparison(Report):
         A row per theory and population: `predicted_hz`; `simulated_hz` with its standard error
         `sem_hz` over wirings (over blocks of time if there is one run); `error`, which is
         (predicted - simulated) / simulated; `psi` with its chance level `psi_floor`; `chi`; and
-        the predicted `regime`, `reliable`, `uncertainty_hz` and `chi_predicted`. QIF circuits
-        also have the size of their order parameter as `kuramoto_predicted` and
-        `kuramoto_simulated`.
+        the predicted `regime`, `reliable` and `uncertainty_hz`. QIF circuits also have the size
+        of their order parameter as `kuramoto_predicted` and `kuramoto_simulated`. The printed
+        table adds each prediction's `chi`.
     budget : ErrorBudget
         For constant input; see `error_budget`.
     """
@@ -72,7 +72,6 @@ class Comparison(Report):
             comparison_row(name, theory, float(prediction.rates[name]), columns)
             | {"regime": prediction.regime, "reliable": prediction.reliable}
             | {"uncertainty_hz": float(prediction.uncertainty[name])}
-            | {"chi_predicted": prediction.chi[name]}
             | self._kuramoto(name, prediction)
             for theory, prediction in self.predictions.items()
             for name, columns in simulated.items()
@@ -112,10 +111,16 @@ class Comparison(Report):
         return f"Theory against {runs} of {self.recordings[0].duration}"
 
     def _table(self) -> pd.DataFrame:
-        return with_error_bars(self.table) if self.predictions else self.table
+        if not self.predictions:
+            return self.table
+        table = with_error_bars(self.table)
+        chi = [self.predictions[row.theory].chi[row.population] for row in table.itertuples()]
+        if not np.isnan(chi).all():
+            table.insert(table.columns.get_loc("chi") + 1, "chi_predicted", chi)
+        return table
 
     def _notes(self) -> list[str]:
-        notes = [f"{p.theory}: {reason}" for p in self.predictions.values() for reason in p.reasons]
+        notes = [f"{p.theory}: {note}" for p in self.predictions.values() for note in p._notes()]
         notes += self.circuit.notes if self.courses else ()
         if stopped := sum(bool(recording.runaway) for recording in self.recordings):
             notes.append(

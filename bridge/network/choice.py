@@ -20,7 +20,6 @@ from bridge.theories.volley import Volley
 from ratenet import checks
 from ratenet.errors import AssumptionWarning, UnsupportedError
 from spiking.circuits.circuit import Circuit
-from spiking.circuits.features import WIRING
 from spiking.circuits.reason import Reason
 
 #: What ``theory=`` takes: "auto", a name from the table, or a user's own theory.
@@ -80,21 +79,16 @@ def choose_theory(theory: TheoryChoice, circuit: Circuit) -> Theory:
     return applicable(theory, circuit)(lower(circuit), solve)
 
 
-def approximations(theory: Theory, has_structure: bool = False) -> list[Reason]:
+def approximations(theory: Theory) -> list[Reason]:
     """Return the features of its circuit that a theory takes only on average."""
-    found = [
+    return [
         Reason(f.name, f"{f.text}, which the theory takes as {AVERAGED.get(f.name, 'absent')}")
         for f in theory.circuit.circuit.features
         if f.name not in theory.covers
     ]
-    if has_structure and not any(reason.name == WIRING for reason in found):
-        found.append(
-            Reason(WIRING, f"it has structure, which the theory takes as {AVERAGED[WIRING]}")
-        )
-    return found
 
 
-def warn_of_approximations(theory: Theory, has_structure: bool = False) -> None:
+def warn_of_approximations(theory: Theory) -> None:
     """Warn of `approximations`, for a result that has no reasons in which to give them."""
-    for reason in approximations(theory, has_structure):
+    for reason in approximations(theory):
         warnings.warn(reason, AssumptionWarning, stacklevel=calling_frame()[1])

@@ -23,8 +23,8 @@ from ratenet.errors import UnsupportedError
 if TYPE_CHECKING:
     from bridge.network.prediction import Prediction
 
-# Pairs are solved at so many frequencies, up to so many cycles in a bin.
-_PAIR_FREQUENCIES, _CYCLES = 22, 2.0
+# Pairs are solved at so many frequencies up to so many cycles in a bin, and then at a few more.
+_PAIR_FREQUENCIES, _CYCLES, _PAIR_HZ = 18, 2.0, 300.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,8 +124,12 @@ class Covariances(Report):
                 "Hold it in place with a cue, or take the covariances of the populations."
             )
         table, firing = prediction._neurons
-        top = min(_CYCLES / width, table.dynamics.max_frequency or np.inf)
-        frequencies = top * np.linspace(0, 1, _PAIR_FREQUENCIES) ** 2
+        top = min(table.dynamics.max_frequency or np.inf, max(_CYCLES / width, _PAIR_HZ))
+        near = min(_CYCLES / width, top)
+        frequencies = np.linspace(0, 1, _PAIR_FREQUENCIES) ** 2 * near
+        frequencies = np.union1d(
+            frequencies, np.geomspace(near, top, 1 + round(2 * np.log(top / near)))
+        )
         found = pair_spectra(hearing, table, firing, chosen, frequencies)
         white = (chosen[:, None] == chosen) * firing.rates[chosen]
         return _of_counts(found.real, white, frequencies, width)

@@ -58,9 +58,7 @@ class Request:
             solved = self._of_neurons(wiring, start)
             if solved.structure_matters:
                 return solved
-            return self._of_populations(kind, circuit, wiring, start and start.means)
-        found = self._of_populations(kind, circuit, wiring, start and start.means)
-        return replace(found, has_structure=True) if wiring.has_patterns else found
+        return self._of_populations(kind, circuit, wiring, start and start.means)
 
     def _of_neurons(self, wiring: Wiring, start: Start | None) -> StructuredVerdict:
         hearing = wiring.hearing

@@ -191,7 +191,6 @@ class Prediction(Report):
 
     def _beside(self, theory: Theory, state: SteadyState) -> "Prediction":
         verdict = self._request.judged(theory, state, self._verdict.one_wiring)
-        verdict = replace(verdict, has_structure=self._verdict.has_structure)
         return replace(self, theory=verdict.theory.name, _verdict=verdict)
 
     def _is(self, state: SteadyState) -> bool:
@@ -285,7 +284,7 @@ def predict_quietly(
 def wiring_of(circuit: Circuit, listed: Callable[[], Circuit | None] | None, at: Any) -> Wiring:
     """Return that of the network from which a circuit was read, held `at` a time; or its own."""
     actual = listed() if listed else None
-    return Wiring(held_at(actual, at), is_actual=True) if actual else Wiring(circuit)
+    return Wiring(held_at(actual, at), circuit) if actual else Wiring(circuit)
 
 
 def predicted(

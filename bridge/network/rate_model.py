@@ -1,5 +1,6 @@
 """The rate model of a circuit."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from bridge.network.choice import TheoryChoice, applicable, choose_theory, warn_
 from bridge.network.ladder import Request
 from bridge.network.prediction import Prediction, wiring_of
 from bridge.network.stimuli import held_at, varies
+from bridge.network.structure.approach import Solution
 from bridge.network.structure.geometry import Geometry
 from bridge.network.structure.model import unit_rate_model
-from bridge.network.structure.search import Search, Solution
+from bridge.network.structure.search import Search
 from bridge.network.structure.verdict import StructuredVerdict
-from bridge.network.structure.wiring import Wiring
+from bridge.network.structure.wiring import lists_synapses
 from bridge.reading import as_reading
 from ratenet import RateModel
 from ratenet.errors import UnsupportedError
@@ -55,20 +57,25 @@ def rate_model(circuit: Any, *, theory: TheoryChoice = "auto", at: Any = None) -
         theory, circuit = circuit._request.theory if theory == "auto" else theory, circuit.circuit
     read, listed = as_reading(circuit)
     read = read if at is None else held_at(read, at)
-    wiring = wiring_of(held_at(read, 0 * second), listed, 0 * second if at is None else at)
-    if units := unit_model(wiring, theory, (listed() or read) if varies(read) else None):
+    if units := unit_model(read, listed, theory, at):
         return units.model
     chosen = choose_theory(theory, read)
-    warn_of_approximations(chosen, wiring.has_patterns)
+    warn_of_approximations(chosen)
     return chosen.rate_model()
 
 
-def unit_model(wiring: Wiring, theory: TheoryChoice, varying: Circuit | None) -> UnitModel | None:
-    """Return that of a wiring with patterns, which is the `varying` circuit at time 0, if any."""
-    request = Request(theory)
-    applicable(theory, wiring.circuit)
-    if not (request.sees_structure and wiring.has_patterns):
+def unit_model(
+    circuit: Circuit, listed: Callable[[], Circuit | None], theory: TheoryChoice, at: Any
+) -> UnitModel | None:
+    """Return that of a circuit with patterns; `listed` and `at` are as for `wiring_of`."""
+    request, zero = Request(theory), 0 * second
+    applicable(theory, circuit)
+    if not (request.sees_structure and lists_synapses(circuit)):
         return None
+    wiring = wiring_of(held_at(circuit, zero), listed, zero if at is None else at)
+    if not wiring.has_patterns:
+        return None
+    varying = (listed() or circuit) if varies(circuit) else None
     if varying and (request.is_sampled or not wiring.suits_jump or _varies_within(varying)):
         raise UnsupportedError(
             "circuit has structure and input that varies in time, which the units follow only for "
@@ -85,7 +92,7 @@ def _varies_within(circuit: Circuit) -> bool:
 
 def _of_search(search: Search, first: Solution, varying: Circuit | None) -> RateModel:
     solutions = [own for own in (first, *search.others(first)) if own.firing]
-    states = [search.geometry.averaged(own.firing.rates) for own in solutions if own.firing]
+    states = [own.means(search.geometry) for own in solutions]
     # The neurons of a unit differ most tellingly where many of them fire.
     busiest = max(
         solutions, key=lambda own: own.firing.rates.sum() if own.firing else 0, default=first

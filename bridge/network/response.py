@@ -23,6 +23,7 @@ from bridge.network.start import checked_start, mean_start
 from bridge.network.states import reach
 from bridge.network.stimuli import held_at
 from bridge.network.structure.verdict import StructuredVerdict
+from bridge.network.structure.wiring import lists_synapses
 from bridge.network.trust import FAILURES
 from bridge.network.working_point import WorkingPoint
 from bridge.reading import as_reading
@@ -217,19 +218,19 @@ class _Linear(NamedTuple):
 
 
 def _working_point(subject: Any, choice: TheoryChoice, start: Any, at: Any) -> _Linear:
-    verdict, has_structure = None, False
+    verdict = None
     if isinstance(subject, Prediction):
         if name_of(choice) not in ("auto", subject.theory) or start is not None or at is not None:
             raise ValueError(
                 "circuit is a Prediction, which fixes theory, start and at. Leave them out, or "
                 "pass prediction.circuit."
             )
-        verdict, has_structure = subject._verdict, subject._verdict.has_structure
+        verdict = subject._verdict
     else:
         read, listed = as_reading(subject)
         held, request = held_at(read, at), Request(checked_theory("theory", choice))
-        has_structure = (wiring := wiring_of(held, listed, at)).has_patterns
-        if has_structure and request.sees_structure:
+        wiring = wiring_of(held, listed if lists_synapses(held) else None, at)
+        if request.sees_structure and wiring.has_patterns:
             verdict = predicted(request, held, wiring, checked_start(held, start))._verdict
     theory = verdict.theory if verdict else choose_theory(choice, held)
     circuit, by_units = theory.circuit.circuit, isinstance(verdict, StructuredVerdict)
@@ -245,7 +246,7 @@ def _working_point(subject: Any, choice: TheoryChoice, start: Any, at: Any) -> _
         )
     if by_units and verdict and (found := verdict.working_point()):
         return _Linear(theory.name, found[0], circuit, found[1])
-    warn_of_approximations(theory, has_structure)
+    warn_of_approximations(theory)
     response = theory.response(state.mean_field, rough=False)
     assert response is not None
     point = WorkingPoint(theory.circuit, state.mean_field, response)

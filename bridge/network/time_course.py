@@ -9,11 +9,9 @@ from brian2 import Hz, ms, second
 
 import ratenet
 from bridge.network.choice import TheoryChoice, choose_theory, warn_of_approximations
-from bridge.network.prediction import wiring_of
 from bridge.network.rate_model import UnitModel, unit_model
 from bridge.network.rates import Rates
 from bridge.network.start import Start, checked_start
-from bridge.network.stimuli import held_at, varies
 from bridge.reading import as_reading
 from bridge.theories.contract import Theory
 from ratenet import checks
@@ -96,13 +94,12 @@ def time_course(
         "Shorten the duration, or take samples further apart with resolution.",
     )
     times = np.linspace(0, seconds, max(round(seconds / step), 1) + 1)
-    first, zero = checked_start(circuit, start), 0 * second
-    wiring = wiring_of(held_at(circuit, zero), listed, zero)
-    if units := unit_model(wiring, theory, (listed() or circuit) if varies(circuit) else None):
+    first = checked_start(circuit, start)
+    if units := unit_model(circuit, listed, theory, None):
         name, found = units.theory, _of_units(units, times, first)
     else:
         chosen, means = choose_theory(theory, circuit), first and first.means
-        warn_of_approximations(chosen, wiring.has_patterns)
+        warn_of_approximations(chosen)
         name = chosen.name
         found = chosen.time_course(times, means) or _integrated(chosen, times, means)
     traces = {

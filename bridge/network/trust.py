@@ -66,14 +66,12 @@ class Verdict:
 
     `origin` is the verdict on the state around which this one is an average, and spares its work.
     With `one_wiring`, the circuit stands for one network, and not for all with its statistics.
-    If that `has_structure`, the theory has left it out.
     """
 
     theory: Theory
     state: SteadyState
     origin: "Verdict | None" = None
     one_wiring: bool = False
-    has_structure: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         # The response holds closures, and a prediction may be sent to another process.
@@ -164,7 +162,7 @@ class Verdict:
     def approximations(self) -> list[Reason]:
         """The features that the rates hold only on average; a linear shift adds none."""
         theory = self.theory if self.origin is None or self.is_average else self.origin.theory
-        return approximations(theory, self.has_structure)
+        return approximations(theory)
 
     def working_point(self) -> tuple[WorkingPoint, Floats, Floats] | None:
         """Return the rough one, each population's share in its own, and telling frequencies."""

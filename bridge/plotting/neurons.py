@@ -98,7 +98,7 @@ def _gathered(prediction: Prediction, simulated: Any, populations: Any) -> list[
     if isinstance(simulated, Recording | list):
         runs = simulated if isinstance(simulated, list) else [simulated]
         each = ([neuron_rates(r.spikes[n], start=r.transient) for r in runs] for n in circuit.names)
-        simulated = PerNeuron(circuit, (np.mean(own, axis=0) for own in each))
+        simulated = PerNeuron(circuit, (np.mean(own, axis=0) * Hz for own in each))
     elif simulated is not None and not isinstance(simulated, Mapping):
         raise TypeError(
             f"simulated is {checks.shown(simulated)}. Pass a Recording, or a mapping by name."

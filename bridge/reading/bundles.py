@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.cells import Cells, Channel
 from bridge.reading.pathways import Contact
+from bridge.wiring.patterns import some_rows
 from ratenet.checks import Floats
 
 _SAMPLE_SIZE = 100_000
@@ -44,6 +45,15 @@ class Bundle:
             return self
         starts = np.arange(len(self.pre) // stride) * stride
         return self.part(starts + np.random.default_rng(0).integers(stride, size=len(starts)))
+
+    @cached_property
+    def rows(self) -> tuple[Any, Self]:
+        """Whether each target is among a random few, and all the synapses onto these."""
+        reached, chosen = np.flatnonzero(self.incoming()), np.zeros(self.shape[0], bool)
+        chosen[reached[some_rows(len(reached), len(self.pre))]] = True
+        return chosen, self if chosen[reached].all() else self.part(
+            np.flatnonzero(chosen[self.post])
+        )
 
     def incoming(self, term: str = "count", per_source: Any = 1.0) -> Floats:
         """Return for each target the sum over its synapses of `term` times `per_source`.

@@ -13,6 +13,8 @@ from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells, tidy
 from bridge.reading.partition import Partition
 from bridge.reading.structure import bin_count, depends, depends_within, quantile_bins
+from bridge.wiring.matrix import Matrix
+from bridge.wiring.patterns import Rows
 from ratenet import checks
 from ratenet.checks import Floats, Ints
 from spiking.circuits.links import Projection
@@ -258,6 +260,22 @@ def structure_of(block: Block) -> str | None:
         if depends(rows, columns, sample.weight):
             return term
     return None
+
+
+def has_patterns(block: Block) -> bool:
+    """Return whether synapses differ from their shuffled ones, however the neurons are numbered."""
+    if block.is_complete and block.is_uniform:
+        return False
+    (chosen, some), source, target = (
+        block.bundle.rows,
+        block.source.partition,
+        block.target.partition,
+    )
+    chosen = chosen & (target.labels == block.post)
+    own = some.part(np.flatnonzero((source.labels == block.pre)[some.pre] & chosen[some.post]))
+    ends = source.ranks[own.pre], (np.cumsum(chosen, dtype=np.int32) - 1)[own.post]
+    matrix = Matrix(slice(0, len(block.members[0])), slice(0, chosen.sum()), own.weight, ends)
+    return Rows.of(matrix).stand_out
 
 
 def cuts_through_structure(bundle: Bundle, source: Side, target: Side) -> bool:

@@ -11,6 +11,7 @@ from bridge.reading.projections import (
     Block,
     Side,
     blocks_of,
+    has_patterns,
     listed_projection,
     random_projections,
     structure_of,
@@ -42,11 +43,7 @@ class Wiring:
         if detail.exact:
             return self._described(lambda block: False)
         if detail.exact is False:
-            for block in self._blocks:
-                if term := structure_of(block):
-                    text = f"has connections or weights that depend on {term}"
-                    culprit, fallback = block.bundle.contact.culprit, "it is read as random wiring"
-                    self._context.findings.refuse("spatial structure", culprit, text, fallback)
+            self._name_structure()
             return self._described(lambda block: True)
         listed = {
             block
@@ -54,6 +51,7 @@ class Wiring:
             if block.is_own_feedback
             or detail.keeps("wiring", block.bundle.contact.culprit)
             or structure_of(block)
+            or has_patterns(block)
         }
         if listed or detail.kept or code.carried or code.hubs or not plain:
             listed |= not_random(self._blocks, parameters)
@@ -62,6 +60,17 @@ class Wiring:
     def listed(self) -> list[Projection]:
         """Return the projections with their actual wiring, which p=1 is too."""
         return self._described(_is_all_to_all)
+
+    def _name_structure(self) -> None:
+        findings, fallback = self._context.findings, "it is read as random wiring"
+        for block in self._blocks:
+            culprit = block.bundle.contact.culprit
+            if term := structure_of(block):
+                text = f"has connections or weights that depend on {term}"
+                findings.refuse("spatial structure", culprit, text, fallback)
+            elif not findings.refusals and has_patterns(block):
+                text = f"has patterns or hubs that its shuffled wiring lacks; {fallback}"
+                findings.approximate("spatial structure", culprit, f"{text} unless exact=None")
 
     def _described(self, is_random: Callable[[Block], bool]) -> list[Projection]:
         sides, found = self._sides, list[Projection]()

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.network.structure.modes import neuron_profiles
+from bridge.network.structure.profiles import neuron_profiles
 from bridge.network.structure.sorting import INFERRED, Sorted, cells_of, centroids, sort_neurons
 from bridge.theories.records import Complexes
 from bridge.theories.single.hearing import Hearing

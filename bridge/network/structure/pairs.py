@@ -12,8 +12,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, gmres
 
 from bridge.network.working_point import delay_transform
 from bridge.theories.records import Complexes
-from bridge.theories.single.hearing import Hearing
-from bridge.theories.single.paths import Path
+from bridge.theories.single.hearing import Hearing, Path
 from bridge.theories.single.table import Firing, Table
 from ratenet import checks
 from ratenet.checks import Floats, Ints

@@ -10,7 +10,8 @@ from brian2 import Hz
 from scipy.ndimage import uniform_filter1d
 
 from bridge.network.rates import PerNeuron, Rates
-from bridge.network.structure.search import Search, Solution
+from bridge.network.structure.approach import Solution
+from bridge.network.structure.search import Search
 from bridge.network.structure.waves import wave_table
 from bridge.network.uncertainty import SLOW
 from ratenet import checks
@@ -174,7 +175,7 @@ class Structure(Report):
             )
         if (linear := search.uniform.linear) is None:
             raise ConvergenceError("no uniform state was found. Strengthen inhibition.")
-        mirrors = search.symmetry is None or search.symmetry.mirrors
+        mirrors = search.units.symmetry is None or search.units.symmetry.mirrors
         return wave_table(search.geometry, linear.point, mirrors=mirrors)
 
     @property
@@ -200,8 +201,7 @@ class Structure(Report):
 
     @property
     def _unit_rates(self) -> Floats:
-        geometry, firing = self._search.geometry, self._solution.firing
-        return geometry.averaged(firing.rates) if firing else np.full(len(geometry.sizes), np.nan)
+        return self._solution.means(self._search.geometry)
 
     def _by_population(self, values: Any) -> dict[str, Any]:
         hearing = self._search.hearing

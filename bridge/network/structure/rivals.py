@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from bridge.network.structure.approach import Solution
 from bridge.network.structure.linear import Linearization
 from bridge.network.structure.reduction import Reduction
-from bridge.network.structure.search import Search, Solution
+from bridge.network.structure.search import Search
 from bridge.network.uncertainty import SLOW
 from ratenet.checks import Floats
 from spiking.circuits.reason import Reason

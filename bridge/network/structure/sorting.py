@@ -11,6 +11,7 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
+from bridge.wiring.matrix import unrelated_rng
 from ratenet.checks import Floats, Ints
 
 INFERRED = "the wiring"
@@ -72,7 +73,7 @@ class _Tree:
 
     def __init__(self, profiles: Floats) -> None:
         self._profiles = profiles
-        self._marks = profiles[np.random.default_rng(0).permutation(len(profiles))[:_LANDMARKS]]
+        self._marks = profiles[unrelated_rng().permutation(len(profiles))[:_LANDMARKS]]
         self._merges = linkage(self._marks, "ward")
 
     def cut(self, count: int) -> Ints:
@@ -141,7 +142,7 @@ def _candidates(
 
 def _angles(profiles: Floats) -> Floats:
     """Return places on a circle, from a graph of neighbours (Belkin and Niyogi 2003)."""
-    marks = profiles[np.random.default_rng(0).permutation(len(profiles))[:_GRAPH]]
+    marks = profiles[unrelated_rng().permutation(len(profiles))[:_GRAPH]]
 
     def nearest(points: Floats, count: int) -> Ints:
         distances = (marks**2).sum(axis=1) - 2 * points @ marks.T

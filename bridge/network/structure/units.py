@@ -7,10 +7,13 @@ import numpy as np
 
 from bridge.network.solver import RateSolver
 from bridge.network.structure.geometry import Geometry
+from bridge.network.structure.linear import Linearization
+from bridge.network.structure.neurons import Neurons
 from bridge.network.structure.reduction import SLANT, Reduction
 from bridge.network.structure.symmetry import symmetry_of
 from bridge.network.uncertainty import SLOW
 from bridge.theories.records import SteadyState
+from bridge.theories.single.table import Firing, Table
 from ratenet.checks import Floats
 
 # Two states are one if no unit differs by this share of the highest rate.
@@ -85,8 +88,22 @@ class Units:
             kept = (np.eye(len(start)) + mirror) / 2
         return RateSolver(reduction.transfer(kept), max_steps=150, slant=SLANT)
 
-    def turn(self, rates: Floats) -> Floats | None:
-        """Return the change of the units' rates as a pattern moves along its rings, if any."""
+    def neurons(self, table: Table, ratio: Floats, guess: Floats) -> Neurons:
+        """Return all neurons, with a bump that can turn held where a `guess` has it."""
+        means = self.geometry.averaged(guess)
+        turn = self._turn(means)
+        pinned = None if turn is None else guess * (turn / (means + 1e-9))[self.geometry.labels]
+        return Neurons(self.hearing, table, ratio, pinned=pinned)
+
+    def linearized(self, table: Table, firing: Firing, ratio: Floats) -> Linearization:
+        """Return the units about a state, without the rotation of a bump that can turn."""
+        turn = self._turn(self.geometry.averaged(firing.rates))
+        return Linearization(self.geometry, table, firing, ratio, turn)
+
+    def _turn(self, rates: Floats) -> Floats | None:
+        """Return the change of the units' rates as a pattern turns at no cost, if one can."""
+        if self.symmetry is None:
+            return None
         geometry, found = self.geometry, np.zeros(len(rates))
         for units, part in zip(geometry.units, geometry.parts, strict=True):
             if part.kind == "ring":

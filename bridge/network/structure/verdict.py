@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from bridge.network.sharing import ECHO, ROUGHNESS
+from bridge.network.structure.approach import Solution
 from bridge.network.structure.linear import Linearization
 from bridge.network.structure.rivals import rivals
-from bridge.network.structure.search import Search, Solution
+from bridge.network.structure.search import Search
 from bridge.network.structure.waves import wave_number
 from bridge.network.trust import (
     FAILURES,

@@ -8,8 +8,8 @@ import numpy as np
 from bridge.lowering import lower
 from bridge.network.sampling_solver import PRECISION, effort_for
 from bridge.network.structure.geometry import Geometry
-from bridge.network.structure.modes import has_structure
 from bridge.network.structure.neurons import Neurons
+from bridge.network.structure.profiles import has_structure
 from bridge.network.structure.search import Search
 from bridge.theories.jump import Jump
 from bridge.theories.jump.tabulated import JumpTabulator
@@ -28,17 +28,30 @@ from spiking.networks.templated.wiring import as_built
 _MANY = 4
 
 
+def lists_synapses(circuit: Circuit) -> bool:
+    """Return whether some projection has its actual wiring, without which there is no structure."""
+    return any(own.wiring is not None for own in circuit.projections)
+
+
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """A circuit with all that is known of its synapses; `is_actual` if they are a network's own."""
+    """A circuit with all that is known of its synapses.
+
+    If they are a network's own, `read` is the circuit that lists only those with structure.
+    """
 
     circuit: Circuit
-    is_actual: bool = False
+    read: Circuit | None = None
+
+    @property
+    def is_actual(self) -> bool:
+        """Whether they are a network's own."""
+        return self.read is not None
 
     @cached_property
     def has_patterns(self) -> bool:
         """Whether some listed projection differs from its shuffled one."""
-        listed = any(own.wiring is not None for own in self.circuit.projections)
+        listed = lists_synapses(self.read or self.circuit)
         return listed and self._is_covered and has_structure(self._as_given)
 
     @cached_property

@@ -127,7 +127,7 @@ class JumpTable(Table):
             found = response.link_response(frequencies) @ summing
             return found.reshape(len(frequencies), len(rates), len(filters))
 
-        still = summed(np.zeros(1)).real
+        still = summed(np.zeros(1))
 
         def shapes(frequencies: Floats) -> Complexes:
             s = 2j * np.pi * frequencies[:, None, None]

@@ -84,7 +84,16 @@ class SampledTable(Table):
             :, None
         ]
         rates, slopes = self.curve(neurons)(heard)
-        return (slopes * heard / rates)[hearing.means].sum(axis=1)
+        pulls = (slopes * heard / rates)[hearing.means].sum(axis=1)
+        # The two halves of a kernel pull against each other, and count as one.
+        links = [
+            {path.link for path in hearing.paths if path.channel == k} for k in range(len(pulls))
+        ]
+        found = pulls.copy()
+        for k, (own, channel) in enumerate(zip(links, hearing.channels, strict=True)):
+            others = (n for n, c in enumerate(hearing.channels) if c.place != channel.place)
+            found[k] += sum(pulls[n] for n in others if links[n] == own)
+        return found
 
     def errors(self, firing: Firing) -> Floats:
         """Return what replay may get wrong of the input's variance."""

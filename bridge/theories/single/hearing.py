@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from bridge.lowering import LoweredCircuit, LoweredLIF
 from bridge.theories.routes import Route, Routes, Sender
-from bridge.theories.single.paths import Path, shuffled
+from bridge.wiring.matrix import Matrix, shuffled, unrelated_rng
 from ratenet.checks import Floats, Ints
 from spiking.circuits.code import parsed
 from spiking.circuits.frozen import is_listed
@@ -36,6 +36,16 @@ class Channel(NamedTuple):
     tau_syn: float
     sign: float
     place: Hashable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Path(Matrix):
+    """A route's synapses of one sign, with its numbers in the circuit, routes and hearing."""
+
+    link: int
+    route: int
+    channel: int
+    signal: int
 
 
 class Hearing:
@@ -180,7 +190,7 @@ class Hearing:
 
     def shuffled(self) -> Self:
         """Return the same neurons, each of whose synapses has a random source of its family."""
-        other, rng = copy.copy(self), np.random.default_rng(0)
+        other, rng = copy.copy(self), unrelated_rng()
         vars(other).pop("sums", None)
         other.paths = []
         for path in self.paths:
@@ -246,7 +256,16 @@ class Hearing:
             sign = float(np.sign(np.mean(own)))
             key = Channel(signal, route.term.summed, record.tau_syn, sign, self._place(route))
             channel = channels.setdefault(key, len(channels))
-            yield Path(route.link, number, channel, signal, *ends, own, synapses, density)
+            yield Path(
+                *ends,
+                own,
+                synapses,
+                density,
+                link=route.link,
+                route=number,
+                channel=channel,
+                signal=signal,
+            )
 
 
 def _code(sender: Sender | None, signal: int) -> Hashable:

@@ -61,11 +61,11 @@ class Table(ABC):
 
     @cached_property
     def inhibits(self) -> NDArray[np.bool_]:
-        """Whether each family lowers the rates of others, whatever the sign of its weights."""
-        hearing, pull = self.hearing, np.zeros(len(self.hearing.families) + 1)
+        """Whether all that each family sends lowers the rates, whatever the sign of its weights."""
+        hearing, pulls = self.hearing, self._pulls()
         senders = np.array([*hearing.senders, -1])[[own.signal for own in hearing.channels]]
-        np.add.at(pull, senders, self._pulls())
-        return pull[:-1] < 0
+        sent = (pulls[senders == k] for k in range(len(hearing.families)))
+        return np.array([len(own) > 0 and own.max() <= 0 for own in sent])
 
     def _pulls(self) -> Floats:
         """Return numbers with the sign of each channel's effect."""

@@ -81,7 +81,6 @@ def test_synapses(group, options, topic, term):
     ("wiring", "weight", "term"),
     [
         ({"condition": "abs(i - j) < 10"}, "0.01", "i and j"),
-        ({"condition": "abs(i - j) < 10"}, "0.01*(2 - v)", "i and j"),
         ({"p": "exp(-(i - j)**2/800.0)"}, "0.01", "i and j"),
         ({}, "0.01*cos(2*pi*(i - j)/200)", "i and j"),
         ({"j": "(i + 1) % 200"}, "0.01", "i and j"),
@@ -94,8 +93,9 @@ def test_spatial_structure(group, wiring, weight, term):
     synapses.connect(**wiring)
     assert (
         f"spatial structure: Synapses 'local' has connections or weights that depend on {term}"
-        in refusal(group, synapses)
+        in refusal(group, synapses, exact=False)
     )
+    assert sum(len(p.wiring[0]) for p in bridge.read([group, synapses], exact=None).projections)
 
 
 def test_all_findings_are_listed_at_once(group):

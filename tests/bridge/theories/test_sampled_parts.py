@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.lowering import lower
-from bridge.theories.sampled.doubts import sample_doubts
 from bridge.theories.sampled.drawing import choose, draw_rows
 from bridge.theories.sampled.replay import BLOCK, add_spikes
 from bridge.theories.sampled.takes import Take, playback
@@ -90,22 +89,3 @@ def test_a_small_listed_wiring_is_taken_as_it_is():
     assert pairs == sorted(4 * list(zip(*ends, strict=True)))
     assert np.array_equal(first.phases, second.phases)
     assert chosen.is_whole
-
-
-@pytest.mark.parametrize("kind", ["random", "dense", "heavy tails", "ring", "clusters", "patterns"])
-def test_structure_is_found_however_the_neurons_are_numbered(kind):
-    rng, size = np.random.default_rng(2), 600
-    place = rng.permutation(size) / size
-    apart, pattern = np.abs(place[:, None] - place), rng.choice([-1, 1], size)
-    chance = {
-        "dense": 1.0,
-        "heavy tails": 0.1 * rng.lognormal(0, 0.5, size)[:, None] * rng.lognormal(0, 0.5, size),
-        "ring": 0.1 * (1 + np.cos(2 * np.pi * apart)),
-        "clusters": np.where(place[:, None] * 5 // 1 == place * 5 // 1, 0.3, 0.05),
-    }.get(kind, 0.1)
-    pre, post = np.nonzero(rng.random((size, size)) < chance)
-    weights = rng.lognormal(0, 1.0 if kind == "heavy tails" else 0.2, len(pre))
-    weights *= 1 + 0.9 * (kind == "patterns") * pattern[pre] * pattern[post]
-    circuit = Circuit([Population("a", size)], [Projection("a", "a", weights, wiring=(pre, post))])
-    found = [doubt.name for doubt in sample_doubts(lower(circuit))]
-    assert found == ["wiring"] * (kind in ("ring", "clusters", "patterns"))

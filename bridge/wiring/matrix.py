@@ -1,11 +1,11 @@
-"""The synapses by which one signal of a population reaches another, as a linear map."""
+"""The synapses between two populations, as a linear map."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bridge.theories.single.products import add_between, add_moments, add_rows
+from bridge.wiring.products import add_between, add_moments, add_rows
 from ratenet.checks import Floats, Ints
 
 _NONE = np.empty(0)
@@ -13,13 +13,11 @@ _NONE.flags.writeable = False
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    """The synapses of one route that have one sign.
+class Matrix:
+    """The synapses from one population onto another.
 
     Attributes
     ----------
-    link, route, channel, signal
-        Its numbers in the circuit, in its `Routes` and in its `Hearing`.
     sources, targets
         Where the two populations lie among all neurons.
     weight
@@ -29,10 +27,6 @@ class Path:
         `density` of every source.
     """
 
-    link: int
-    route: int
-    channel: int
-    signal: int
     sources: slice
     targets: slice
     weight: Any
@@ -100,7 +94,12 @@ def _read_only(values: Any) -> Any:
     return view
 
 
-def shuffled(sources: Any, targets: Any, shape: tuple[int, int], rng: Any) -> Ints:
+def unrelated_rng() -> np.random.Generator:
+    """Return fixed random numbers that no script has used to number its neurons."""
+    return np.random.default_rng([0x5EED, 0xC0FFEE])
+
+
+def shuffled(sources: Any, targets: Any, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
     """Return random sources for synapses, which keep their targets and do not come to coincide."""
     found = rng.permutation(shape[1]).astype(np.int32)[sources]
     found += rng.integers(shape[1], size=shape[0], dtype=np.int32)[targets]

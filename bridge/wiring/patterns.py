@@ -5,7 +5,7 @@ works on the rows of some targets, so that its cost is bounded.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from bridge.theories.single.hearing import Hearing
-from bridge.theories.single.paths import Path, shuffled
-from ratenet.checks import Floats
+from bridge.wiring.matrix import Matrix, shuffled, unrelated_rng
+from ratenet.checks import Floats, Ints
 
 _SYNAPSES, _MOST_ROWS, _FEWEST_ROWS = 600_000, 2500, 200
 # With fewer neurons at either end, or fewer synapses a row, chance makes any pattern.
@@ -25,18 +24,24 @@ _SCATTER, _MARGIN = 3.0, 0.02
 _FIRST_MODES, _MOST_MODES, _ITERATIONS = 20, 96, 6
 
 
+def some_rows(rows: int, synapses: int) -> Ints:
+    """Return as many random rows of a matrix as suffice to see its patterns."""
+    count = int(np.clip(rows * _SYNAPSES / synapses, _FEWEST_ROWS, _MOST_ROWS))
+    return np.sort(unrelated_rng().permutation(rows)[:count])
+
+
 @dataclass(frozen=True)
 class Rows:
-    """Rows of the matrix that `paths` make together, each less its mean and scaled to length 1."""
+    """Rows of the matrix that some `parts` make, each less its mean and scaled to length 1."""
 
-    paths: Sequence[Path]
+    parts: Sequence[Matrix]
     sources: slice
     targets: slice
 
     @classmethod
-    def of(cls, path: Path) -> "Rows":
-        """Return those of one path."""
-        return cls([path], path.sources, path.targets)
+    def of(cls, part: Matrix) -> "Rows":
+        """Return those of one matrix."""
+        return cls([part], part.sources, part.targets)
 
     @property
     def stand_out(self) -> bool:
@@ -61,8 +66,8 @@ class Rows:
                 break
         vectors = vectors[:, clear] * (1 - (self._edge / values[clear]) ** 2)
         incoming = np.zeros((shape[0], vectors.shape[1]))
-        for path in self.paths if clear.any() else ():
-            incoming[self._rows(path)] += path.times(vectors[self._columns(path)])
+        for part in self.parts if clear.any() else ():
+            incoming[self._rows(part)] += part.times(vectors[self._columns(part)])
         outgoing = vectors * values[clear] * np.sqrt(shape[1] / self._matrix.shape[0])
         return incoming * self._moments[1][:, None], outgoing
 
@@ -72,32 +77,31 @@ class Rows:
 
     @property
     def _can_tell(self) -> bool:
-        listed = sum(len(path.wiring[0]) for path in self.paths if path.wiring)
+        listed = sum(len(part.wiring[0]) for part in self.parts if part.wiring)
         return min(self._shape) >= _FEW_NEURONS and listed >= _FEW_SYNAPSES * self._shape[0]
 
-    def _rows(self, path: Path) -> slice:
+    def _rows(self, part: Matrix) -> slice:
         return slice(
-            path.targets.start - self.targets.start, path.targets.stop - self.targets.start
+            part.targets.start - self.targets.start, part.targets.stop - self.targets.start
         )
 
-    def _columns(self, path: Path) -> slice:
+    def _columns(self, part: Matrix) -> slice:
         return slice(
-            path.sources.start - self.sources.start, path.sources.stop - self.sources.start
+            part.sources.start - self.sources.start, part.sources.stop - self.sources.start
         )
 
     @cached_property
     def _chosen(self) -> Any:
-        rows, listed = self._shape[0], sum(len(own.wiring[0]) for own in self.paths if own.wiring)
-        count = int(np.clip(rows * _SYNAPSES / listed, _FEWEST_ROWS, _MOST_ROWS))
-        return np.sort(np.random.default_rng(0).permutation(rows)[:count])
+        rows, listed = self._shape[0], sum(len(own.wiring[0]) for own in self.parts if own.wiring)
+        return some_rows(rows, listed)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         """The mean of every row, and the inverse of its length without that."""
         ones = np.ones(self.sources.stop)
         total, power = np.zeros((2, self.targets.stop))
-        for path in self.paths:
-            path.add_moments(ones, total, power)
+        for part in self.parts:
+            part.add_moments(ones, total, power)
         total, power = total[self.targets], power[self.targets]
         squared = power - total**2 / self._shape[1]
         return total / self._shape[1], np.where(squared > 1e-9 * power, squared, np.inf) ** -0.5
@@ -105,19 +109,19 @@ class Rows:
     @cached_property
     def _synapses(self) -> tuple[Any, Any, Any]:
         """The row, the column and the scaled weight of each synapse onto the chosen targets."""
-        row, parts = np.full(self._shape[0], -1, np.int32), []
+        row, found = np.full(self._shape[0], -1, np.int32), []
         row[self._chosen] = np.arange(len(self._chosen))
-        for path in self.paths:
-            own, weight = row[self._rows(path)], path.weight
-            if path.wiring:
-                kept = np.flatnonzero((own >= 0)[path.wiring[1]])
-                pre, post = (end[kept] for end in path.wiring)
+        for part in self.parts:
+            own, weight = row[self._rows(part)], part.weight
+            if part.wiring:
+                kept = np.flatnonzero((own >= 0)[part.wiring[1]])
+                pre, post = (end[kept] for end in part.wiring)
                 weight = weight[kept] if np.ndim(weight) else weight
             else:
-                post, pre = np.nonzero((own >= 0)[:, None] & np.ones(path.shape[1], bool))
-            scaled = (weight * self._moments[1][self._rows(path)][post]).astype(np.float32)
-            parts.append((own[post], (pre + self._columns(path).start).astype(np.int32), scaled))
-        return tuple(map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[return-value]
+                post, pre = np.nonzero((own >= 0)[:, None] & np.ones(part.shape[1], bool))
+            scaled = (weight * self._moments[1][self._rows(part)][post]).astype(np.float32)
+            found.append((own[post], (pre + self._columns(part).start).astype(np.int32), scaled))
+        return tuple(map(np.concatenate, zip(*found, strict=True)))  # type: ignore[return-value]
 
     @cached_property
     def _matrix(self) -> Any:
@@ -128,7 +132,7 @@ class Rows:
     def _shuffled(self) -> Any:
         matrix = self._matrix
         rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-        columns = shuffled(matrix.indices, rows, matrix.shape, np.random.default_rng(0))
+        columns = shuffled(matrix.indices, rows, matrix.shape, unrelated_rng())
         return csr_array((matrix.data, columns, matrix.indptr), matrix.shape)
 
     @cached_property
@@ -162,35 +166,3 @@ class Rows:
             self._times_transposed(matrix, left), full_matrices=False
         )
         return values.astype(float), vectors.astype(float)
-
-
-def has_structure(hearing: Hearing) -> bool:
-    """Return whether the wiring of some projection differs from its shuffled one."""
-    return any(Rows.of(path).stand_out for path in _joined_signs(hearing) if path.wiring)
-
-
-def _joined_signs(hearing: Hearing) -> list[Path]:
-    """Return a path for each route, with the weights of both signs."""
-    found: dict[int, Path] = {}
-    for path in hearing.paths:
-        if path.route in found:
-            weight = hearing.routes.routes[path.route].term.weight
-            path = replace(path, weight=weight, wiring=hearing.circuit.links[path.link].link.wiring)  # type: ignore[union-attr]
-        found[path.route] = path
-    return list(found.values())
-
-
-def neuron_profiles(hearing: Hearing) -> list[Floats]:
-    """Return for each family [neuron, pattern]: how far each hears and feeds the patterns."""
-    blocks: dict[tuple[int, int, Any], list[Path]] = {}
-    for path in _joined_signs(hearing):
-        channel, ends = hearing.channels[path.channel], (path.sources.start, path.targets.start)
-        source, target = hearing.family[list(ends)]
-        blocks.setdefault((source, target, (channel.signal, channel.place)), []).append(path)
-    families = hearing.families
-    found = [[np.zeros((own.where.stop - own.where.start, 0))] for own in families]
-    for (source, target, _), paths in blocks.items():
-        incoming, outgoing = Rows(paths, families[source].where, families[target].where).profiles()
-        found[target].append(incoming)
-        found[source].append(outgoing)
-    return [(own := np.hstack(parts)) - own.mean(axis=0) for parts in found]

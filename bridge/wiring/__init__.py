@@ -1,0 +1,1 @@
+"""Lists of synapses as sparse matrices, and the patterns in them."""

@@ -1,0 +1,234 @@
+"""Structured networks, against closed forms and plain Brian2."""
+
+import pickle
+
+import numpy as np
+import pytest
+from brian2 import Hz, Network, NeuronGroup, SpikeMonitor, Synapses, ms, second, seed
+from scipy.optimize import brentq, fsolve
+
+import bridge
+import ratenet
+import spiking
+from bridge.lowering import lower
+from bridge.network.structure.geometry import Geometry
+from bridge.network.structure.profiles import has_structure
+from bridge.network.structure.report import bump_of
+from bridge.theories.single.hearing import Hearing
+from ratenet.errors import AssumptionWarning, UnsupportedError
+from spiking import LIF, Circuit, Input, Population, Projection
+
+TAU, NOISE, PAUSE = 0.02, 0.3, 5 * ms
+
+
+def from_matrix(weights, neuron=None, tau_syn=50 * ms, **options):
+    post, pre = np.nonzero(weights)
+    link = Projection("a", "a", weights[post, pre], wiring=(pre, post), tau_syn=tau_syn, **options)
+    return Circuit([Population("a", len(weights), neuron or LIF())], [link])
+
+
+def drawn(kind, size=600):
+    """Return a wiring whose neurons are numbered at random, and where each lies."""
+    rng = np.random.default_rng(2)
+    place, signs = rng.permutation(size) / size, rng.choice([-1, 1], (size, 3))
+    apart = place[:, None] - place
+    chance = {
+        "dense": 1.0,
+        "hubs": 0.1 * rng.lognormal(0, 0.5, size),
+        "ring": 0.1 * (1 + np.cos(2 * np.pi * apart)),
+        "clusters": np.where(place[:, None] * 5 // 1 == place * 5 // 1, 0.3, 0.05),
+    }.get(kind, 0.1)
+    weights = (rng.random((size, size)) < chance) * rng.lognormal(
+        0, 0.2 + 0.8 * (kind == "heavy tails"), (size, size)
+    )
+    return weights * (signs @ signs.T if kind == "patterns" else 1), place
+
+
+@pytest.mark.parametrize(
+    "kind", ["random", "dense", "heavy tails", "hubs", "ring", "clusters", "patterns"]
+)
+def test_structure_is_found_however_the_neurons_are_numbered(kind):
+    weights, place = drawn(kind)
+    hearing = Hearing(lower(from_matrix(weights)))
+    assert has_structure(hearing) == (kind in ("hubs", "ring", "clusters", "patterns"))
+    if kind == "ring":
+        geometry = Geometry.found_in(hearing)
+        found = np.exp(2j * np.pi * geometry.parts[0].positions[:, 0])
+        # Sixty synapses each way place a neuron to about 0.13 rad, up to a turn and a flip.
+        assert max(abs(np.mean(found**n * np.exp(2j * np.pi * place))) for n in (1, -1)) > 0.98
+        assert geometry.kind == "ring"
+    if kind == "clusters":
+        geometry = Geometry.found_in(hearing)
+        assert len(set(zip(geometry.labels, place * 5 // 1, strict=True))) == 5
+        assert geometry.names[0] == "a_cluster0"
+    if kind == "patterns":
+        assert Geometry.found_in(hearing).kind == "patterns"
+
+
+def network_of(weights, drive):
+    cells = NeuronGroup(
+        len(weights),
+        """dv/dt = (drive - v + current)/(20*ms) + 0.3*xi/sqrt(20*ms) : 1
+           dcurrent/dt = -current/(5*ms) : 1
+           drive : 1""",
+        threshold="v > 1",
+        reset="v = 0",
+        method="euler",
+        name="cells",
+    )
+    cells.drive, cells.v = drive, np.random.default_rng(0).random(len(weights))
+    links = Synapses(cells, cells, "w : 1", on_pre="current += 4*w", name="links")
+    post, pre = np.nonzero(weights)
+    links.connect(i=pre, j=post)
+    links.w = weights[post, pre]
+    return Network(cells, links)
+
+
+@pytest.mark.parametrize("kind", ["random", "ring"])
+def test_each_neuron_fires_as_in_brian2(kind):
+    weights, place = drawn(kind, 400)
+    net = network_of(-0.03 * weights, 1.8 + 0.4 * np.cos(2 * np.pi * place))
+    found = bridge.predict(net)
+    net.add(monitor := SpikeMonitor(net["cells"]))
+    seed(0)
+    net.run(1.1 * second)
+    simulated = np.bincount(monitor.i[monitor.t > 0.1 * second], minlength=400)
+    assert getattr(found.structure, "kind", "random") == kind
+    assert 1 - np.mean((found.neuron_rates["cells"] / Hz - simulated) ** 2) / simulated.var() > 0.9
+    assert found.rates["cells"] / Hz == pytest.approx(simulated.mean(), rel=0.03)
+    assert found.neuron_rates["cells"].mean() / found.rates["cells"] == pytest.approx(1, abs=1e-3)
+    ax = bridge.plot_neuron_rates(found, {"cells": simulated * Hz}, kind="scatter")
+    assert np.array_equal(ax.collections[0].get_offsets()[:, 1], simulated)
+
+
+def test_a_reading_of_statistics_names_the_structure_that_it_loses():
+    net = network_of(-0.03 * drawn("ring", 400)[0], 1.8)
+    with pytest.warns(AssumptionWarning, match="spatial structure"):
+        circuit = bridge.read(net)
+    assert not bridge.predict(circuit, theory="diffusion").reliable
+    with pytest.warns(AssumptionWarning, match="wiring"):
+        assert not bridge.predict(net, theory="diffusion").reliable
+
+
+def rate_at(mean):
+    """Siegert's rate, with the threshold raised for steps of 0.1 ms (Siegmund 1979)."""
+    threshold = 1 + 0.5826 * NOISE * np.sqrt(1e-4 / TAU)
+    return np.asarray(
+        bridge.siegert_rate(
+            mean, NOISE, tau=TAU * second, threshold=threshold, reset=0, refractory=PAUSE
+        )
+    )
+
+
+# A cosine ring (Ben-Yishai, Bar-Or and Sompolinsky 1995), whose many small synapses add no noise.
+ANGLES = 2 * np.pi * (np.arange(360) + 0.5) / 360
+UNIFORM, TUNED, DRIVE = -1.0, 7.6, 0.45
+
+
+@pytest.fixture(scope="module")
+def ring():
+    kernel = (UNIFORM + TUNED * np.cos(ANGLES[:, None] - ANGLES)) / len(ANGLES)
+    return bridge.predict(
+        from_matrix(kernel, LIF(current=DRIVE, noise=NOISE, refractory=PAUSE)), theory="jump"
+    )
+
+
+def profile(mean, wave, contrast=1.0):
+    return rate_at(DRIVE + TAU * (UNIFORM * mean + contrast * TUNED * wave * np.cos(ANGLES)))
+
+
+def misses(mean, wave, contrast=1.0):
+    rates = profile(mean, wave, contrast)
+    return rates.mean() - mean, np.mean(rates * np.cos(ANGLES)) - wave
+
+
+def test_the_uniform_state_of_a_ring_and_its_waves(ring):
+    rate = brentq(lambda mean: misses(mean, 0)[0], 0, 50)
+    mean = DRIVE + TAU * UNIFORM * rate
+    slope = (rate_at(mean + 1e-4) - rate_at(mean - 1e-4)) / 2e-4
+    # The closed form lacks the noise of 360 neurons, which the ring amplifies.
+    assert ring.rates["a"] / Hz == pytest.approx(rate, rel=0.05)
+    assert ring.structure.bump is None
+    gains = ring.structure.waves["static_gain"]
+    assert list(gains[:3]) == pytest.approx(
+        slope * TAU * np.array([UNIFORM, TUNED / 2, 0]), abs=0.02
+    )
+
+
+def test_a_bump_has_its_height_and_width_and_no_fold(ring):
+    rates = profile(*fsolve(lambda x: misses(*x), (25, 20)))
+    _, bump = ring.states
+    assert bump.structure.bump.height / Hz == pytest.approx(rates.max(), rel=0.05)
+    assert bump.structure.bump.width == pytest.approx(
+        2 * np.pi * np.mean(rates > rates.max() / 2), rel=0.05
+    )
+    assert bump.structure.neutral
+    assert "neutral" in str(bump)
+    assert "fold" not in [reason.name for reason in bump.reasons]
+    assert pickle.loads(pickle.dumps(bump)).structure.bump == bump.structure.bump
+
+
+def test_a_start_for_each_neuron_places_the_bump(ring):
+    start = {"a": 50 * Hz * (np.cos(ANGLES - 1) > 0.5)}
+    found = bridge.predict(ring.circuit, theory="jump", start=start)
+    assert found.structure.bump.centre == pytest.approx(1, abs=0.1)
+    with pytest.raises(ValueError, match="one for each of its 360 neurons"):
+        bridge.predict(ring.circuit, start={"a": [1, 2] * Hz})
+    with pytest.raises(UnsupportedError, match="drifts"):
+        found.covariances().between(a=[0, 1])
+
+
+def test_the_rate_model_of_a_ring_has_the_fold_of_its_bump(ring):
+    def contrast_for(wave):
+        return fsolve(lambda x: misses(x[0], wave, x[1]), (wave, 1))[1]
+
+    fold = min(map(contrast_for, np.linspace(4, 22, 19)))
+    diagram = ratenet.continuation(bridge.rate_model(ring), "contrast", (0.6, 1.1))
+    assert [point.kind for point in diagram.bifurcations] == ["fold"]
+    assert diagram.bifurcations[0].value == pytest.approx(fold, rel=0.02)
+
+
+def test_each_cluster_can_hold_its_activity():
+    cluster = np.random.default_rng(0).permutation(300) % 3
+    weights = (2.9 * (cluster[:, None] == cluster) - 1.2) / 100
+    circuit = from_matrix(weights, LIF(current=0.4, noise=NOISE, refractory=PAUSE))
+    states = bridge.predict(circuit, theory="jump").states
+    high = brentq(lambda rate: rate_at(0.4 + TAU * 1.7 * rate) - rate, 30, 200)
+    assert sorted(state.structure.active for state in states) == [
+        (),
+        *((f"a_cluster{k}",) for k in range(3)),
+    ]
+    assert states[-1].neuron_rates["a"].max() / Hz == pytest.approx(high, rel=0.03)
+
+
+def test_a_delay_makes_waves_of_the_number_that_inhibition_favours():
+    kernel = -(1 + 2.5 * np.cos(2 * (ANGLES[:, None] - ANGLES))) * 16 / len(ANGLES)
+    circuit = from_matrix(kernel, LIF(current=4, noise=0.6), tau_syn=1 * ms, delay=4 * ms)
+    found = bridge.predict(circuit, theory="jump")
+    waves = found.structure.waves.set_index("wave_number")
+    assert waves["gain"][2] > waves["gain"][0] > 1
+    # Inhibition returns in phase where the delay and a lag of up to 90 degrees make half a cycle.
+    assert 1 / (4 * 0.005) < waves["frequency_hz"][2] < 1 / (2 * 0.004)
+    assert list(waves.index[waves["grows"]]) == [0, 2]
+    assert "wave number 2" in found.reasons[0]
+
+
+def test_random_projections_have_the_synapses_of_the_build_with_seed_0():
+    circuit = Circuit(
+        [Population("a", 200)],
+        [Projection("a", "a", -0.05, p=0.05)],
+        [Input("a", 3000 * Hz, 0.03, spread=0.1)],
+    )
+    run, found = spiking.simulate(circuit, 600 * ms, seed=0), bridge.predict(circuit, theory="jump")
+    simulated = spiking.neuron_rates(run.spikes["a"], start=run.transient)
+    assert np.corrcoef(found.neuron_rates["a"], simulated)[0, 1] > 0.95
+    assert bridge.plot_neuron_rates(found, run, kind="distribution").get_ylabel() == "neurons"
+    with pytest.raises(ValueError, match="lies on none"):
+        bridge.plot_neuron_rates(found, kind="sheet")
+
+
+def test_a_bump_is_measured_at_half_its_height():
+    found = bump_of(2 + 30 * np.exp(-(np.angle(np.exp(1j * (ANGLES - 0.2))) ** 2) / (2 * 0.5**2)))
+    assert found.width == pytest.approx(2.355 * 0.5, rel=0.03)
+    assert (found.centre, found.hills) == (pytest.approx(0.2, abs=0.02), 1)
+    assert bump_of(np.full(100, 5.0)) is None
