@@ -9,11 +9,12 @@ mean would leave of a perfect theory. "auto" has no tolerance there, as in a swe
 
 "random" is 100 random LIF networks, and "kinds" five networks of each of ten other kinds, both in
 plain Brian2 (see drawn/). The error of a network is that of its worst population among those with
-1 Hz and a tenth of the highest rate.
+1 Hz and a tenth of the highest rate. "structured" is six networks each with random wiring, a ring,
+a sheet, clusters and stored patterns, and "bumps" four rings with NMDA.
 
 Nothing here feeds back into a theory. Simulated rates are kept in runs/accuracy/, so that each
-network is simulated once. Name planes, "random" or "kinds" as arguments, or "all"; the default is
-the E-I pair.
+network is simulated once. Name planes or these words as arguments, or "all"; the default is the E-I
+pair.
 """
 
 import itertools
@@ -124,12 +125,20 @@ def report(plane, table):
 
 
 if __name__ == "__main__":
-    chosen = [*PLANES, "random", "kinds"] if sys.argv[1:] == ["all"] else sys.argv[1:] or ["pair"]
+    chosen = (
+        [*PLANES, "random", "kinds", "structured", "bumps"]
+        if sys.argv[1:] == ["all"]
+        else sys.argv[1:] or ["pair"]
+    )
     for name in chosen:
         if name == "random":
             drawn.report_random(drawn.measured(name, [name], 100, seconds=8))
         elif name == "kinds":
             drawn.report_kinds(drawn.measured(name, drawn.KINDS, 5, seconds=4))
+        elif name == "structured":
+            drawn.report_structured(drawn.measured(name, drawn.STRUCTURES, 6, seconds=20))
+        elif name == "bumps":
+            drawn.report_bumps()
         else:
             table = errors(name)
             table.to_csv(f"runs/accuracy/{name}.csv", index=False)

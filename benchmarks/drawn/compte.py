@@ -2,7 +2,13 @@
 
 import brian2 as b2
 import numpy as np
-from brian2 import Hz, ms, mV, nF, nS, pA
+from brian2 import Hz, ms, mV, nF, nS, pA, second
+from scipy.ndimage import uniform_filter1d
+
+import bridge
+
+#: The peak and the width in degrees of the profile. The theory was developed on the first.
+BUMPS = (1.62, 18.0), (1.8, 14.4), (1.6, 22.0), (2.0, 12.0)
 
 MEMBRANE = """
 dv/dt = (I_cue - g_L*(v + 70*mV) - (g_ext + G_NMDA*s_total*block)*v - g_GABA*(v + 70*mV))/C : volt (unless refractory)
@@ -80,4 +86,24 @@ def centred(neurons, times, size, seconds, window=0.25):
     return (
         sum(np.roll(row, size // 2 - round(c)) for row, c in zip(counts, centres, strict=True))
         / seconds
+    )
+
+
+def bump_line(peak, width, seconds=10):
+    """Return the predicted and the simulated bump. The prediction starts as the cue leaves it."""
+    b2.BrianLogger.suppress_name("unused_brian_object")
+    network, (exc, _) = compte_ring(peak=peak, width=width)
+    cued = 40 * Hz * (np.abs(np.arange(len(exc)) / len(exc) - 0.5) < 0.15)
+    found = bridge.predict(network, at=2 * second, start={"exc": cued})
+    network.add(monitor := b2.SpikeMonitor(exc, name="spikes"))
+    b2.seed(0)
+    network.run((1 + seconds) * second, namespace={})
+    late = monitor.t_[:] >= 1
+    rates = centred(monitor.i[:][late], monitor.t_[:][late] - 1, len(exc), seconds)
+    smooth = uniform_filter1d(rates, len(rates) // 24, mode="wrap")
+    degrees = 360 * np.mean(smooth > (smooth.max() + smooth.min()) / 2)
+    bump, reasons = found.structure.bump, ", ".join(reason.name for reason in found.reasons)
+    return (
+        f"  {peak} {width}  {float(bump.height):.1f} {smooth.max():.1f}  "
+        f"{np.degrees(bump.width):.0f} {degrees:.0f}  {reasons}"
     )

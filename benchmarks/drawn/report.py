@@ -11,13 +11,16 @@ import pandas as pd
 import bridge
 from ratenet.display import progress_bar
 
+from .compte import BUMPS, bump_line
 from .kinds import KINDS
 from .lif import lif_network
+from .structured import STRUCTURES, structured_network
 from .truth import ASYNCHRONOUS, FOLDER, simulated
 
 #: The theories were developed on seeds below this one.
 FIRST_SEED = 1000
 MAKERS = {"random": lif_network, **KINDS}
+MAKERS |= {name: partial(structured_network, name) for name in STRUCTURES}
 
 
 def rows_of(kind, seed, seconds):
@@ -31,10 +34,22 @@ def rows_of(kind, seed, seconds):
     shared["seconds"] = time.process_time() - began
     return [
         shared
-        | {"population": name, **own}
+        | {"population": name, **own, "neurons": None}
         | {"predicted": float(found.rates[name]), "uncertainty": float(found.uncertainty[name])}
+        | (single_neurons(found, name, own) if kind in STRUCTURES else {})
         for name, own in truth.items()
     ]
+
+
+def single_neurons(found, name, truth):
+    rates = np.array(truth["neurons"])
+    missed = np.mean((np.asarray(found.neuron_rates[name]) - rates) ** 2)
+    kind = found.structure.kind if found.structure else "none"
+    return {
+        "explained": 1 - missed / rates.var(),
+        "chi_error": abs(found.chi[name] / truth["chi"] - 1),
+        "found": kind,
+    }
 
 
 def measured(label, kinds, count, seconds):
@@ -93,6 +108,33 @@ def report_kinds(table):
             f"{own['seconds'].median():3.0f} s  {', '.join(f'{e:.1%}' for e in others)}"
         )
     report_intervals(table)
+
+
+def report_structured(table):
+    print("\nasynchronous networks; median and worst of: variance explained, rate error, chi error")
+    worst = {"explained": "min", "error": "max", "chi_error": "max", "correlation": "max"}
+    worst |= dict.fromkeys(("seconds", "found", "reliable"), "first")
+    networks = table.groupby(["kind", "seed"], sort=False).agg(worst).reset_index()
+    quiet = networks["correlation"] < ASYNCHRONOUS
+    for kind, own in networks[quiet].groupby("kind", sort=False):
+        explained, error, chi = own["explained"], own["error"], own["chi_error"]
+        print(
+            f"  {kind:13} {len(own)}  {explained.median():.1%} {explained.min():.1%}  "
+            f"{error.median():5.1%} {error.max():5.1%}  {chi.median():4.0%} {chi.max():4.0%}  "
+            f"{own['seconds'].median():3.0f} s  {', '.join(own['found'])}"
+        )
+    print("  the others:", networks[~quiet].to_string(index=False), sep="\n")
+    report_intervals(table)
+
+
+def report_bumps():
+    """Set the ring of Compte et al. beside 10 s of its simulation, for three profiles."""
+    print(
+        "\nCompte's ring: peak, width; predicted and simulated height in Hz, and width in degrees"
+    )
+    with ProcessPoolExecutor() as pool:
+        for line in pool.map(bump_line, *zip(*BUMPS, strict=True)):
+            print(line)
 
 
 def report_intervals(table):
