@@ -128,7 +128,7 @@ def report_structured(table):
 
 
 def report_bumps():
-    """Set the ring of Compte et al. beside 10 s of its simulation, for three profiles."""
+    """Set the ring of Compte et al. beside 10 s of its simulation, for each profile."""
     print(
         "\nCompte's ring: peak, width; predicted and simulated height in Hz, and width in degrees"
     )

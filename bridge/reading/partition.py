@@ -177,7 +177,9 @@ def wiring_tags(tags: Iterable[Any], bundles: Sequence[Bundle]) -> list[Ints]:
             samples = (bundle.sample for bundle in bundles)
             if any(depends(tag[s.pre], tag[s.post], s.weight) for s in samples):
                 found.append(tag)
-    return found
+    # The rows and columns of a grid are few, but together they single out each neuron.
+    together = np.unique(found, axis=1).shape[1] if found else 0
+    return found if found and together <= min(_MAX_LABELS, len(found[0]) / _MIN_CLASS_SIZE) else []
 
 
 def _if_few(part: Ints, values: Any, group_size: int) -> list[Ints]:

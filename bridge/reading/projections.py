@@ -40,6 +40,15 @@ class Places:
     def __init__(self, bundle: Bundle, source: Side, target: Side) -> None:
         self._bundle, self._source, self._target = bundle, source, target
         self._waiting: dict[int, list[Ints]] = {}
+        self._rows: dict[int, tuple[Any, Bundle]] = {}
+
+    def rows_of(self, post: int) -> tuple[Any, Bundle]:
+        """Return the part of `Bundle.rows` that lies in one target population. One is kept."""
+        if post not in self._rows:
+            chosen, some = self._bundle.rows
+            chosen = chosen & (self._target.partition.labels == post)
+            self._rows = {post: (chosen, some.part(np.flatnonzero(chosen[some.post])))}
+        return self._rows[post]
 
     def of(self, pre: int, post: int) -> Ints:
         """Return those of one block, which are then no longer kept."""
@@ -266,13 +275,8 @@ def has_patterns(block: Block) -> bool:
     """Return whether synapses differ from their shuffled ones, however the neurons are numbered."""
     if block.is_complete and block.is_uniform:
         return False
-    (chosen, some), source, target = (
-        block.bundle.rows,
-        block.source.partition,
-        block.target.partition,
-    )
-    chosen = chosen & (target.labels == block.post)
-    own = some.part(np.flatnonzero((source.labels == block.pre)[some.pre] & chosen[some.post]))
+    (chosen, some), source = block.places.rows_of(block.post), block.source.partition
+    own = some.part(np.flatnonzero((source.labels == block.pre)[some.pre]))
     ends = source.ranks[own.pre], (np.cumsum(chosen, dtype=np.int32) - 1)[own.post]
     matrix = Matrix(slice(0, len(block.members[0])), slice(0, chosen.sum()), own.weight, ends)
     return Rows.of(matrix).stand_out

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy.special import chdtrc
 
 from ratenet.checks import Floats, Ints
 
@@ -39,9 +39,16 @@ def _chi_square_rejects(rows: Ints, columns: Ints, mass: Floats) -> bool:
     # On this scale the variance of a cell equals its mean, as for counts.
     mass = mass * mass.sum() / (mass @ mass)
     table = np.bincount(rows * width + columns, mass, height * width).reshape(height, width)
-    table = table[table.any(axis=1)][:, table.any(axis=0)]
-    test = stats.chi2_contingency(table, correction=False)
-    return bool(test.pvalue < 1e-9 and test.statistic - test.dof > _MIN_EFFECT * table.sum())
+    return _rejects(table[None], _MIN_EFFECT)
+
+
+def _rejects(tables: Floats, effect: float) -> bool:
+    """Return whether Pearson's test, summed over some tables, finds more than this `effect`."""
+    across, down = tables.sum(axis=2, keepdims=True), tables.sum(axis=1, keepdims=True)
+    expected = across * down / tables.sum(axis=(1, 2), keepdims=True)
+    statistic = ((tables - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
+    dof = ((np.count_nonzero(across, axis=1) - 1) * (np.count_nonzero(down, axis=2) - 1)).sum()
+    return bool(dof and statistic - dof > effect * tables.sum() and chdtrc(dof, statistic) < 1e-9)
 
 
 def depends_within(blocks: Ints, rows: Ints, columns: Ints, weight: Any) -> bool:
@@ -56,14 +63,5 @@ def depends_within(blocks: Ints, rows: Ints, columns: Ints, weight: Any) -> bool
         tables *= (tables.sum(axis=(1, 2)) / np.maximum(squares.sum(axis=(1, 2)), 1e-300))[
             :, None, None
         ]
-        tables = tables[tables.sum(axis=(1, 2)) >= _MIN_SYNAPSES]
-        across, down = tables.sum(axis=2, keepdims=True), tables.sum(axis=1, keepdims=True)
-        expected = across * down / tables.sum(axis=(1, 2), keepdims=True)
-        statistic = ((tables - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
-        dof = ((np.count_nonzero(across, axis=1) - 1) * (np.count_nonzero(down, axis=2) - 1)).sum()
-        found.append(
-            dof
-            and stats.chi2.sf(statistic, dof) < 1e-9
-            and statistic - dof > _MIN_EFFECT * tables.sum() / 5
-        )
+        found.append(_rejects(tables[tables.sum(axis=(1, 2)) >= _MIN_SYNAPSES], _MIN_EFFECT / 5))
     return any(found)

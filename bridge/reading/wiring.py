@@ -47,7 +47,7 @@ class Wiring:
             return self._described(lambda block: True)
         listed = {
             block
-            for block in self._blocks
+            for block in sorted(self._blocks, key=lambda own: own.post)
             if block.is_own_feedback
             or detail.keeps("wiring", block.bundle.contact.culprit)
             or structure_of(block)

@@ -1,6 +1,7 @@
 """The synapses between two populations, as a linear map."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ class Matrix:
         scale = 1.0 if np.ndim(self.weight) else self.weight ** np.arange(3)
         return (found * scale).transpose(2, 0, 1)
 
-    @property
+    @cached_property
     def _synapses(self) -> tuple[Ints, Ints, Floats]:
         assert self.wiring is not None
         weights = self.weight if np.ndim(self.weight) else _NONE

@@ -49,11 +49,15 @@ class Rows:
         if not self._can_tell:
             return False
         totals = [
-            (self._times_transposed(own, np.ones((own.shape[0], 1))) ** 2).sum()
+            (self._centred(own.T, np.ones((own.shape[0], 1))) ** 2).sum()
             for own in (self._matrix, self._shuffled)
         ]
         uneven = totals[0] > totals[1] * (1.3 + 8 / np.sqrt(self._matrix.shape[1])) + 1e-9
-        return bool(uneven or self._largest(self._matrix) > self._edge)
+        largest = self._largest(self._matrix)
+        # Random rows reach this value (Marchenko and Pastur 1967); below it no shuffle is needed.
+        filled = np.count_nonzero(self._moments[1][self._chosen])
+        possible = largest > 1 + np.sqrt(filled / self._shape[1])
+        return bool(uneven or (possible and largest > self._edge))
 
     def profiles(self) -> tuple[Floats, Floats]:
         """Return [neuron, pattern] for all targets and all sources, weighted by how clear it is."""
@@ -141,16 +145,16 @@ class Rows:
         return self._largest(self._shuffled) * (1 + _MARGIN + scatter)
 
     @staticmethod
-    def _times_transposed(matrix: Any, vectors: Floats) -> Any:
-        found = matrix.T @ vectors.astype(np.float32)
+    def _centred(transposed: Any, vectors: Floats) -> Any:
+        found = transposed @ vectors.astype(np.float32)
         return found - found.mean(axis=0)
 
     def _largest(self, matrix: Any) -> float:
-        size = matrix.shape[0]
+        size, transposed = matrix.shape[0], matrix.T
         start = np.random.default_rng(0).standard_normal(size)
         squared = LinearOperator(
             (size, size),
-            lambda x: matrix @ self._times_transposed(matrix, x) + 1e-3 * x,
+            lambda x: matrix @ self._centred(transposed, x) + 1e-3 * x,
             dtype=float,
         )
         values = eigsh(squared, 1, v0=start, ncv=min(16, size), tol=0.02, return_eigenvectors=False)
@@ -161,8 +165,6 @@ class Rows:
         matrix = self._matrix
         left = np.random.default_rng(0).standard_normal((matrix.shape[0], count))
         for _ in range(_ITERATIONS):
-            left = np.linalg.qr(matrix @ self._times_transposed(matrix, left))[0]
-        vectors, values, _ = np.linalg.svd(
-            self._times_transposed(matrix, left), full_matrices=False
-        )
+            left = np.linalg.qr(matrix @ self._centred(matrix.T, left))[0]
+        vectors, values, _ = np.linalg.svd(self._centred(matrix.T, left), full_matrices=False)
         return values.astype(float), vectors.astype(float)

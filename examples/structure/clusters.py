@@ -1,0 +1,33 @@
+"""Eight clusters, of which any one can stay active: the states, and each neuron's rate in one."""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from brian2 import Hz, ms, second
+
+import bridge
+import spiking
+
+QUICK = "--quick" in sys.argv
+
+circuit = spiking.clusters()
+cued = 40 * Hz * (np.arange(1600) // 200 == 2)
+active = bridge.predict(circuit, start={"exc": cued}, tolerance=None)
+print(active, active.structure, sep="\n\n")
+for state in () if QUICK else active.states:
+    print(f"{float(state.rates['exc']):.1f} Hz with {state.structure.active or 'none'} active")
+
+duration = 100 * ms if QUICK else 6 * second
+run = spiking.simulate(
+    spiking.clusters(cue=2, cue_duration=300 * ms), duration, transient=duration / 6, seed=0
+)
+
+figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
+bridge.plot_neuron_rates(active, run, kind="ring", populations="exc", ax=axes[0])
+bridge.plot_neuron_rates(active, run, kind="scatter", ax=axes[1])
+bridge.plot_neuron_rates(active, run, kind="distribution", ax=axes[2])
+
+Path("figures").mkdir(exist_ok=True)
+figure.savefig("figures/clusters.png")
