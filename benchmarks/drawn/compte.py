@@ -89,8 +89,11 @@ def centred(neurons, times, size, seconds, window=0.25):
     )
 
 
-def bump_line(peak, width, seconds=10):
-    """Return the predicted and the simulated bump. The prediction starts as the cue leaves it."""
+def bump_beside_brian(peak, width, seconds=10):
+    """Return the predicted and the simulated height in hertz and width in degrees, and the doubts.
+
+    The prediction starts as the cue leaves the ring.
+    """
     b2.BrianLogger.suppress_name("unused_brian_object")
     network, (exc, _) = compte_ring(peak=peak, width=width)
     cued = 40 * Hz * (np.abs(np.arange(len(exc)) / len(exc) - 0.5) < 0.15)
@@ -103,7 +106,4 @@ def bump_line(peak, width, seconds=10):
     smooth = uniform_filter1d(rates, len(rates) // 24, mode="wrap")
     degrees = 360 * np.mean(smooth > (smooth.max() + smooth.min()) / 2)
     bump, reasons = found.structure.bump, ", ".join(reason.name for reason in found.reasons)
-    return (
-        f"  {peak} {width}  {float(bump.height):.1f} {smooth.max():.1f}  "
-        f"{np.degrees(bump.width):.0f} {degrees:.0f}  {reasons}"
-    )
+    return (float(bump.height), np.degrees(bump.width)), (smooth.max(), degrees), reasons

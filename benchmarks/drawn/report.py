@@ -11,7 +11,7 @@ import pandas as pd
 import bridge
 from ratenet.display import progress_bar
 
-from .compte import BUMPS, bump_line
+from .compte import BUMPS, bump_beside_brian
 from .kinds import KINDS
 from .lif import lif_network
 from .structured import STRUCTURES, structured_network
@@ -133,8 +133,10 @@ def report_bumps():
         "\nCompte's ring: peak, width; predicted and simulated height in Hz, and width in degrees"
     )
     with ProcessPoolExecutor() as pool:
-        for line in pool.map(bump_line, *zip(*BUMPS, strict=True)):
-            print(line)
+        found = pool.map(bump_beside_brian, *zip(*BUMPS, strict=True))
+        for (peak, width), (ours, brian, reasons) in zip(BUMPS, found, strict=True):
+            heights, widths = f"{ours[0]:.1f} {brian[0]:.1f}", f"{ours[1]:.0f} {brian[1]:.0f}"
+            print(f"  {peak} {width}  {heights}  {widths}  {reasons}")
 
 
 def report_intervals(table):

@@ -28,8 +28,7 @@ left.set_title("After the cue")
 span = (0.97, 1.0) if QUICK else (0.6, 1.3)
 diagram = ratenet.continuation(bridge.rate_model(quiet), "contrast", span)
 print(diagram)
-table = bump.structure.table
-ratenet.plot_continuation(diagram, f"r[{table['unit'][table['rate_hz'].idxmax()]}]", ax=right)
+ratenet.plot_continuation(diagram, "r[exc_0]", ax=right)
 right.set_title("The unit in the middle of the bump")
 
 Path("figures").mkdir(exist_ok=True)

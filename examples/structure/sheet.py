@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from brian2 import Network, NeuronGroup, SpikeMonitor, Synapses, ms, mV, second, seed, um
+from brian2 import Network, NeuronGroup, SpikeMonitor, Synapses, ms, second, seed, um
 
 import bridge
 import spiking
@@ -39,7 +39,7 @@ bin_width, patch = 50 * ms, (np.arange(4)[:, None] * side + np.arange(4)).ravel(
 covariances = prediction.covariances(bin_width)
 print(prediction, prediction.structure, covariances, sep="\n\n")
 
-monitor, duration = SpikeMonitor(cells), 200 * ms if QUICK else 100 * second
+monitor, duration = SpikeMonitor(cells), 200 * ms if QUICK else 60 * second
 net.add(monitor)
 net.run(duration, report=None if QUICK else "text")
 print(f"Simulated chi: {spiking.chi(monitor, bin_width=bin_width):.3g}")

@@ -273,7 +273,10 @@ class Input(_Spikes):
     def _check_gains(self) -> None:
         if self.gains is None:
             return
-        gains = checks.array("gains", self.gains, minimum=0)
+        is_mask = np.asarray(self.gains).dtype == bool
+        gains = checks.array(
+            "gains", np.multiply(self.gains, 1) if is_mask else self.gains, minimum=0
+        )
         if gains.ndim != 1 or not gains.size:
             raise ValueError(
                 f"gains has the shape {gains.shape}. Give a flat list, with one for each neuron."

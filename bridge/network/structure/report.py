@@ -23,6 +23,8 @@ from ratenet.errors import ConvergenceError, UnsupportedError
 _WINDOW = 1 / 24
 # A bump, or an active cluster, has this multiple of the rate around it.
 _STANDS_OUT = 2.0
+# The summary names up to so many active clusters.
+_NAMED = 4
 
 
 class Bump(NamedTuple):
@@ -60,6 +62,8 @@ def bump_of(rates: Floats, *, periodic: bool = True) -> Bump | None:
     level = np.roll(level, -first)
     hills = np.cumsum(np.diff(level > 0.3, prepend=False) & (level > 0.3)) * (level > 0.3)
     inside = np.flatnonzero((hills == hills[level.argmax()]) & (level > 0.5))
+    if not periodic and level.argmax() in (0, size - 1):
+        return None
     centre = (inside.mean() + first + 0.5) % size
     height, baseline = (checks.with_unit(own, Hz) for own in (smooth.max(), smooth.min()))
     count = len(np.unique(hills[level > 0.6]))
@@ -197,7 +201,8 @@ class Structure(Report):
             )
         if self.neutral:
             text += "; its rotation is a neutral direction, so it can rest anywhere and drifts"
-        return text + (f", with {', '.join(self.active)} active" if self.active else "")
+        active = ", ".join(self.active) if len(self.active) <= _NAMED else len(self.active)
+        return text + (f", with {active} active" if self.active else "")
 
     @property
     def _unit_rates(self) -> Floats:

@@ -175,4 +175,7 @@ def _ring_or_line(profiles: Floats, labels: Ints) -> str:
     alike = np.array([np.roll(row, -k) for k, row in enumerate(centres @ centres.T)])
     uneven = np.linalg.norm(alike - alike.mean(axis=0)) / np.linalg.norm(alike)
     steps = np.linalg.norm(centres - np.roll(centres, 1, axis=0), axis=1)
-    return "ring" if uneven < _UNEVEN and steps[0] < 2.5 * np.median(steps) else "line"
+    # With short synapses all units are equally far apart, but only neighbours overlap.
+    overlaps = alike[:, 1] - np.median(alike)
+    is_closed = steps[0] < 2.5 * np.median(steps) and overlaps[-1] > 0.3 * np.median(overlaps)
+    return "ring" if uneven < _UNEVEN and is_closed else "line"

@@ -4,7 +4,8 @@ A few rounds under all kinds of input give the rough shape. In a state, each neu
 hears what the solution says that it hears, and its twin a little more or less of each part.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -161,13 +162,38 @@ class SampledTabulator(Tabulator):
         bench = self._bench
         return np.where(bench.is_twin, self._factors(len(bench.neurons), *_PROBES), 1.0)
 
+    @cached_property
+    def _draws(self) -> Ints:
+        """Which random number probes each channel.
+
+        Channels that the same synapses feed can only change together. Others must be probed apart,
+        even if they carry one signal: a pattern raises the near ones and lowers the far ones.
+        """
+        hearing, rows = self.hearing, dict[Hashable, int]()
+        found, spare = (
+            np.zeros(len(hearing.channels), int),
+            itertools.count(len(hearing.senders) + 1),
+        )
+        for k, channel in enumerate(hearing.channels):
+            paths = (path for path in hearing.paths if path.channel == k)
+            first = frozenset(
+                (p.link, p.wiring and tuple(end[0] for end in p.wiring)) for p in paths
+            )
+            if (key := (channel.signal, first)) not in rows:
+                rows[key] = next(spare) if channel.signal in rows.values() else channel.signal
+            found[k] = rows[key]
+        return found
+
     def _factors(self, count: int, mean: float, power: float, outside: float) -> Floats:
         hearing, rng = self.hearing, self._bench.loop.rng
         quiet, lively = self._table.signals(np.array([0.0, _LIVELY]))[0].T
         # A signal such as a voltage hardly follows the rate, and all its share would be too much.
         sizes = mean * np.clip(np.abs(1 - quiet / np.where(lively, lively, np.inf)), 0.1, 1)
         signals = [channel.signal for channel in hearing.channels]
-        means, powers = rng.standard_normal((2, len(sizes), count))[:, signals]
+        draws = self._draws
+        means, powers = rng.standard_normal((2, draws.max(initial=len(sizes) - 1) + 1, count))[
+            :, draws
+        ]
         means = means * sizes[signals, None]
         plain = np.array([not own.regular for own in hearing.inputs], bool)[:, None]
         inputs = outside * plain * rng.standard_normal((len(plain), count))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from brian2 import Hz, Network, NeuronGroup, SpikeMonitor, Synapses, ms, second, seed
+from brian2 import Hz, Network, NeuronGroup, SpikeMonitor, Synapses, ms, nS, second, seed
 from scipy.optimize import brentq, fsolve
 
 import bridge
@@ -125,12 +125,16 @@ ANGLES = 2 * np.pi * (np.arange(360) + 0.5) / 360
 UNIFORM, TUNED, DRIVE = -1.0, 7.6, 0.45
 
 
-@pytest.fixture(scope="module")
-def ring():
-    kernel = (UNIFORM + TUNED * np.cos(ANGLES[:, None] - ANGLES)) / len(ANGLES)
+def cosine_ring(tuned):
+    kernel = (UNIFORM + tuned * np.cos(ANGLES[:, None] - ANGLES)) / len(ANGLES)
     return bridge.predict(
         from_matrix(kernel, LIF(current=DRIVE, noise=NOISE, refractory=PAUSE)), theory="jump"
     )
+
+
+@pytest.fixture(scope="module")
+def ring():
+    return cosine_ring(TUNED)
 
 
 def profile(mean, wave, contrast=1.0):
@@ -142,16 +146,17 @@ def misses(mean, wave, contrast=1.0):
     return rates.mean() - mean, np.mean(rates * np.cos(ANGLES)) - wave
 
 
-def test_the_uniform_state_of_a_ring_and_its_waves(ring):
+def test_the_uniform_state_of_a_ring_and_its_waves():
+    # The closed form lacks the noise of 360 neurons, which a ring next to its bump amplifies.
+    ring = cosine_ring(TUNED / 2)
     rate = brentq(lambda mean: misses(mean, 0)[0], 0, 50)
     mean = DRIVE + TAU * UNIFORM * rate
     slope = (rate_at(mean + 1e-4) - rate_at(mean - 1e-4)) / 2e-4
-    # The closed form lacks the noise of 360 neurons, which the ring amplifies.
     assert ring.rates["a"] / Hz == pytest.approx(rate, rel=0.05)
     assert ring.structure.bump is None
     gains = ring.structure.waves["static_gain"]
     assert list(gains[:3]) == pytest.approx(
-        slope * TAU * np.array([UNIFORM, TUNED / 2, 0]), abs=0.02
+        slope * TAU * np.array([UNIFORM, TUNED / 4, 0]), abs=0.02
     )
 
 
@@ -232,3 +237,62 @@ def test_a_bump_is_measured_at_half_its_height():
     assert found.width == pytest.approx(2.355 * 0.5, rel=0.03)
     assert (found.centre, found.hills) == (pytest.approx(0.2, abs=0.02), 1)
     assert bump_of(np.full(100, 5.0)) is None
+    assert bump_of(np.linspace(0, 30, 100), periodic=False) is None
+
+
+@pytest.mark.parametrize("kind", ["line", "ring"])
+def test_short_synapses_make_a_ring_only_if_the_ends_meet(kind):
+    apart = np.abs(np.arange(800)[:, None] - np.arange(800))
+    apart = np.minimum(apart, 800 - apart) if kind == "ring" else apart
+    assert Geometry.found_in(Hearing(lower(from_matrix(1.0 * (apart < 30))))).kind == kind
+
+
+def test_the_rows_and_columns_of_a_grid_are_a_sheet_and_no_populations():
+    cells = NeuronGroup(
+        400,
+        """dv/dt = (1.2 + x - v)/(20*ms) + 0.3*xi/sqrt(20*ms) : 1
+           x : 1 (constant)
+           row : 1 (constant)
+           column : 1 (constant)""",
+        threshold="v > 1",
+        reset="v = 0",
+        method="euler",
+        name="cells",
+    )
+    cells.row, cells.column = np.divmod(np.arange(400), 20)
+    cells.x = "exp(-((row - 5)**2 + (column - 12)**2)/20)"
+    links = Synapses(cells, cells, on_pre="v -= 0.02", name="links")
+    seed(0)
+    links.connect(p="exp(-((row_pre - row_post)**2 + (column_pre - column_post)**2)/18)")
+    found = bridge.predict(Network(cells, links), theory="jump")
+    assert (found.circuit.names, found.structure.kind) == (("cells",), "sheet")
+    places = {tuple(own) for own in np.floor(20 * found.structure.positions["cells"])}
+    assert len(places) == 400
+    assert found.neuron_rates["cells"].argmax() // 20 in (4, 5, 6)
+    ax = bridge.plot_neuron_rates(found)
+    assert ax.collections[0].get_array().mean() == pytest.approx(found.rates["cells"] / Hz, rel=0.1)
+
+
+def test_units_follow_a_cue_into_the_bump(ring):
+    cue = Input("a", ratenet.step(2000 * Hz, 0 * ms, 300 * ms), 0.005, gains=np.cos(ANGLES) > 0.5)
+    course = bridge.time_course(ring.circuit.replace(inputs=[cue]), 2 * second, theory="jump")
+    rates = profile(*fsolve(lambda x: misses(*x), (25, 20)))
+    assert course.rates["a"][-1] / Hz == pytest.approx(rates.mean(), rel=0.05)
+    assert bridge.stability(ring).stable
+
+
+@pytest.mark.compiled
+def test_other_neurons_on_a_ring_take_a_sampled_table():
+    weights, place = drawn("ring", 300)
+    post, pre = np.nonzero(weights)
+    circuit = Circuit(
+        [Population("a", 300, spiking.ConductanceLIF())],
+        [Projection("a", "a", 2 * nS * weights[post, pre], wiring=(pre, post), variable="gi")],
+        [Input("a", 2000 * Hz, 1 * nS, gains=1 + 0.3 * np.cos(2 * np.pi * place), variable="ge")],
+        dt=0.5 * ms,
+    )
+    found, run = bridge.predict(circuit), spiking.simulate(circuit, 4 * second, seed=0)
+    simulated = spiking.neuron_rates(run.spikes["a"], start=run.transient) / Hz
+    assert (found.theory, found.structure.kind) == ("sampled", "ring")
+    assert np.mean((found.neuron_rates["a"] / Hz - simulated) ** 2) < 0.1 * simulated.var()
+    assert found.rates["a"] / Hz == pytest.approx(simulated.mean(), rel=0.05)
