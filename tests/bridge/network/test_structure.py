@@ -296,3 +296,19 @@ def test_other_neurons_on_a_ring_take_a_sampled_table():
     assert (found.theory, found.structure.kind) == ("sampled", "ring")
     assert np.mean((found.neuron_rates["a"] / Hz - simulated) ** 2) < 0.1 * simulated.var()
     assert found.rates["a"] / Hz == pytest.approx(simulated.mean(), rel=0.05)
+
+
+@pytest.mark.compiled
+def test_the_two_signs_of_a_kernel_are_measured_apart():
+    """In the uniform state they only change together, which hides the gain of a pattern."""
+    angles = 2 * np.pi * np.arange(200) / 200
+    kernel = (UNIFORM * 4 + TUNED * np.cos(angles[:, None] - angles)) / len(angles)
+    circuit = from_matrix(kernel, LIF(current=0.9, noise=NOISE, refractory=PAUSE))
+
+    def mean_input(rate):
+        return 0.9 + TAU * 4 * UNIFORM * rate
+
+    mean = mean_input(brentq(lambda rate: rate_at(mean_input(rate)) - rate, 0, 50))
+    slope = (rate_at(mean + 1e-4) - rate_at(mean - 1e-4)) / 2e-4
+    waves = bridge.predict(circuit, theory="sampled", tolerance=None).structure.waves
+    assert waves["static_gain"][1] == pytest.approx(slope * TAU * TUNED / 2, rel=0.2)
