@@ -83,8 +83,9 @@ def read(
     Raises
     ------
     UnsupportedError
-        For compartments, custom events and the like, and depending on `exact` for plasticity
-        and spatial structure. The message names each object and term.
+        For compartments, custom events and the like, and with ``exact=False`` for plasticity,
+        spatial structure and coupling by a network operation. The message names each object and
+        term.
 
     Warns
     -----

@@ -12,8 +12,9 @@ import spiking
 
 QUICK = "--quick" in sys.argv
 
-circuit = spiking.clusters()
-cued = 40 * Hz * (np.arange(1600) // 200 == 2)
+shape = {"count": 4, "size": 500, "indegree": 100} if QUICK else {"count": 8}
+circuit = spiking.clusters(**shape)
+cued = 40 * Hz * np.repeat(np.arange(shape["count"]) == 2, circuit["exc"].size // shape["count"])
 active = bridge.predict(circuit, start={"exc": cued}, tolerance=None)
 print(active, active.structure, sep="\n\n")
 for state in () if QUICK else active.states:
@@ -21,7 +22,10 @@ for state in () if QUICK else active.states:
 
 duration = 100 * ms if QUICK else 6 * second
 run = spiking.simulate(
-    spiking.clusters(cue=2, cue_duration=300 * ms), duration, transient=duration / 6, seed=0
+    spiking.clusters(cue=2, cue_duration=300 * ms, **shape),
+    duration,
+    transient=duration / 6,
+    seed=0,
 )
 
 figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")

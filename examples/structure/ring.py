@@ -13,11 +13,12 @@ import spiking
 
 QUICK = "--quick" in sys.argv
 
-quiet = bridge.predict(spiking.ring(), tolerance=None)
+size = 600 if QUICK else 2000
+quiet = bridge.predict(spiking.ring(size=size), tolerance=None)
 bump = quiet.states[-1]
 print(quiet, quiet.structure.waves.head(4), bump, sep="\n\n")
 
-cued = spiking.ring(cue=np.pi, cue_duration=300 * ms)
+cued = spiking.ring(size=size, cue=np.pi, cue_duration=300 * ms)
 duration = 100 * ms if QUICK else 3 * second
 run = spiking.simulate(cued, duration, transient=duration / 3, seed=0)
 

@@ -41,7 +41,9 @@ def test_rates_of_single_neurons_and_chi(drawn, structure, number):
         missed = np.mean((found.neuron_rates[group.name] / Hz - simulated) ** 2)
         assert missed < 0.1 * simulated.var()
         assert found.rates[group.name] / Hz == pytest.approx(simulated.mean(), rel=0.05)
-        assert found.chi[group.name] == pytest.approx(spiking.chi(monitor, start=1 * second), rel=0.2)
+        assert found.chi[group.name] == pytest.approx(
+            spiking.chi(monitor, start=1 * second), rel=0.2
+        )
 
 
 def test_the_bump_of_a_ring_with_nmda_in_a_network_operation(drawn):
