@@ -39,7 +39,7 @@ def _chi_square_rejects(rows: Ints, columns: Ints, mass: Floats) -> bool:
     # On this scale the variance of a cell equals its mean, as for counts.
     mass = mass * mass.sum() / (mass @ mass)
     table = np.bincount(rows * width + columns, mass, height * width).reshape(height, width)
-    return _rejects(table[None], _MIN_EFFECT)
+    return _rejects(table[None].astype(float), _MIN_EFFECT)
 
 
 def _rejects(tables: Floats, effect: float) -> bool:
