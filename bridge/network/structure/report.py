@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from bridge.network.rates import PerNeuron, Rates
 from bridge.network.structure.approach import Solution
+from bridge.network.structure.rivals import restless_ends
 from bridge.network.structure.search import Search
 from bridge.network.structure.waves import wave_table
 from bridge.network.uncertainty import SLOW
@@ -67,7 +68,9 @@ def bump_of(rates: Floats, *, periodic: bool = True) -> Bump | None:
     centre = (inside.mean() + first + 0.5) % size
     height, baseline = (checks.with_unit(own, Hz) for own in (smooth.max(), smooth.min()))
     count = len(np.unique(hills[level > 0.6]))
-    return Bump(height, baseline, 2 * np.pi * len(inside) / size, 2 * np.pi * centre / size, count)
+    return Bump(
+        height, baseline, 2 * np.pi * len(inside) / size, float(2 * np.pi * centre / size), count
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,7 +205,17 @@ class Structure(Report):
         if self.neutral:
             text += "; its rotation is a neutral direction, so it can rest anywhere and drifts"
         active = ", ".join(self.active) if len(self.active) <= _NAMED else len(self.active)
-        return text + (f", with {active} active" if self.active else "")
+        text += f", with {active} active" if self.active else ""
+        return text + "; from rest, noise chooses the active neurons" * self._is_by_chance
+
+    @cached_property
+    def _is_by_chance(self) -> bool:
+        search, solution, here = self._search, self._solution, self._unit_rates
+        if not solution.from_rest or self.neutral:
+            return False
+        ends = restless_ends(search, search.reduction(solution), here)
+        ends = [own for own in ends if np.isfinite(own).all()]
+        return not all(search.units.are_one(ends[0], own) for own in ends[1:])
 
     @property
     def _unit_rates(self) -> Floats:

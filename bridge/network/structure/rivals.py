@@ -55,12 +55,16 @@ def _barrier(linear: Linearization, here: Floats, saddle: Floats) -> float:
 
 def _is_chance(search: Search, reduction: Reduction, here: Floats) -> bool:
     """Return whether a patterned state has rivals with other means, a few hertz from rest."""
-    geometry = search.geometry
-    main = here[geometry.units[geometry.main]]
-    if main.max() < 2 * np.median(main) + SLOW:
-        return False
-    starts = _RESTLESS * np.random.default_rng(0).random((_STARTS, len(here))) ** 4
-    ends = (search.units.settled(reduction, start).rates for start in starts)
+    geometry, ends = search.geometry, restless_ends(search, reduction, here)
     totals = np.array([np.bincount(geometry.family, geometry.sizes * own) for own in (here, *ends)])
     floor = SLOW * np.bincount(geometry.family, geometry.sizes)
     return bool((np.abs(totals - totals[0]) > _ALIKE * np.maximum(totals[0], floor)).any())
+
+
+def restless_ends(search: Search, reduction: Reduction, here: Floats) -> list[Floats]:
+    """Return where the units end from a few hertz; nothing if the state `here` has no pattern."""
+    main = here[search.geometry.units[search.geometry.main]]
+    if main.max() < 2 * np.median(main) + SLOW:
+        return []
+    starts = _RESTLESS * np.random.default_rng(0).random((_STARTS, len(here))) ** 4
+    return [search.units.settled(reduction, start).rates for start in starts]

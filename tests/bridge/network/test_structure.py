@@ -206,6 +206,16 @@ def test_each_cluster_can_hold_its_activity():
     assert states[-1].neuron_rates["a"].max() / Hz == pytest.approx(high, rel=0.03)
 
 
+@pytest.mark.parametrize("favoured", [0.0, 0.5])
+def test_it_is_said_if_noise_chooses_the_winner(favoured):
+    cluster = np.random.default_rng(0).permutation(300) % 3
+    weights = (2.9 * (cluster[:, None] == cluster) - 1.2) / 100
+    neuron = LIF(current=0.8 + favoured * (cluster == 1), noise=NOISE, refractory=PAUSE)
+    found = bridge.predict(from_matrix(weights, neuron), theory="jump")
+    assert len(found.structure.active) == 1
+    assert ("noise chooses" in str(found)) == (not favoured)
+
+
 def test_a_delay_makes_waves_of_the_number_that_inhibition_favours():
     kernel = -(1 + 2.5 * np.cos(2 * (ANGLES[:, None] - ANGLES))) * 16 / len(ANGLES)
     circuit = from_matrix(kernel, LIF(current=4, noise=0.6), tau_syn=1 * ms, delay=4 * ms)
