@@ -47,5 +47,6 @@ def test_rates_of_single_neurons_and_chi(drawn, structure, number):
 
 
 def test_the_bump_of_a_ring_with_nmda_in_a_network_operation(drawn):
-    predicted, simulated, _ = drawn("compte").bump_beside_brian(1.8, 14.4, seconds=4)
+    predicted, simulated, doubts = drawn("compte").bump_beside_brian(1.8, 14.4, seconds=4)
     assert predicted == pytest.approx(simulated, rel=0.1)
+    assert not doubts

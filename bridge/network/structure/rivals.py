@@ -64,7 +64,7 @@ def _is_chance(search: Search, reduction: Reduction, here: Floats) -> bool:
 def restless_ends(search: Search, reduction: Reduction, here: Floats) -> list[Floats]:
     """Return where the units end from a few hertz; nothing if the state `here` has no pattern."""
     main = here[search.geometry.units[search.geometry.main]]
-    if main.max() < 2 * np.median(main) + SLOW:
+    if main.max() < 2 * np.quantile(main, 0.25) + SLOW:
         return []
     starts = _RESTLESS * np.random.default_rng(0).random((_STARTS, len(here))) ** 4
     return [search.units.settled(reduction, start).rates for start in starts]

@@ -34,6 +34,9 @@ _STRONG, _UNSEEN = 0.85, 0.1
 _NO_MATTER = 0.02
 # About this share of what returns to a neuron of its own spikes depends on when it comes.
 _TIMED = 0.5
+# With slow negative feedback, a pattern of this steady gain may grow for a while.
+_TIRING = 0.75
+_NOT_STEADY = {"volleys", "bursts", "travelling"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,7 +106,7 @@ class StructuredVerdict(Verdict):
             quenched = self._local_variance(firing.rates)
             wiring = self._amplified(np.diag(np.sqrt(quenched / geometry.sizes)))
         synchrony = np.hypot(ECHO * rates, self._amplified(self._echoes()))
-        if self.outcome != "stable" or {r.name for r in self.together} & {"volleys", "bursts"}:
+        if self.outcome != "stable" or {r.name for r in self.together} & _NOT_STEADY:
             synchrony = SYNCHRONOUS * rates
         elif (sharing := self.linear.sharing) is not None:
             applied, families = (
@@ -147,6 +150,7 @@ class StructuredVerdict(Verdict):
             return [Reason("oscillating", text)]
         found = bursts(point, np.asarray(stability.frequencies)) * point.response.is_measured
         found += volleys(self.theory.circuit, linear.branching[self.search.hearing.family_of])
+        found += self._tiring()
         if linear.sharing is not None and not found:
             spikes = geometry.sizes * linear.rates + 1e-300
             means = np.bincount(geometry.family, spikes)
@@ -155,6 +159,22 @@ class StructuredVerdict(Verdict):
             text = f"shared fluctuations move the rates by {np.sqrt(worst):.0%} of their mean"
             found += [Reason("large fluctuations", text)] * bool(worst > LARGE_SWING)
         return found
+
+    def _tiring(self) -> list[Reason]:
+        """Name what slow negative feedback can do below the lowest frequency that was measured."""
+        linear = self.linear
+        if not self.search.tabulator.tires(linear.table, linear.firing):
+            return []
+        if self.solution.is_pinned:
+            text = "adaptation or depression may drive the bump around the ring, at other rates"
+        elif (gain := np.linalg.eigvals(linear.gain).real.max()) > _TIRING:
+            text = (
+                f"a pattern returns with the gain {gain:.2g}, and more strongly before adaptation "
+                "or depression sets in, so activity may pass from place to place"
+            )
+        else:
+            return []
+        return [Reason("travelling", text)]
 
     def _amplified(self, causes: Floats) -> Floats:
         """Return the populations' errors, from independent ones [cause, unit] of the output."""

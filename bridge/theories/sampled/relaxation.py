@@ -19,16 +19,35 @@ def slowest_time(rig: Rig) -> float:
     for member in rig.members:
         group = rig.groups[member.group]
         spiking = get_identifiers(group.events["spike"])
-        found += _time_constants(group, group.equations.ordered, member.where, spiking)
+        found += _time_constants(group, group.equations.ordered, member.where, spiking).values()
     for synapses in rig.synapses:
         equations = [*synapses.equations.ordered, *(synapses.event_driven or {}).values()]
-        found += _time_constants(synapses, equations, slice(None), ())
+        found += _time_constants(synapses, equations, slice(None), ()).values()
+    return max(found)
+
+
+def adaptation_time(rig: Rig) -> float:
+    """Return the longest of a variable that a neuron's own firing changes, and depends on."""
+    found = [0.0]
+    for member in rig.members:
+        group = rig.groups[member.group]
+        equations, spiking = group.equations.ordered, get_identifiers(group.events["spike"])
+        causes, effects = (
+            set(spiking),
+            spiking | get_identifiers(group.event_codes.get("spike", "")),
+        )
+        effects &= group.equations.diff_eq_names
+        for _ in equations:
+            causes.update(*(own.identifiers for own in equations if own.varname in causes))
+            effects |= {own.varname for own in equations if own.identifiers & effects}
+        times = _time_constants(group, equations, member.where, spiking)
+        found += [times[name] for name in causes & effects & times.keys()]
     return max(found)
 
 
 def _time_constants(
     owner: Any, equations: list[Any], where: slice, spiking: Collection[str]
-) -> list[float]:
+) -> dict[str, float]:
     """Return -1/slope of each variable's equation in itself. A membrane's must be linear."""
     needed = {name for equation in equations for name in (equation.varname, *equation.identifiers)}
     values: dict[str, Any] = {name: 0.0 for name in needed if name.split("_")[0] == "xi"}
@@ -45,13 +64,13 @@ def _time_constants(
             state[other.varname] = _value(other.expr.code, state)
         return _value(equation.expr.code, state)
 
-    found = []
+    found = {}
     for equation in (own for own in equations if own.type == "differential equation"):
         step = 1e-2 * abs(values[equation.varname]) or 1e-6
         low, middle, high = (drift(equation, change) for change in (-step, 0.0, step))
         is_linear = abs(high + low - 2 * middle) <= 1e-6 * abs(high - low)
         if high < low and (is_linear or equation.varname not in spiking):
-            found.append(2 * step / (low - high))
+            found[equation.varname] = 2 * step / (low - high)
     return found
 
 

@@ -16,7 +16,9 @@ from bridge.theories.sampled.bands import measured_bands
 from bridge.theories.sampled.bench import Bench, Counts
 from bridge.theories.sampled.curves import KNEES, fitted_curve
 from bridge.theories.sampled.doubts import sample_doubts, slow_variables
+from bridge.theories.sampled.loop import QUICK
 from bridge.theories.sampled.regression import Regression
+from bridge.theories.sampled.relaxation import adaptation_time
 from bridge.theories.sampled.table import CLASSES, Features, SampledTable
 from bridge.theories.single.hearing import Hearing
 from bridge.theories.single.table import Firing, Table, Tabulator
@@ -35,6 +37,8 @@ _ELSEWHERE = 0.02
 _NEAR, _UNSETTLED, _MOVED = 0.5, 0.25, 0.15
 # Below this share of its power, the input is made louder for a round that measures the response.
 _QUIET = 0.3
+# Synapses depress if a change of the rate by 1% changes what they send by less than this.
+_DEPRESSED = 0.9
 
 
 class Visit(NamedTuple):
@@ -55,7 +59,7 @@ class SampledTabulator(Tabulator):
         self.rounds = 2, max(round(6 * effort), 2)
         self._explored_counts: list[Counts] = []
         self._visits: list[Visit] = []
-        self._slowest = 0.0
+        self._slowest = self._adaptation = 0.0
         self._recorded: Floats | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -129,6 +133,16 @@ class SampledTabulator(Tabulator):
         bands = [table.bands for table in tables if isinstance(table, SampledTable)]
         return replace(self._fitted_anywhere(stages=3), bands=bands[-1] if bands else None)
 
+    def tires(self, table: Table, firing: Firing) -> bool:
+        """From the neurons' equations, and from the curves of the signals that spikes carry."""
+        hearing, (values, slopes) = self.hearing, table.signals(firing.rates)
+        for signal in {own.signal for own in hearing.channels if not own.summed}:
+            own = hearing.families[hearing.senders[signal]].where
+            moved = (slopes[signal] * firing.rates)[own].sum()
+            if abs(moved) < _DEPRESSED * abs(values[signal, own].sum()):
+                return True
+        return self._adaptation > QUICK
+
     def doubts(self, rates: Floats) -> list[Reason]:
         """Name code that depends on the time, and variables that do not settle."""
         return [*sample_doubts(self.hearing.circuit), *slow_variables(self._slowest)]
@@ -140,7 +154,7 @@ class SampledTabulator(Tabulator):
     @cached_property
     def _bench(self) -> Bench:
         bench = Bench(self.hearing, self._keys, self._effort)
-        self._slowest = bench.loop.slowest
+        self._slowest, self._adaptation = bench.loop.slowest, adaptation_time(bench.loop.rig)
         return bench
 
     @cached_property

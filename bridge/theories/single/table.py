@@ -122,6 +122,10 @@ class Tabulator(ABC):
     def pooled(self, tables: Sequence[Table]) -> Table:
         """Return one table for the states of several, and for what lies between them."""
 
+    def tires(self, table: Table, firing: Firing) -> bool:
+        """Return whether the neurons adapt slowly in a state, or their synapses depress."""
+        return False
+
     @abstractmethod
     def doubts(self, rates: Floats) -> list[Reason]:
         """Return the theory's assumptions that the circuit breaks at these population rates."""

@@ -322,3 +322,32 @@ def test_the_two_signs_of_a_kernel_are_measured_apart():
     slope = (rate_at(mean + 1e-4) - rate_at(mean - 1e-4)) / 2e-4
     waves = bridge.predict(circuit, theory="sampled", tolerance=None).structure.waves
     assert waves["static_gain"][1] == pytest.approx(slope * TAU * TUNED / 2, rel=0.2)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("slow", ["adaptation", "depression", "a record of the spikes"])
+def test_a_bump_that_tires_may_travel(slow):
+    """It leaves its own slow feedback behind (Hansel and Sompolinsky 1998)."""
+    neuron = spiking.CustomNeuron(
+        f"""dv/dt = (0.7 - v + I{" - a" * (slow == "adaptation")})/(20*ms) + 0.3*xi/sqrt(20*ms) : 1 (unless refractory)
+            dI/dt = -I/(20*ms) : 1
+            da/dt = -a/(100*ms) : 1""",  # noqa: E501
+        threshold="v > 1",
+        reset="v = 0; a += 0.03",
+        refractory=PAUSE,
+        method="euler",
+    )
+    depressing = spiking.Synapse(
+        "dx/dt = (1 - x)/(100*ms) : 1 (event-driven)",
+        on_pre="efficacy = x; x *= 0.9",
+        initial={"x": 1},
+    )
+    angles = 2 * np.pi * np.arange(120) / 120
+    weights = (-3 + 9 * np.cos(angles[:, None] - angles)) / 120
+    synapse = depressing if slow == "depression" else None
+    circuit = from_matrix(weights, neuron, 0 * ms, variable="I", synapse=synapse)
+    start = {"a": 50 * Hz * (np.cos(angles) > 0.5)}
+    found = bridge.predict(circuit.replace(dt=0.5 * ms), start=start, tolerance=None)
+    assert found.structure.neutral
+    names = [reason.name for reason in found.reasons]
+    assert ("travelling" in names) == (slow != "a record of the spikes")
