@@ -32,8 +32,8 @@ from spiking.circuits.reason import Reason
 _STRONG, _UNSEEN = 0.85, 0.1
 # Rates within this share of a shuffled wiring's are left to a theory of populations.
 _NO_MATTER = 0.02
-# About this share of what returns to a neuron of its own spikes depends on when it comes.
-_TIMED = 0.5
+# On a sheet many synapses run both ways, and a neuron's own spikes return to it far more strongly.
+_SHEET_ECHO = 0.025
 # With slow negative feedback, a pattern of this steady gain may grow for a while.
 _TIRING = 0.75
 _NOT_STEADY = {"volleys", "bursts", "travelling"}
@@ -105,7 +105,7 @@ class StructuredVerdict(Verdict):
         if self.solution.is_pinned:
             quenched = self._local_variance(firing.rates)
             wiring = self._amplified(np.diag(np.sqrt(quenched / geometry.sizes)))
-        synchrony = np.hypot(ECHO * rates, self._amplified(self._echoes()))
+        synchrony = (_SHEET_ECHO if geometry.kind == "sheet" else ECHO) * rates
         if self.outcome != "stable" or {r.name for r in self.together} & _NOT_STEADY:
             synchrony = SYNCHRONOUS * rates
         elif (sharing := self.linear.sharing) is not None:
@@ -180,16 +180,6 @@ class StructuredVerdict(Verdict):
         """Return the populations' errors, from independent ones [cause, unit] of the output."""
         moved = amplified(causes, self.linear.gain) @ self.search.geometry.shares.T
         return np.linalg.norm(moved, axis=0)
-
-    def _echoes(self) -> Floats:
-        """Return [family, unit] errors from spikes that return to their neuron by one other.
-
-        The table takes that input as independent. Short synapses often run both ways.
-        """
-        family, gain = self.search.geometry.family, self.linear.gain
-        returned = np.bincount(family, np.einsum("uv,vu->u", gain, gain))
-        shares = _TIMED * returned / np.bincount(family, self.search.geometry.sizes)
-        return np.diag(shares)[:, family] * self.linear.rates
 
     def _local_variance(self, rates: Floats) -> Floats:
         """Return each unit's variance between neighbours, which leaves out the bump's own slope."""
