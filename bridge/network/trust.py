@@ -49,6 +49,8 @@ _HELD_BACK = 1.5
 SYNCHRONOUS = 0.3
 # Without linear response, neurons may have this share of an input in common.
 _MUCH_SHARED = 0.3
+#: The reasons that make the error bar `SYNCHRONOUS`.
+NOT_STEADY = {"oscillating", "volleys", "bursts", "travelling"}
 _CAUSES = ("the theory", "the luck of the wiring", "synchrony")
 
 
@@ -114,7 +116,7 @@ class Verdict:
 
     def _synchrony_error(self) -> Floats:
         rates, names = self.state.rates, {reason.name for reason in self.together}
-        if self.outcome in FAILURES or names & {"oscillating", "volleys", "bursts"}:
+        if self.outcome in FAILURES or names & NOT_STEADY:
             return SYNCHRONOUS * rates
         if self.sharing is None:
             return np.zeros(len(rates))

@@ -52,12 +52,12 @@ class Rows:
             (self._centred(own.T, np.ones((own.shape[0], 1))) ** 2).sum()
             for own in (self._matrix, self._shuffled)
         ]
-        uneven = totals[0] > totals[1] * (1.3 + 8 / np.sqrt(self._matrix.shape[1])) + 1e-9
+        if totals[0] > totals[1] * (1.3 + 8 / np.sqrt(self._matrix.shape[1])) + 1e-9:
+            return True
         largest = self._largest(self._matrix)
-        # Random rows reach this value (Marchenko and Pastur 1967); below it no shuffle is needed.
+        # Random rows reach this value (Marchenko and Pastur 1967), and the edge is dearer to find.
         filled = np.count_nonzero(self._moments[1][self._chosen])
-        possible = largest > 1 + np.sqrt(filled / self._shape[1])
-        return bool(uneven or (possible and largest > self._edge))
+        return bool(largest > 1 + np.sqrt(filled / self._shape[1]) and largest > self._edge)
 
     def profiles(self) -> tuple[Floats, Floats]:
         """Return [neuron, pattern] for all targets and all sources, weighted by how clear it is."""

@@ -14,6 +14,7 @@ from bridge.network.structure.waves import wave_number
 from bridge.network.trust import (
     FAILURES,
     LARGE_SWING,
+    NOT_STEADY,
     SYNCHRONOUS,
     Verdict,
     bursts,
@@ -36,7 +37,6 @@ _NO_MATTER = 0.02
 _SHEET_ECHO = 0.025
 # With slow negative feedback, a pattern of this steady gain may grow for a while.
 _TIRING = 0.75
-_NOT_STEADY = {"volleys", "bursts", "travelling"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,7 +106,7 @@ class StructuredVerdict(Verdict):
             quenched = self._local_variance(firing.rates)
             wiring = self._amplified(np.diag(np.sqrt(quenched / geometry.sizes)))
         synchrony = (_SHEET_ECHO if geometry.kind == "sheet" else ECHO) * rates
-        if self.outcome != "stable" or {r.name for r in self.together} & _NOT_STEADY:
+        if self.outcome != "stable" or {r.name for r in self.together} & NOT_STEADY:
             synchrony = SYNCHRONOUS * rates
         elif (sharing := self.linear.sharing) is not None:
             applied, families = (

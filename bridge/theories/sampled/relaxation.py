@@ -32,11 +32,8 @@ def adaptation_time(rig: Rig) -> float:
     for member in rig.members:
         group = rig.groups[member.group]
         equations, spiking = group.equations.ordered, get_identifiers(group.events["spike"])
-        causes, effects = (
-            set(spiking),
-            spiking | get_identifiers(group.event_codes.get("spike", "")),
-        )
-        effects &= group.equations.diff_eq_names
+        reset = get_identifiers(group.event_codes.get("spike", ""))
+        causes, effects = set(spiking), (spiking | reset) & group.equations.diff_eq_names
         for _ in equations:
             causes.update(*(own.identifiers for own in equations if own.varname in causes))
             effects |= {own.varname for own in equations if own.identifiers & effects}

@@ -184,10 +184,8 @@ class SampledTabulator(Tabulator):
         even if they carry one signal: a pattern raises the near ones and lowers the far ones.
         """
         hearing, rows = self.hearing, dict[Hashable, int]()
-        found, spare = (
-            np.zeros(len(hearing.channels), int),
-            itertools.count(len(hearing.senders) + 1),
-        )
+        found = np.zeros(len(hearing.channels), int)
+        spare = itertools.count(len(hearing.senders) + 1)
         for k, channel in enumerate(hearing.channels):
             paths = (path for path in hearing.paths if path.channel == k)
             first = frozenset(
@@ -204,10 +202,8 @@ class SampledTabulator(Tabulator):
         # A signal such as a voltage hardly follows the rate, and all its share would be too much.
         sizes = mean * np.clip(np.abs(1 - quiet / np.where(lively, lively, np.inf)), 0.1, 1)
         signals = [channel.signal for channel in hearing.channels]
-        draws = self._draws
-        means, powers = rng.standard_normal((2, draws.max(initial=len(sizes) - 1) + 1, count))[
-            :, draws
-        ]
+        rows = self._draws.max(initial=len(sizes) - 1) + 1
+        means, powers = rng.standard_normal((2, rows, count))[:, self._draws]
         means = means * sizes[signals, None]
         plain = np.array([not own.regular for own in hearing.inputs], bool)[:, None]
         inputs = outside * plain * rng.standard_normal((len(plain), count))
