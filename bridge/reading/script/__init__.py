@@ -1,0 +1,1 @@
+"""Follow a user's script through its runs, without simulating."""
