@@ -42,5 +42,8 @@ benchmarks: setup
 	$(BIN)/python -m pip install --quiet $(PINS) --editable ".[benchmarks]"
 	set -e; for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
+# pdoc sees only the names that a package has already loaded.
 docs: setup
-	$(BIN)/pdoc --docformat numpy --no-show-source --output-directory site ratenet spiking bridge
+	$(BIN)/python -c "from ratenet import *; from spiking import *; from bridge import *; \
+		from pdoc.__main__ import cli; cli()" \
+		--docformat numpy --no-show-source --output-directory site ratenet spiking bridge

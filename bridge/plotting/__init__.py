@@ -1,17 +1,24 @@
 """Plots that set theory beside simulation."""
 
-from bridge.plotting.budget import plot_error_budget, plot_remainder
-from bridge.plotting.comparison import plot_comparison, plot_ramp
-from bridge.plotting.density import plot_voltage_density
-from bridge.plotting.heat_maps import plot_sweep
-from bridge.plotting.hysteresis import plot_hysteresis_map
-from bridge.plotting.master import plot_fluctuations, plot_transfer
-from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
-from bridge.plotting.neurons import plot_neuron_rates
-from bridge.plotting.prediction import plot_prediction
-from bridge.plotting.qif import plot_qif_comparison
-from bridge.plotting.response import plot_linear_response, plot_nyquist, plot_power_spectrum
-from bridge.plotting.synchrony import plot_error_against_synchrony
+from typing import TYPE_CHECKING
+
+from ratenet.lazy import load_on_first_use
+
+if TYPE_CHECKING:
+    from bridge.plotting.budget import plot_error_budget, plot_remainder
+    from bridge.plotting.comparison import plot_comparison, plot_ramp
+    from bridge.plotting.density import plot_voltage_density
+    from bridge.plotting.heat_maps import plot_sweep
+    from bridge.plotting.hysteresis import plot_hysteresis_map
+    from bridge.plotting.master import plot_fluctuations, plot_transfer
+    from bridge.plotting.memory import plot_memory_accuracy, plot_memory_trial
+    from bridge.plotting.neurons import plot_neuron_rates
+    from bridge.plotting.prediction import plot_prediction
+    from bridge.plotting.qif import plot_qif_comparison
+    from bridge.plotting.response import plot_linear_response, plot_nyquist, plot_power_spectrum
+    from bridge.plotting.synchrony import plot_error_against_synchrony
+else:
+    load_on_first_use(__name__)
 
 __all__ = [
     "plot_comparison",

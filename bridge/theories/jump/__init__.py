@@ -1,5 +1,12 @@
 """The theory "jump": LIF neurons as Markov chains of their voltages, with Brian2's time step."""
 
-from bridge.theories.jump.theory import Jump
+from typing import TYPE_CHECKING
+
+from ratenet.lazy import load_on_first_use
+
+if TYPE_CHECKING:
+    from bridge.theories.jump.theory import Jump
+else:
+    load_on_first_use(__name__)
 
 __all__ = ["Jump"]
