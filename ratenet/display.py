@@ -1,13 +1,16 @@
 """How results and progress appear in a terminal and in a notebook."""
 
+from __future__ import annotations
+
 import html
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import pandas as pd
 from tqdm.auto import tqdm
+
+from ratenet.lazy import pd
 
 
 class Report:

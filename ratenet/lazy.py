@@ -1,7 +1,9 @@
-"""Packages that import each of their names on first use.
+"""Import the names of a package, and pandas, on first use.
 
 A package lists its imports under ``if TYPE_CHECKING:``, where mypy, editors and import-linter see
 them, and calls `load_on_first_use`. That list is the only one: it is read from the source.
+
+SciPy does the like by itself: ``import scipy`` loads ``scipy.stats`` only when that is used.
 """
 
 import sys
@@ -9,7 +11,7 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 
 def load_on_first_use(package: str) -> None:
@@ -56,3 +58,20 @@ def _homes(package: Any) -> dict[str, tuple[str, str]]:
         if isinstance(line, ast.ImportFrom)
         for name in line.names
     }
+
+
+class _LazyModule:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(import_module(self._name), name)
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+else:
+    #: For modules that a prediction imports, with ``from __future__ import annotations``.
+    pd = _LazyModule("pandas")

@@ -4,12 +4,13 @@ Each neuron emits the noise that it would have alone, and the network passes tha
 Doiron and Longtin 2005; Trousdale et al. 2012).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from brian2 import second
 
 from bridge.network.rates import PerNeuron
@@ -19,6 +20,7 @@ from ratenet import checks
 from ratenet.checks import Floats, Ints
 from ratenet.display import Report
 from ratenet.errors import UnsupportedError
+from ratenet.lazy import pd
 
 if TYPE_CHECKING:
     from bridge.network.prediction import Prediction
@@ -50,7 +52,7 @@ class Covariances(Report):
     names: tuple[str, ...]
     populations: Floats
     variances: Floats
-    _prediction: "Prediction"
+    _prediction: Prediction
 
     @cached_property
     def pairs(self) -> Floats:
@@ -149,7 +151,7 @@ class Covariances(Report):
         return self.table
 
 
-def covariances_of(verdict: Verdict, width: float, prediction: "Prediction") -> Covariances:
+def covariances_of(verdict: Verdict, width: float, prediction: Prediction) -> Covariances:
     """Return those of a verdict's state, for bins of `width` seconds."""
     if verdict.outcome in FAILURES:
         raise UnsupportedError(

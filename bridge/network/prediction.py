@@ -1,5 +1,7 @@
 """Predict a circuit's steady rates, and say how far to trust them."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import Hz, ms, second
 
 from bridge.network import states
@@ -33,6 +34,7 @@ from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
 from ratenet.errors import AssumptionWarning, ConvergenceWarning, RunawayWarning, UnsupportedError
+from ratenet.lazy import pd
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 
@@ -166,7 +168,7 @@ class Prediction(Report):
         return self._state.extras
 
     @cached_property
-    def states(self) -> list["Prediction"]:
+    def states(self) -> list[Prediction]:
         """Every stable state of the circuit."""
         theory = (self._verdict.origin or self._verdict).theory
         if isinstance(verdict := self._verdict, StructuredVerdict):
@@ -189,7 +191,7 @@ class Prediction(Report):
         """Which of `states` the start reached; None if it reached no stable state."""
         return self.states.index(self) if self in self.states else None
 
-    def _beside(self, theory: Theory, state: SteadyState) -> "Prediction":
+    def _beside(self, theory: Theory, state: SteadyState) -> Prediction:
         verdict = self._request.judged(theory, state, self._verdict.one_wiring)
         return replace(self, theory=verdict.theory.name, _verdict=verdict)
 

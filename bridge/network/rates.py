@@ -1,13 +1,15 @@
 """Rates by name, and in print."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ratenet import checks
+from ratenet.lazy import pd
 from spiking.circuits.circuit import Circuit
 
 

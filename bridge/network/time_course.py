@@ -1,10 +1,11 @@
 """Predict a circuit's rates over time."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import Hz, ms, second
 
 import ratenet
@@ -17,6 +18,7 @@ from bridge.theories.contract import Theory
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
+from ratenet.lazy import pd
 
 # Numbers for each sample of a population: the few traces of a theory, and their working copies.
 _PER_SAMPLE = 6

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from brian2 import Hz, NeuronGroup, PoissonGroup, SpikeGeneratorGroup, second
-from scipy import stats
 
 from bridge.reading.algebra import Polynomial, collapsed, number
 from bridge.reading.scope import Context, Scope
@@ -81,7 +81,7 @@ def _listed_spikes(group: Any, context: Context) -> Source:
     span = period or times.max() + max(times.max() / len(times), dt)
     coarse = np.histogram(times, _STATIONARITY_BINS, (0, span))[0]
     rate = number(collapsed(counts / span))
-    if len(times) >= _STATIONARITY_BINS and stats.chisquare(coarse).pvalue > 1e-4:
+    if len(times) >= _STATIONARITY_BINS and scipy.stats.chisquare(coarse).pvalue > 1e-4:
         text = (
             f"is read as Poisson spikes at its mean rate, {len(times) / len(group) / span:.4g} Hz"
         )

@@ -1,5 +1,7 @@
 """`RateModel`: per-unit Brian2 equations, parameters with units, and weight matrices."""
 
+from __future__ import annotations
+
 import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +9,6 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from brian2 import Equations, NeuronGroup, second
 from brian2.units.fundamentalunits import Dimension
 from scipy import sparse
@@ -19,6 +20,7 @@ from ratenet.core.functions import as_numerical
 from ratenet.core.kernel import Kernel
 from ratenet.core.layout import Layout, State
 from ratenet.core.system import system_of
+from ratenet.lazy import pd
 
 
 class RateModel(display.Report):
@@ -80,7 +82,7 @@ class RateModel(display.Report):
         functions: Mapping[str, Any] | None = None,
         size: int | None = None,
         labels: Sequence[str] | None = None,
-        bounds: Mapping[str, Any] | Callable[["RateModel"], Mapping[str, Any]] | None = None,
+        bounds: Mapping[str, Any] | Callable[[RateModel], Mapping[str, Any]] | None = None,
         initial: Any = None,
         guesses: Any = None,
         rings: Sequence[Sequence[int | str]] | bool | None = None,
@@ -137,7 +139,7 @@ class RateModel(display.Report):
         index: int | None = None,
         namespace: Mapping[str, Any] | None = None,
         bounds: Mapping[str, Any] | None = None,
-    ) -> "RateModel":
+    ) -> RateModel:
         """Return the model of a NeuronGroup's differential equations, with its present values.
 
         A group of identical, unconnected neurons gives a model of one unit. Thresholds and resets

@@ -1,5 +1,7 @@
 """The description of a circuit: populations, projections and inputs, as frozen data."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,11 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import ms, second
 
 from ratenet import checks
 from ratenet.display import Report
+from ratenet.lazy import pd
 from spiking.circuits.code import parsed
 from spiking.circuits.features import features_of
 from spiking.circuits.frozen import Frozen, is_listed

@@ -1,16 +1,18 @@
 """Make a Recording of spikes in any form."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import EventMonitor, second
 
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning
+from ratenet.lazy import pd
 from spiking.measures.doubts import open_end
 from spiking.measures.monitors import from_monitor
 from spiking.measures.neo_trains import from_neo

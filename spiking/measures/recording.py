@@ -1,5 +1,7 @@
 """The spikes of all populations in one run, with their steady rates and synchrony."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -7,11 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import Hz, second
 
 from ratenet import checks
 from ratenet.display import Report
+from ratenet.lazy import pd
 from spiking.measures.neo_trains import to_segment
 from spiking.measures.rates import isi_cv, mean_rate
 from spiking.measures.silences import silences

@@ -1,13 +1,15 @@
 """Exchange spikes with pandas."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ratenet import checks
+from ratenet.lazy import pd
 from spiking.measures.doubts import Doubt
 from spiking.measures.precision import restored
 from spiking.measures.silences import silences

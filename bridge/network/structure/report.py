@@ -1,13 +1,14 @@
 """What a prediction says about the structure of a network."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import scipy
 from brian2 import Hz
-from scipy.ndimage import uniform_filter1d
 
 from bridge.network.rates import PerNeuron, Rates
 from bridge.network.structure.approach import Solution
@@ -19,6 +20,7 @@ from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
 from ratenet.errors import ConvergenceError, UnsupportedError
+from ratenet.lazy import pd
 
 # A profile is smoothed over this share of the ring.
 _WINDOW = 1 / 24
@@ -52,13 +54,12 @@ class Bump(NamedTuple):
 def bump_of(rates: Floats, *, periodic: bool = True) -> Bump | None:
     """Return the bump in the rates of evenly spaced neurons, in their order."""
     size, mode = len(rates), "wrap" if periodic else "nearest"
-    smooth = uniform_filter1d(rates, max(round(size * _WINDOW), 1), mode=mode)
+    smooth = scipy.ndimage.uniform_filter1d(rates, max(round(size * _WINDOW), 1), mode=mode)
     if smooth.max() < _STANDS_OUT * smooth.min() + SLOW:
         return None
     # Scatter must not cut a hill in two, nor make a new one of its foot.
-    level = (
-        uniform_filter1d(smooth, max(round(size * _WINDOW / 2), 1), mode=mode) - smooth.min()
-    ) / np.ptp(smooth)
+    smoother = scipy.ndimage.uniform_filter1d(smooth, max(round(size * _WINDOW / 2), 1), mode=mode)
+    level = (smoother - smooth.min()) / np.ptp(smooth)
     first = int(level.argmin()) * periodic
     level = np.roll(level, -first)
     hills = np.cumsum(np.diff(level > 0.3, prepend=False) & (level > 0.3)) * (level > 0.3)

@@ -6,10 +6,8 @@ from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
+import scipy
 from scipy.linalg import eigh
-from scipy.spatial.distance import cdist
-from scipy.stats import rankdata
 
 from bridge.wiring.matrix import unrelated_rng
 from ratenet.checks import Floats, Ints
@@ -65,7 +63,7 @@ def cells_of(positions: Floats, count: int) -> Ints:
 
 def ranked(values: Floats) -> Floats:
     """Return the place of each value among all, from 0 to 1; equal ones have the same."""
-    return (rankdata(values) - 0.5) / len(values)
+    return (scipy.stats.rankdata(values) - 0.5) / len(values)
 
 
 class _Tree:
@@ -74,7 +72,7 @@ class _Tree:
     def __init__(self, profiles: Floats) -> None:
         self._profiles = profiles
         self._marks = profiles[unrelated_rng().permutation(len(profiles))[:_LANDMARKS]]
-        self._merges = linkage(self._marks, "ward")
+        self._merges = scipy.cluster.hierarchy.linkage(self._marks, "ward")
 
     def cut(self, count: int) -> Ints:
         """Return units that are numbered in the order of their first neurons."""
@@ -102,7 +100,7 @@ class _Tree:
 def _lie_apart(profiles: Floats, labels: Ints) -> bool:
     """Return whether few neurons lie halfway between each group and the nearest other."""
     centres, counts = centroids(profiles, labels), np.zeros(3)
-    apart = cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
+    apart = scipy.spatial.distance.cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
     for first, second in enumerate(apart.argmin(axis=1)):
         axis = (centres[second] - centres[first]) / apart[first, second] ** 2
         along = (profiles[(labels == first) | (labels == second)] - centres[first]) @ axis
@@ -111,7 +109,9 @@ def _lie_apart(profiles: Floats, labels: Ints) -> bool:
 
 
 def _flat(merges: Floats, count: int) -> Ints:
-    return np.unique(fcluster(merges, count, "maxclust"), return_inverse=True)[1]
+    return np.unique(
+        scipy.cluster.hierarchy.fcluster(merges, count, "maxclust"), return_inverse=True
+    )[1]
 
 
 def centroids(points: Floats, labels: Ints) -> Floats:

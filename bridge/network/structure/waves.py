@@ -1,16 +1,18 @@
 """The patterns in which the units of a ring or a sheet lose their stability."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bridge.network.nyquist import assess
 from bridge.network.structure.geometry import Geometry
 from bridge.network.working_point import WorkingPoint
 from ratenet.checks import Floats
+from ratenet.lazy import pd
 
 # A wave needs this many units to a cycle.
 _PER_CYCLE = 4

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import gammaincinv
 
 from bridge.theories.terms import ONE, InseparableError, SplitSynapse, evaluated, is_fixed_builtin
@@ -64,7 +64,7 @@ class EfficacyTable:
         mean = marks.mean(axis=(0, 3))
         noise = _variance(marks, intervals, tau) / _variance(1 + 0 * marks, intervals, tau)
         tables = np.stack([mean, noise / np.maximum(mean**2, 1e-300)], axis=2)
-        self._spline = CubicSpline(np.log(_RATES), tables)
+        self._spline = scipy.interpolate.CubicSpline(np.log(_RATES), tables)
 
     def __call__(self, rates: Floats, squared_cv: float) -> Any:
         """Return the mean efficacy, and the voltage variance over that of spikes with that mean."""

@@ -1,10 +1,11 @@
 """Effective parameters: the weights of the threshold-linear model of a LIF circuit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from brian2 import Hz
 
 from bridge.lowering import LoweredCircuit, LoweredLIF, lower
@@ -14,6 +15,7 @@ from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
 from ratenet.errors import UnsupportedError
+from ratenet.lazy import pd
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.wta import INHIBITORY, wta
 

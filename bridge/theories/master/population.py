@@ -4,9 +4,9 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import scipy
 from numpy.polynomial import hermite_e
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from bridge.theories.master.channels import Channels
 from bridge.theories.master.measured.function import TransferFunction
@@ -79,7 +79,7 @@ class PopulationTransfer:
 def _normal_nodes(dimensions: int) -> tuple[Floats, Floats]:
     """Return nodes and weights that average over independent standard normal variables."""
     if dimensions > 3:
-        half = ndtri(qmc.Sobol(dimensions, seed=0).random(32))
+        half = ndtri(scipy.stats.qmc.Sobol(dimensions, seed=0).random(32))
         nodes = np.vstack([half, -half])
         whitened = np.linalg.solve(np.linalg.cholesky(nodes.T @ nodes / 64), nodes.T).T
         return whitened, np.full(64, 1 / 64)

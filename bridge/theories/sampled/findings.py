@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from bridge.lowering import LoweredCircuit
 from bridge.theories.records import Complexes, Response
@@ -45,9 +45,9 @@ class Spectra:
         }
         series |= {k: trace.mean(axis=2) for k, trace in take.traces.items()}
         columns = [*(series[k] for k in sorted(series)), *inputs]
-        bands = np.searchsorted(_FINE, fft.rfftfreq(bins, self.width), "right") - 1
+        bands = np.searchsorted(_FINE, scipy.fft.rfftfreq(bins, self.width), "right") - 1
         inside = np.flatnonzero((bands >= 0) & (bands < len(_FINE) - 1))
-        waves = np.stack([fft.rfft(np.float32(c), axis=0)[inside] for c in columns], axis=1)
+        waves = np.stack([scipy.fft.rfft(np.float32(c), axis=0)[inside] for c in columns], axis=1)
         # What the neurons share is the drift of the rounds, and no response to their own input.
         waves -= waves.mean(axis=2, keepdims=True)
         products = (waves @ waves.conj().transpose(0, 2, 1)).astype(complex) * (self.width / bins)

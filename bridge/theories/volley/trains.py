@@ -8,7 +8,7 @@ is what breaks up volleys, so taking it as Poisson noise leaves too little synch
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
+from scipy.linalg import lapack
 
 from bridge.lowering import LoweredLIF
 from bridge.theories.jump.chain.cohorts import bounded_dispersion
@@ -84,7 +84,9 @@ def _variances(
     """
 
     def decaying(added: Floats, kept: float) -> Floats:
-        return lfilter([1], [1, -kept], added, axis=0)
+        # Each step's sum, less what it kept of the one before, is what was added.
+        band = np.broadcast_to([[1.0], [-kept]], (2, len(added)))
+        return lapack.dtbtrs(band, added, uplo="L")[0].reshape(added.shape)
 
     mean, square = decaying(spikes, fading), decaying(2 * traces + spikes, fading**2)
     shared = np.outer(mean @ shares, relative)

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 from brian2 import Hz, ms, second
-from scipy.optimize import brentq
 
 from ratenet import checks
 from ratenet.checks import Floats
@@ -72,7 +72,7 @@ def qif_folds(J: Any = DEFAULT_J, delta: Any = 2.0) -> Floats:
     if excess(cusp) > 0:
         return np.empty(0)
     ends = (coupling / math.pi**2, (width**2 / (4 * math.pi**2 * coupling)) ** (1 / 3))
-    x = np.array([brentq(excess, cusp, end, xtol=1e-15) for end in ends])
+    x = np.array([scipy.optimize.brentq(excess, cusp, end, xtol=1e-15) for end in ends])
     return -((np.pi * x) ** 2) - 3 * (width / (2 * np.pi * x)) ** 2
 
 

@@ -1,11 +1,12 @@
 """The transfer function of any point neuron, measured in Brian2."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from brian2 import Hz, ms, second
 
 from bridge.theories.master.measured.sampling import (
@@ -21,6 +22,7 @@ from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
 from ratenet.errors import AssumptionWarning
+from ratenet.lazy import pd
 from spiking.circuits.circuit import Population
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from brian2 import Hz, second
-from scipy.stats import qmc
 
 from bridge.theories.master.measured.passive import Dynamics
 from ratenet import checks
@@ -71,7 +71,7 @@ def spread_points(count: int, dimensions: int, seed: int) -> Floats:
     """Return evenly spread points of the unit cube; some lie on its faces, the first at 0."""
     if not dimensions:
         return np.zeros((count, 0))
-    points = np.clip(1.1 * qmc.Halton(dimensions, seed=seed).random(count) - 0.05, 0, 1)
+    points = np.clip(1.1 * scipy.stats.qmc.Halton(dimensions, seed=seed).random(count) - 0.05, 0, 1)
     points[0] = 0
     return points
 

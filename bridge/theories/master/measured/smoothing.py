@@ -8,10 +8,9 @@ quasi-likelihood, so that a point without spikes counts as the upper bound that 
 import math
 
 import numpy as np
+import scipy
 from numba import njit
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from ratenet.checks import Floats
@@ -110,7 +109,9 @@ class RateSurface:
 
         bounds = np.log([(0.3, 30.0)] + [(0.05, 10.0)] * self._points.shape[1])
         options = {"maxiter": 12, "ftol": 1e-3, "eps": 1e-4}
-        return minimize(surprise, self._logs, method="L-BFGS-B", bounds=bounds, options=options).x
+        return scipy.optimize.minimize(
+            surprise, self._logs, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
 
 
 def _link(z: Floats) -> tuple[Floats, Floats]:
@@ -122,7 +123,7 @@ def _link(z: Floats) -> tuple[Floats, Floats]:
 def _kernel(first: Floats, second: Floats, logs: Floats) -> Floats:
     """Return a Matérn 5/2 covariance, whose fits have smooth second derivatives, plus a trend."""
     scales = np.sqrt(5) * np.exp(-logs[1:])
-    distance = cdist(first * scales, second * scales)
+    distance = scipy.spatial.distance.cdist(first * scales, second * scales)
     matern = (1 + distance + distance**2 / 3) * np.exp(2 * logs[0] - distance)
     return matern + _TREND**2 * (1 + (first - 0.5) @ (second - 0.5).T)
 

@@ -4,8 +4,8 @@ from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from brian2 import Hz, second
-from scipy.optimize import least_squares
 from scipy.special import erfc, erfcinv
 
 from bridge.theories.master.measured.function import MeasuredTransfer, TransferFunction
@@ -64,7 +64,7 @@ class FittedTransfer(TransferFunction):
         thresholds = mu + np.sqrt(2) * sigma * erfcinv(2 * tau * rates[firing])
         start = np.linalg.lstsq(self._terms(moments[:, firing]), thresholds, rcond=1e-4)[0]
         spread = np.sqrt(noise * (rates + noise) + (_MISFIT * rates) ** 2)
-        self._coefficients = least_squares(
+        self._coefficients = scipy.optimize.least_squares(
             lambda c: ((self._template(moments, c) - rates) / spread)[used],
             start,
             x_scale=sigma.mean(),
