@@ -4,6 +4,7 @@ A new release of Brian2 may rename any of it. A test keeps such names out of all
 """
 
 import importlib
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
@@ -33,6 +34,13 @@ def declared_units(function: Any) -> tuple[Any, Any]:
 def has_declared_units(function: Any) -> bool:
     """Return whether a function was prepared for use in Brian2 code."""
     return hasattr(function, "_arg_units")
+
+
+def creation_frames(item: Any) -> list[tuple[str, int, str]]:
+    """Return the file, line and source of each call that led to an object, outermost first."""
+    stack = getattr(item, "_full_creation_stack", "")
+    found = re.findall(r"^  File '(.*)', line (\d+), in .*\n    (.*)", stack, re.MULTILINE)
+    return [(file, int(line), source) for file, line, source in found]
 
 
 def refractory_of(group: Any) -> Any:

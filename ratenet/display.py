@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import html
+import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from tqdm.auto import tqdm
 
 from ratenet.lazy import pd
+from ratenet.wording import merged, titled
 
 
 class Report:
@@ -28,32 +30,49 @@ class Report:
     def _notes(self) -> Sequence[str]:
         return ()
 
+    def _titles(self) -> Mapping[str, str]:
+        """Return what to print for each name; a result with a `circuit` prints as that does."""
+        circuit = getattr(self, "circuit", None)
+        return circuit._titles() if isinstance(circuit, Report) else {}
+
+    def _shown(self) -> tuple[str, pd.DataFrame | None, list[str]]:
+        """Return the headline, the table and the notes, with titles and without repetition."""
+        titles, table = self._titles(), self._table()
+
+        def cell(value: Any) -> Any:
+            return titled(value, titles) if isinstance(value, str) else value
+
+        if table is not None and any(name != title for name, title in titles.items()):
+            table = table.map(cell).rename(columns=cell)
+        notes = [titled(note, titles) for note in merged(self._notes(), titles)]
+        return titled(self._headline(), titles), table, notes
+
     def __repr__(self) -> str:
-        table = self._table()
-        lines = [self._headline()]
+        headline, table, notes = self._shown()
+        lines = [headline]
         if table is not None and len(table):
             lines.append(table.to_string(index=False, max_rows=40, float_format=_number))
-        return "\n".join([*lines, *(f"- {note}" for note in self._notes())])
+        return "\n".join([*lines, *(f"- {note}" for note in notes)])
 
     def _repr_html_(self) -> str:
-        table = self._table()
-        parts = [f"<p><b>{html.escape(self._headline())}</b></p>"]
+        headline, table, notes = self._shown()
+        parts = [f"<p><b>{html.escape(headline)}</b></p>"]
         if table is not None and len(table):
             parts.append(table.to_html(index=False, max_rows=40, float_format=_number))
-        if notes := "".join(f"<li>{html.escape(note)}</li>" for note in self._notes()):
-            parts.append(f"<ul>{notes}</ul>")
+        if items := "".join(f"<li>{html.escape(note)}</li>" for note in notes):
+            parts.append(f"<ul>{items}</ul>")
         return "".join(parts)
 
 
 def progress_bar(
     items: Iterable[Any] | None = None, *, label: str, show: bool | None = None, **options: Any
 ) -> tqdm:
-    """Return a tqdm bar. With ``show=None`` it appears only once the work has taken 2 s."""
+    """Return a tqdm bar. With ``show=None`` it appears after 2 s, in a terminal or a notebook."""
     delay = 2.0 if show is None else 0.0
     return tqdm(
         items,
         desc=label,
-        disable=show is False,
+        disable=not (_is_watched() if show is None else show),
         delay=delay,
         leave=False,
         mininterval=0.3,
@@ -83,6 +102,12 @@ def ticking_bar(label: str, show: bool | None, **options: Any) -> Iterator[tqdm]
         finally:
             done.set()
             ticker.join()
+
+
+def _is_watched() -> bool:
+    """Return whether a bar would be drawn in place, and not pile up in a file or a pipe."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(getattr(sys.stderr, "isatty", bool)())
 
 
 def _number(value: float) -> str:

@@ -18,12 +18,15 @@ class Rates(dict[str, Any]):
 
     def __init__(self, circuit: Circuit, rates: Iterable[Any]) -> None:
         super().__init__(zip(circuit.names, rates, strict=True))
+        self._named = circuit.named
         self._sizes = {
             group: {name: circuit[name].size for name in names}
             for group, names in circuit.groups.items()
         }
 
     def __missing__(self, group: str) -> Any:
+        if group in self._named:
+            return self[self._named[group]]
         if group not in self._sizes:
             raise KeyError(
                 f"there is no population {group!r}. Choose from {[*self, *self._sizes]}."
@@ -37,12 +40,15 @@ class PerNeuron(dict[str, Any]):
 
     def __init__(self, circuit: Circuit, arrays: Iterable[Any]) -> None:
         super().__init__(zip(circuit.names, arrays, strict=True))
+        self._named = circuit.named
         self._groups = {
             group: (names, np.argsort(circuit.coordinates_of(names)["i"], kind="stable"))
             for group, names in circuit.groups.items()
         }
 
     def __missing__(self, group: str) -> Any:
+        if group in self._named:
+            return self[self._named[group]]
         if group not in self._groups:
             raise KeyError(
                 f"there is no population {group!r}. Choose from {[*self, *self._groups]}."

@@ -13,6 +13,7 @@ from bridge.reading.algebra import collapsed, select, state, times
 from bridge.reading.dynamics import Dynamics
 from bridge.reading.integration import is_faithful
 from bridge.reading.membrane import Membrane
+from bridge.reading.naming import called
 from ratenet.checks import Ints
 from spiking.circuits.links import Input
 from spiking.circuits.neuron import Neuron
@@ -132,9 +133,9 @@ class CurrentBasedCells(Cells):
         tau_syn, exact = self.membrane.synaptic_time(channel.jumps, members)
         if not exact:
             text = (
-                f"drives {', '.join(channel.jumps)} of {self.dynamics.group.name!r}, whose current "
-                f"is read as one exponential of {1e3 * tau_syn:.3g} ms with the same charge and "
-                "voltage variance"
+                f"drives {', '.join(channel.jumps)} of {called(self.dynamics.group)!r}, whose "
+                f"current is read as one exponential of {1e3 * tau_syn:.3g} ms with the same "
+                "charge and voltage variance"
             )
             self.findings.approximate("synaptic kernel", culprit, text)
             self.findings.want("code", self.dynamics.group)

@@ -13,6 +13,7 @@ import numpy as np
 
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.findings import Findings
+from bridge.reading.naming import called
 from bridge.reading.pathways import Contact
 from ratenet.checks import Ints
 
@@ -51,8 +52,8 @@ def joined(
             samples.append(sample)
         if samples and _coincide(samples, sizes[target], source in inputs):
             text = (
-                f"lets one spike of {source!r} reach a neuron of {target!r} more than once, which "
-                "is read as independent spikes"
+                f"lets one spike of {called(source)!r} reach a neuron of {called(target)!r} more "
+                "than once, which is read as independent spikes"
             )
             findings.approximate("pathways", samples[-1].culprit, text)
             for sample in samples if source not in inputs else ():

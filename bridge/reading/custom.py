@@ -93,8 +93,7 @@ class CustomCells(Cells):
                 return lines
             by = {w.role for w in dynamics.context.program.writers[dynamics.group.variables[name]]}
             setter = "Python code" if "outside" in by else "run_regularly"
-            remedy = "pass exact=None" if value.is_signal else "write it into the equations"
-            text = f"has {name} set by {setter}; {remedy}"
+            text = f"has {name} set by {setter}" + "; pass exact=None" * value.is_signal
             fallback = "its present value is used"
             dynamics.context.findings.refuse("regular update", dynamics.group, text, fallback)
         if name in dynamics.filters:
@@ -175,7 +174,7 @@ class CustomCells(Cells):
     def _name_the_rest(self) -> None:
         dynamics, findings = self.dynamics, self.dynamics.context.findings
         for name, _, runner in dynamics.kicks:
-            text = f"changes {name} by {quoted(runner.abstract_code)}; write it into the equations"
+            text = f"changes {name} by {quoted(runner.abstract_code)}"
             findings.refuse("regular update", runner, text)
         if options := dynamics.group.state_updater.method_options:
             text = f"has the method_options {options}, and is read without them"

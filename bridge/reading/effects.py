@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bridge.reading.algebra import Polynomial
 from bridge.reading.findings import Findings
+from bridge.reading.naming import called
 from ratenet.checks import Ints
 
 
@@ -51,4 +52,4 @@ class Effect:
 
 def listed(variables: Iterable[Any]) -> str:
     """Return how messages name some of Brian2's variables."""
-    return ", ".join(sorted(f"{v.owner.name}.{v.name}" for v in variables)) or "no variable"
+    return ", ".join(sorted(f"{called(v.owner)}.{v.name}" for v in variables)) or "no variable"

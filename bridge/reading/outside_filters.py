@@ -14,6 +14,7 @@ from bridge.reading.dynamics import Conductance, Dynamics
 from bridge.reading.findings import label
 from bridge.reading.integration import held_area, method_of, received_area, runs_before, step_factor
 from bridge.reading.inventory import parent_of
+from bridge.reading.naming import called
 from bridge.reading.program import Statement
 from bridge.reading.scope import Context, Scope
 from ratenet.brian_internals import linked_names
@@ -124,7 +125,7 @@ class OutsideFilters:
                 area = _area(scope, tau, group.state_updater, dynamics)
                 self._accept(variable, OutsideFilter(group.name, name, area, linked=True))
                 return
-        text = f"reads {name} from {variable.name} of {hub.name!r}"
+        text = f"reads {name} from {variable.name} of {called(hub)!r}"
         self._context.findings.refuse("linked variable", group, text, "its present value is used")
         self._program.refuse(writers)
         dynamics.scope.assume(name, number(collapsed(dynamics.scope.values_of(name))))

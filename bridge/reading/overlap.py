@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from bridge.reading.algebra import relative_spread, select
 from bridge.reading.external import ExternalSpikes, Pool
 from bridge.reading.findings import Findings
+from bridge.reading.naming import called
 from bridge.reading.signals import mean_in_time
 from ratenet.checks import Floats, Ints
 
@@ -106,7 +107,7 @@ def _pools(source: str, reaches: list[_Reach], findings: Findings) -> list[tuple
             rate = max(rate, sum(r.spikes.mean_rate(r.members) for r in onto))
         misfit = np.abs(products / rate - common[block]) - _MISFIT * common[block]
         if misfit.max() > 2 * _LEAST:
-            text = f"shares the spikes of {source!r} unevenly, read as shares of one pool"
+            text = f"shares the spikes of {called(source)!r} unevenly, read as shares of one pool"
             culprit = heard[int(misfit.max(axis=0).argmax())].spikes.culprit
             findings.approximate("shared input", culprit, text)
         pool = Pool(f"{source} {number + 1}" if len(sets) > 1 else source, rate)

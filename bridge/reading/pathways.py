@@ -12,6 +12,7 @@ from bridge.reading.algebra import Atom, Polynomial, collapsed, number, state, t
 from bridge.reading.dynamics import Dynamics, check_statements
 from bridge.reading.findings import label
 from bridge.reading.inventory import Inventory, parent_of
+from bridge.reading.naming import called
 from bridge.reading.outside_filters import OutsideFilter, OutsideFilters
 from bridge.reading.program import Statement, code_of
 from bridge.reading.scope import Context, Scope
@@ -48,7 +49,7 @@ def acting_synapses(inventory: Inventory, context: Context) -> list[Any]:
         elif all(end in inventory.groups for end in ends):
             found.append(synapses)
         if isinstance(synapses.target, Synapses):
-            text = f"acts on the synapses {synapses.target.name!r}"
+            text = f"acts on the synapses {called(synapses.target)!r}"
             context.findings.refuse("plasticity", synapses, text)
             context.program.refuse(context.program.of(synapses))
     return found
@@ -153,7 +154,7 @@ class PathwayReader:
         if synapses.variables.indices[name] == PRE_INDEX:
             return "which changes the presynaptic neuron"
         if variable.owner.name not in (target.name, synapses.name):
-            return f"which changes {variable.owner.name!r} through a linked variable"
+            return f"which changes {called(variable.owner)!r} through a linked variable"
         gate, release = state("not_refractory"), 1.0
         if change.terms.keys() == {(gate,)} and variable.conditional_write is not None:
             change = number(change.coefficient(gate))

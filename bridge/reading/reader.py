@@ -13,6 +13,7 @@ from bridge.reading.detail import Detail
 from bridge.reading.findings import Findings, label
 from bridge.reading.interpretation import interpret
 from bridge.reading.inventory import Inventory, is_network, objects_of, take_inventory
+from bridge.reading.naming import named_as_in, titles_of
 from bridge.reading.operations import probe_operations
 from bridge.reading.partition import has_own_name
 from bridge.reading.program import Program
@@ -22,10 +23,6 @@ from ratenet import checks
 from ratenet.brian_internals import device_of
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
-
-_FORCE = "Remove these, or pass strict=False to read the rest and list them in the circuit's notes."
-_EXACT = "bridge.read(network, exact=True) keeps the wiring of synapses, and most of their code. "
-_KEPT_IF_EXACT = {"plasticity", "summed variable", "synaptic effect", "linked variable"}
 
 
 class Reading(NamedTuple):
@@ -116,6 +113,20 @@ def read_network(
     network = magic_network if network is None else network
     scope = calling_scope() if variables is None else variables
     objects = objects_of(network, scope)
+    with named_as_in(scope, objects):
+        return _read(network, objects, scope, namespace, strict, bins, exact, variables)
+
+
+def _read(
+    network: Any,
+    objects: list[Any],
+    scope: Mapping[str, Any],
+    namespace: Mapping[str, Any] | None,
+    strict: bool,
+    bins: int,
+    exact: bool | None,
+    variables: Mapping[str, Any] | None,
+) -> Reading:
     _check_readable(objects)
     names, outer = (scope, outer_scope()) if namespace is None else (namespace, {})
     effects = probe_operations(
@@ -138,20 +149,20 @@ def read_network(
     assert best is not None
     (circuit, members, listed), findings = best[0], best[1].findings
     if strict and findings.refusals:
-        topics = {"spatial structure", *(() if exact is None else _KEPT_IF_EXACT)}
-        helps = not exact and any(refusal.name in topics for refusal in findings.refusals)
-        raise findings.error(_EXACT * helps + _FORCE)
+        raise findings.error(exact=exact)
     findings.warn(stacklevel=calling_frame()[1])
     notes, new = findings.notes(), _names_from(variables or {}, circuit)
+    members = {new[name]: place for name, place in members.items()}
+    titles = titles_of(members)
 
     @cache
     def finished_listed() -> Circuit | None:
         found = listed()
-        return found and _renamed(found, new).replace(notes=notes)
+        return found and _renamed(found, new).replace(notes=notes, titles=titles)
 
     return Reading(
-        _renamed(circuit, new).replace(notes=notes),
-        {new[name]: place for name, place in members.items()},
+        _renamed(circuit, new).replace(notes=notes, titles=titles),
+        members,
         objects,
         network,
         best[1].constants.namespace,

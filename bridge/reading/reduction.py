@@ -19,6 +19,7 @@ from bridge.reading.hubs import HubPath
 from bridge.reading.interpretation import Interpretation
 from bridge.reading.inventory import Inventory, parent_of
 from bridge.reading.leaky import LeakyCells
+from bridge.reading.naming import population_title
 from bridge.reading.overlap import with_pools
 from bridge.reading.partition import (
     Partition,
@@ -36,6 +37,7 @@ from bridge.reading.signals import outruns_the_step
 from bridge.reading.sources import poisson_neuron
 from bridge.reading.updates import Injection
 from bridge.reading.wiring import Wiring
+from bridge.reading.zero_weights import name_zero_weights
 from ratenet.brian_internals import linked_names
 from ratenet.checks import Ints
 from ratenet.stimuli import Stimulus
@@ -137,6 +139,7 @@ def reduce_network(
     circuit = described(arrays, lambda plain: wiring.projections(parameters, plain))
     _name_lockstep(circuit, members, cells)
     _name_fast_signals(circuit, members, context)
+    name_zero_weights(code.contacts, sides, context.findings)
     return Reduced(circuit, members, listed)
 
 
@@ -231,7 +234,8 @@ def _name_lockstep(circuit: Circuit, members: Members, cells: Mapping[str, Cells
             isinstance(link, Projection) or link.kind == "poisson" for link in links
         )
         if heard and undisturbed and isinstance(own, LeakyCells) and own.beats_as_one(part):
-            text = f"starts all of {name} alike and without noise, read as out of step"
+            title = population_title(group, part)
+            text = f"starts all of {title} alike and without noise, read as out of step"
             own.findings.approximate("lockstep", group, text)
 
 

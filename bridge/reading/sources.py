@@ -13,6 +13,7 @@ from ratenet.brian_internals import rates_of, refractory_of
 from ratenet.stimuli import sampled
 from spiking.circuits.code import quoted
 from spiking.circuits.custom import CustomNeuron
+from spiking.circuits.printing import amount
 
 _SPIKES_PER_BIN = 100
 _STATIONARITY_BINS = 10
@@ -91,6 +92,6 @@ def _listed_spikes(group: Any, context: Context) -> Source:
         width = span / len(course) * second
         course = course if period else np.append(course, 0.0)
         rate *= signal(sampled(course * Hz, width, repeat=bool(period)))
-        text = f"is read as Poisson spikes at its rate in bins of {width}"
+        text = f"is read as Poisson spikes at its rate in bins of {amount(width)}"
     context.findings.approximate("listed spikes", group, text)
     return Source(rate)

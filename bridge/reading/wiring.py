@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from bridge.reading.bundles import Bundle
 from bridge.reading.cells import Cells
 from bridge.reading.interpretation import Interpretation
@@ -67,6 +69,7 @@ class Wiring:
             culprit = block.bundle.contact.culprit
             if term := structure_of(block):
                 text = f"has connections or weights that depend on {term}"
+                text += ", and so forms clusters" * _is_label(term.partition("_pre")[0], block)
                 findings.refuse("spatial structure", culprit, text, fallback)
             elif not findings.refusals and has_patterns(block):
                 text = f"has patterns or hubs that its shuffled wiring lacks; {fallback}"
@@ -108,6 +111,12 @@ class Wiring:
         if contact.post is None:
             return []
         return list(blocks_of(bundle, self._sides[contact.source], self._sides[contact.target]))
+
+
+def _is_label(coordinate: str, block: Block) -> bool:
+    """Return whether many neurons share each value of a coordinate."""
+    values = block.source.positions.get(coordinate)
+    return values is not None and len(np.unique(values)) ** 2 < len(values)
 
 
 def _is_all_to_all(block: Block) -> bool:

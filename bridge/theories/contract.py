@@ -13,6 +13,7 @@ from bridge.theories.rate_models import numerical_rate_model
 from bridge.theories.records import Check, Response, Solve, SteadyState, Transfer
 from ratenet import RateModel, checks
 from ratenet.checks import Floats
+from ratenet.wording import merged, titled
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.features import NEURON_KINDS
 from spiking.circuits.reason import Reason
@@ -81,10 +82,11 @@ class Theory(ABC):
     def objection_text(cls, circuit: Circuit) -> str:
         """Return `objections` as part of a sentence, with the neurons that would do."""
         kinds = " or ".join(n.removesuffix(" neurons") for n in cls.covers if n in NEURON_KINDS)
-        return "; ".join(
+        texts = (
             f"{found.text}, not {kinds}" if found.name in NEURON_KINDS else found.text
             for found in cls.objections(circuit)
         )
+        return titled("; ".join(merged(texts, circuit.names)), circuit.titles)
 
     # The stationary rate.
 

@@ -17,11 +17,12 @@ from ratenet.display import Report
 from ratenet.lazy import pd
 from spiking.circuits.code import parsed
 from spiking.circuits.features import features_of
-from spiking.circuits.frozen import Frozen, is_listed
+from spiking.circuits.frozen import Frozen
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input, Link, Projection
 from spiking.circuits.neuron import Neuron
 from spiking.circuits.pools import check_pools
+from spiking.circuits.printing import amount, link_columns, neuron_text
 from spiking.circuits.reason import Reason, as_reason
 
 
@@ -83,6 +84,9 @@ class Circuit(Report, Frozen):
     coordinates : mapping
         By population, arrays with a value for each neuron that act on nothing: its index "i" in
         its group, and others such as "x". They order `neuron_rates`, and place rings and sheets.
+    titles : mapping
+        What to print for a name. `bridge.read` puts the script's variables here, such as
+        "cells[0:800]". A title finds its population as the name does, also in predicted rates.
     """
 
     populations: Sequence[Population]
@@ -93,6 +97,7 @@ class Circuit(Report, Frozen):
     notes: Sequence[str] = field(default=(), compare=False)
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
     coordinates: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, compare=False)
+    titles: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         for name, kind in (
@@ -119,6 +124,15 @@ class Circuit(Report, Frozen):
         return tuple(population.name for population in self.populations)
 
     @cached_property
+    def named(self) -> dict[str, str]:
+        """The name of each population or group that has a title, by that title."""
+        return {title: n for n, title in self.titles.items() if n in (*self.names, *self.groups)}
+
+    def title(self, name: str) -> str:
+        """Return what is printed for a population."""
+        return self.titles.get(name, name)
+
+    @cached_property
     def features(self) -> tuple[Reason, ...]:
         """What a theory must cover, beyond static synapses that are wired at random."""
         return features_of(self.populations, self._links)
@@ -138,6 +152,7 @@ class Circuit(Report, Frozen):
         )
 
     def __getitem__(self, name: str) -> Population:
+        name = name if name in self.names else self.named.get(name, name)
         if name not in self.names:
             raise KeyError(f"there is no population {name!r}. Choose from {list(self.names)}.")
         return self.populations[self.names.index(name)]
@@ -244,47 +259,18 @@ class Circuit(Report, Frozen):
 
     def _headline(self) -> str:
         groups = ", ".join(
-            f"{p.name} ({p.size} {type(p.neuron).__name__})" for p in self.populations
+            f"{self.title(p.name)} ({p.size} {neuron_text(p.neuron)})" for p in self.populations
         )
-        return f"Circuit of {groups}; dt = {self.dt}"
+        return f"Circuit of {groups}; dt = {amount(self.dt)}"
 
     def _notes(self) -> Sequence[str]:
         return self.notes
 
+    def _titles(self) -> Mapping[str, str]:
+        return {name: name for name in self.names} | {**self.titles}
+
     def _table(self) -> pd.DataFrame:
-        rows = [
-            (
-                p.source,
-                p.target,
-                _mean(p.weight),
-                f"{self.indegree(p):.4g}",
-                _mean(p.delay),
-                p.tau_syn,
-            )
-            for p in self.projections
-        ]
-        rows += [(_spikes(i), i.target, i.weight, "", "", i.tau_syn) for i in self.inputs]
-        columns = ["source", "target", "weight", "indegree", "delay", "tau_syn"]
-        cells = [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
-        table = pd.DataFrame(cells, columns=columns)
-        if any(reached := [_reached(link) for link in self._links]):
-            table["acts on"] = reached
-        return table
-
-
-def _mean(value: Any) -> Any:
-    return np.mean(value) if is_listed(value) else value
-
-
-def _spikes(source: Input) -> str:
-    pool = f"{source.shared:.0%} of {source.origin or 'a pool'}"
-    return f"{source.kind} {source.rate}" + f" ({pool})" * bool(source.shared)
-
-
-def _reached(link: Link) -> str:
-    """Return the receptors that a link names, and whether it has code of its own."""
-    names = [part.variable for part, _ in link.parts if part.variable]
-    return ", ".join([*names, *["own code"] * bool(getattr(link, "synapse", None))])
+        return pd.DataFrame(link_columns(self))
 
 
 def checked_circuit(name: str, circuit: Any) -> Circuit:

@@ -11,6 +11,7 @@ from ratenet import checks
 
 _SI_UNITS = {"m": "metre", "kg": "kilogram", "s": "second", "A": "amp"}
 _SI_UNITS |= {"K": "kelvin", "mol": "mole", "cd": "candle"}
+_LONGEST_QUOTE = 72
 #: Words of Python that Brian2's ``get_identifiers`` takes for names.
 KEYWORDS = frozenset({"True", "False", "and", "or", "not"})
 
@@ -76,6 +77,9 @@ def assignments(code: str) -> list[tuple[str, ast.expr, str]]:
 
 
 def quoted(code: Any) -> str:
-    """Return Brian2 code on one line, in quotes."""
+    """Return Brian2 code on one line, in quotes, and cut short if it is long."""
     lines = (" ".join(line.split("#")[0].split()) for line in str(code).splitlines())
-    return repr("; ".join(line for line in lines if line))
+    text = "; ".join(line for line in lines if line)
+    return repr(
+        text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 4].rstrip()} ..."
+    )

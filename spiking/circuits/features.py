@@ -5,6 +5,7 @@ from typing import Any
 
 from spiking.circuits.lif import LIF
 from spiking.circuits.links import Input, Link, Projection
+from spiking.circuits.mechanisms import mechanisms_of
 from spiking.circuits.qif import QIF
 from spiking.circuits.reason import Reason
 
@@ -40,7 +41,9 @@ def _of_link(link: Link, neuron: Any) -> Iterator[Reason]:
             text = f"{name} of {link.target} has a rise time, a reversal potential or a gate"
             yield Reason(RECEPTORS, text)
     if isinstance(link, Projection) and link.synapse is not None:
-        yield Reason(SYNAPSE_CODE, f"{link.label} runs {link.synapse.code}")
+        kinds = " and ".join(mechanisms_of(link.synapse))
+        has = f"has {kinds}, and " * bool(kinds)
+        yield Reason(SYNAPSE_CODE, f"{link.label} {has}runs {link.synapse.code}")
     if isinstance(link, Projection) and link.wiring is not None:
         yield Reason(WIRING, f"{link.label} lists its synapses")
     if isinstance(link, Input) and link.gains is not None:

@@ -12,15 +12,18 @@ class Reason(str):
         A few words that stay the same from one circuit to the next, such as "oscillating".
     text : str
         What was found, and where.
+    subject : str, optional
+        The words of `text` that name what it is about. Printing merges reasons that differ in it.
     """
 
     name: str
     text: str
+    subject: str
 
-    def __new__(cls, name: str, text: str) -> Self:
-        """Join the two."""
+    def __new__(cls, name: str, text: str, subject: str = "") -> Self:
+        """Join the name and the text."""
         reason = super().__new__(cls, f"{name}: {text}" if text else name)
-        reason.name, reason.text = name, text
+        reason.name, reason.text, reason.subject = name, text, subject
         return reason
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]

@@ -128,7 +128,7 @@ def test_wrong_units_and_nan_are_refused():
         only_neuron(NeuronGroup(2, "dv/dt = -v/ms : volt", threshold="v > 1", reset="v = 0*mV"))
     group = NeuronGroup(2, "dv/dt = (I - v)/ms : 1\nI : 1", **SPIKING, name="cells")
     group.I = [1, np.nan]
-    with pytest.raises(ValueError, match="I of NeuronGroup 'cells' holds NaN"):
+    with pytest.raises(ValueError, match=r"I of NeuronGroup 'cells' \(line \d+\) holds NaN"):
         only_neuron(group)
 
 

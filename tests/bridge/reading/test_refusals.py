@@ -1,5 +1,6 @@
 """What cannot be reduced is named with its object and its term."""
 
+
 import pytest
 from brian2 import (
     Cylinder,
@@ -112,7 +113,7 @@ def test_all_findings_are_listed_at_once(group):
         "compartments: SpatialNeuron 'dendrite'",
         "'homeostasis'",
         "'halving' runs 'v *= 0.5'",
-        f"PoissonInput '{drive.name}' has the weight '0.1*(2 - v)'",
+        "PoissonInput 'drive' has the weight '0.1*(2 - v)'",
         "'noisy' has rates 'rand()*Hz'",
     ):
         assert part in message
@@ -181,7 +182,7 @@ def test_arguments_that_are_no_network(group):
         bridge.predict({"cells": group})
     with pytest.raises(UnsupportedError, match="no NeuronGroup"):
         bridge.read(Network(PoissonGroup(3, Hz)))
-    with pytest.raises(ValueError, match="needs NeuronGroup 'cells', which is not in the network"):
+    with pytest.raises(ValueError, match=r"needs NeuronGroup 'cells' \(line \d+\), which is not"):
         bridge.read(Network(Synapses(group, group, on_pre="v += 1")))
     with pytest.raises(ValueError, match="bins"):
         bridge.read(group, bins=0)
