@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import scipy
 
 from bridge.reading.algebra import relative_spread, select
 from bridge.reading.projections import Block
@@ -39,8 +38,9 @@ def _has_odd_weights(block: Block) -> bool:
     if not relative_spread(weights) or block.has_few_weights:
         return False
     error = _SIGNIFICANT * np.sqrt(6 / len(weights))
-    skewed = abs(scipy.stats.skew(weights)) > max(_SKEWNESS, error)
-    return bool(skewed or abs(scipy.stats.kurtosis(weights)) > max(_KURTOSIS, 2 * error))
+    z = (weights - weights.mean()) / weights.std()
+    skewed = abs(np.mean(z * z * z)) > max(_SKEWNESS, error)
+    return bool(skewed or abs(np.mean((z * z) ** 2) - 3) > max(_KURTOSIS, 2 * error))
 
 
 def _per_target(block: Block) -> list[Floats]:
