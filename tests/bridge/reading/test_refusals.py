@@ -1,5 +1,6 @@
 """What cannot be reduced is named with its object and its term."""
 
+import re
 
 import pytest
 from brian2 import (
@@ -30,7 +31,7 @@ def group():
 def refusal(*objects, exact=None):
     with pytest.raises(UnsupportedError) as caught:
         bridge.read(Network(*objects), exact=exact)
-    return str(caught.value)
+    return re.sub(r" \(line \d+\)", "", str(caught.value))
 
 
 STDP = {
@@ -164,7 +165,7 @@ def test_what_does_not_run_or_fire_is_mentioned(group):
     with pytest.warns(AssumptionWarning) as caught:
         circuit = bridge.read(Network(group, passive, synapses, off))
     assert (circuit.names, circuit.projections, circuit.notes) == (("cells",), (), ())
-    assert "'readout' has no threshold" in str([str(w.message) for w in caught])
+    assert any(re.search(r"'readout' \(line \d+\) has no thresh", str(w.message)) for w in caught)
     assert {w.filename for w in caught if w.category is AssumptionWarning} == {__file__}
 
 
