@@ -38,12 +38,21 @@ class Names:
     def _variables(self) -> dict[Any, tuple[str, Any]]:
         return variables_in(self._scope)
 
+    @cached_property
+    def _made_at(self) -> Counter[Any]:
+        return Counter(site_of(item) for _, item in self._variables.values())
+
     def own(self, item: Any) -> str | None:
         """Return the name that the user gave an object, or else that of a variable which has it."""
         if not _is_automatic(item):
             return str(item.name)
         held = self._variables.get(getattr(item, "id", None))
-        return held[0] if held else assigned_name(item)
+        if held is None:
+            return assigned_name(item)
+        # A number in a list says less than the name at the object's own line, if it alone has that.
+        if re.search(r"\[\d+\]$", held[0]) and self._made_at[site_of(item)] == 1:
+            return assigned_name(item) or held[0]
+        return held[0]
 
     def short(self, item: Any) -> str:
         """Return the name of an object, or of the one with this Brian2 name, or what it is."""

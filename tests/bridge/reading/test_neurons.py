@@ -104,7 +104,7 @@ def test_constants_further_up_are_used_with_a_warning():
 
 def test_a_missing_constant_is_named():
     group = NeuronGroup(2, "dv/dt = -v/tau_lost : 1", **SPIKING, name="cells")
-    with pytest.raises(NameError, match="'cells' uses 'tau_lost'"):
+    with pytest.raises(NameError, match=r"'cells' \(line \d+\) uses 'tau_lost'"):
         bridge.read(Network(group))
 
 

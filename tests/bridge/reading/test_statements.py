@@ -104,7 +104,7 @@ def test_whatever_writes_to_a_linked_variable(writer):
         other = PoissonInput(hub, "total", 9, Hz, 0.1)
     elif writer == "event":
         hub.run_on_event("low", "total = 2")
-    named = "total_post = v_pre" if writer == "summed" else "'cells' reads felt"
+    named = "total_post = v_pre" if writer == "summed" else "reads felt"
     assert named in refusal(group, hub, other)
 
 
