@@ -49,6 +49,7 @@ if TYPE_CHECKING:
         plot_ramp,
         plot_remainder,
         plot_sweep,
+        plot_time_course,
         plot_transfer,
         plot_voltage_density,
     )
@@ -141,6 +142,7 @@ __all__ = [
     "plot_ramp",
     "plot_remainder",
     "plot_sweep",
+    "plot_time_course",
     "plot_transfer",
     "plot_voltage_density",
     "power_spectrum",

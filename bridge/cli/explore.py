@@ -9,20 +9,6 @@ import ratenet
 from ratenet.plotting.presets import PRESETS
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Describe the arguments of ``ratebridge explore``."""
-    parser.add_argument(
-        "model",
-        nargs="?",
-        default="wta",
-        help=f"a preset ({', '.join(PRESETS)}; default: wta), or SCRIPT.py[:NAME] for a RateModel "
-        "with bounds that the script defines",
-    )
-    parser.add_argument(
-        "--save", type=Path, metavar="IMAGE", help="write a picture instead of opening a window"
-    )
-
-
 def run(args: argparse.Namespace) -> int:
     """Run the explorer until its window is closed."""
     import matplotlib.pyplot as plt

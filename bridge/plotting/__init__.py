@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bridge.plotting.qif import plot_qif_comparison
     from bridge.plotting.response import plot_linear_response, plot_nyquist, plot_power_spectrum
     from bridge.plotting.synchrony import plot_error_against_synchrony
+    from bridge.plotting.time_course import plot_time_course
 else:
     load_on_first_use(__name__)
 
@@ -37,6 +38,7 @@ __all__ = [
     "plot_ramp",
     "plot_remainder",
     "plot_sweep",
+    "plot_time_course",
     "plot_transfer",
     "plot_voltage_density",
 ]

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import Quantity
+from brian2 import Quantity, ms, mV
 
 from ratenet.stimuli import Stimulus
 from ratenet.wording import listing
@@ -24,7 +24,8 @@ def amount(value: Any) -> str:
     value = np.mean(value) if is_listed(value) else value
     if not isinstance(value, Quantity) or value.is_dimensionless:
         return f"{float(value):.4g}"
-    unit = value.get_best_unit()
+    is_brief = value.dim is ms.dim and abs(float(value)) < 1
+    unit = mV if value.dim is mV.dim else ms if is_brief else value.get_best_unit()
     return f"{float(value / unit):.4g} {unit}"
 
 

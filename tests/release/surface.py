@@ -265,6 +265,8 @@ def breaks(released, today):
                 found += [f"{path}: {text}" for text in _call_breaks(value, new[key])]
             elif key in ("bases", "gives", "choices", "keys"):
                 found += [f"{path}: {key} lost {x}" for x in value if x not in new.get(key, [])]
+            elif key == "nargs" and "--" in path and (value, new.get(key)) == (None, "?"):
+                continue  # A flag whose value has become optional still takes it.
             elif new.get(key, ...) != value:
                 found.append(f"{path}: {key} was {value}, and is {new.get(key, 'absent')}")
     return found

@@ -1,0 +1,99 @@
+"""Read a script and predict its rates, with no more work than the chosen outputs need."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from brian2 import second
+
+from bridge.cli.script import first_run
+from bridge.cli.summary import Origin, Summary
+from bridge.network.prediction import predict
+from bridge.network.stimuli import varies
+from bridge.reading.naming import Names
+from bridge.reading.reader import Reading, read_network
+from bridge.reading.variables import site_of
+from ratenet.checks import Ints
+from ratenet.errors import ConvergenceError, UnsupportedError
+from spiking.circuits.printing import amount
+
+
+def of_first_run(options: argparse.Namespace) -> Iterator[Summary]:
+    """Yield the summary as soon as there is a circuit, and then fill it in."""
+    script = first_run(options.script, options.passed_on)
+    reading = read_network(
+        script.network,
+        namespace=script.namespace,
+        strict=not options.no_strict,
+        bins=options.bins,
+        variables=script.scope,
+    )
+    names = Names(script.scope)
+    origins = {name: _origin(*place, names) for name, place in reading.members.items()}
+    yield (summary := Summary(options.script, reading.circuit, origins))
+    simulated = options.simulate * second if options.simulate else script.duration
+    if not varies(reading.circuit):
+        _predict(summary, reading, options)
+    elif options.at is not None or not float(simulated):
+        _predict(summary, reading, options, (options.at or 0) * second)
+    else:
+        _follow(summary, reading, options, simulated, script.duration / 2)
+    if options.simulate is not None:
+        _simulate(summary, reading, options, simulated)
+
+
+def _predict(summary: Summary, subject: Any, options: argparse.Namespace, at: Any = None) -> None:
+    summary.at = at
+    summary.prediction = predict(subject, at=at, theory=options.theory, tolerance=options.tolerance)
+
+
+def _follow(
+    summary: Summary, reading: Reading, options: argparse.Namespace, duration: Any, middle: Any
+) -> None:
+    """Predict the time course, or else the state at one instant."""
+    from bridge.network.time_course import time_course
+
+    try:
+        summary.course = time_course(reading, duration, theory=options.theory)
+    except UnsupportedError as error:
+        _predict(summary, reading, options, middle)
+        summary.remarks.append(
+            f"The input varies, but is held at {amount(middle)}; --at chooses another time. "
+            f"There is no time course, as {error}"
+        )
+    else:
+        if options.json or options.report or options.verbose:
+            # The course is the answer, so it stands even if this instant has no state.
+            with suppress(UnsupportedError, ConvergenceError):
+                _predict(summary, reading, options, middle)
+
+
+def _simulate(
+    summary: Summary, reading: Reading, options: argparse.Namespace, duration: Any
+) -> None:
+    from bridge.comparison.compare import Comparison, comparison_of
+    from bridge.comparison.own_network import run_own_network
+
+    circuit, state, course = reading.circuit, summary.prediction, summary.course
+    recordings = tuple(run_own_network(reading, duration, None, options.seed))
+    if course:
+        summary.comparison = Comparison(circuit, recordings, {}, {course.theory: course})
+        return
+    assert state is not None
+    try:
+        summary.comparison = comparison_of(circuit, recordings, [state], listed=reading.listed)
+    except UnsupportedError:
+        summary.comparison = Comparison(circuit, recordings, {state.theory: state}, {})
+        summary.remarks.append("The simulated rates are means over time, not of that instant.")
+
+
+def _origin(group: Any, members: Ints, names: Names) -> Origin:
+    start, stop = members[0], members[-1] + 1
+    neurons = f"{'' if stop - start == len(members) else 'part of '}{group.name}[{start}:{stop}]"
+    site = site_of(group)
+    return Origin(
+        f"all of {group.name}" if len(members) == len(group) else neurons,
+        site and site.line,
+        names.place(group),
+    )

@@ -1,0 +1,87 @@
+"""The sentences about a summary that the terminal and the report share."""
+
+import re
+from collections.abc import Iterable
+
+from bridge.cli.summary import Summary
+from ratenet.wording import listing, merged, titled
+from spiking.circuits.mechanisms import mechanisms_of
+from spiking.circuits.printing import amount
+
+_REGIMES = {
+    "stable": "a stable state",
+    "soft": "a stable state (soft winner-take-all)",
+    "hard": "a stable state (hard winner-take-all)",
+    "driven": "driven by input that varies",
+    "runaway": "runaway activity",
+    "saddle": "an unstable state",
+    "unconverged": "no steady state found",
+}
+#: What the library's messages advise, and the same on the command line.
+_FLAGS = {
+    r"\bstrict=False": "--no-strict",
+    r"""\btheory=["'](\w+)["']""": r"--theory \1",
+    r"\braise bins\b": "raise --bins",
+    r"bridge\.predict\(circuit, at=\.\.\.\)": "--at",
+    r"run spiking\.simulate\(circuit, \.\.\.\)": "run the script",
+    r"Use one of \[(.*?)\]": r"Use --theory with one of \1",
+}
+
+
+def as_flags(text: str) -> str:
+    """Return a message of the library with the command's flags in place of its arguments."""
+    for pattern, flag in _FLAGS.items():
+        text = re.sub(pattern, flag, text)
+    return text
+
+
+def headline(summary: Summary) -> str:
+    """Return what the network does, and whether that can be trusted."""
+    if (answer := summary.answer) is None:
+        return "no prediction"
+    trust = "not reliable" if answer.reasons else "reliable"
+    return f"{_REGIMES.get(answer.regime, answer.regime)}; the prediction is {trust}"
+
+
+def subject(summary: Summary) -> str:
+    """Return the script's name, and the part of it that the answer is about."""
+    parts = [summary.script.name, *["first run"] * summary.is_first_of_several]
+    if summary.at is not None and not summary.course:
+        parts.append(f"with its input held at {amount(summary.at)}")
+    return ", ".join(parts)
+
+
+def findings(summary: Summary) -> list[str]:
+    """Return sentences on what kind of network this is: its structure and its synapses."""
+    circuit, state = summary.circuit, None if summary.course else summary.prediction
+    found = [state.structure.summary] if state and state.structure else []
+    links: dict[tuple[str, ...], list[str]] = {}
+    for link in circuit.projections:
+        if kinds := mechanisms_of(link.synapse):
+            links.setdefault(kinds, []).append(f"{link.source} -> {link.target}")
+    for kinds, pairs in links.items():
+        found.append(f"the synapses {listing(list(dict.fromkeys(pairs)), 3)} have {listing(kinds)}")
+    return [f"{text[0].upper()}{text[1:]}." for text in _worded(found, summary, every=True)]
+
+
+def reasons(summary: Summary, *, every: bool = False) -> list[str]:
+    """Return why a simulation may differ; with `every`, alike reasons are not merged."""
+    answer = summary.answer
+    return _worded(answer.reasons if answer else summary.circuit.notes, summary, every)
+
+
+def notes(summary: Summary) -> list[str]:
+    """Return what the author should know, although it does not put the answer in doubt."""
+    return _worded([*summary.remarks, *summary.warnings], summary, every=False)
+
+
+def legend(summary: Summary) -> str:
+    """Return which theory the rates come from, and what their error bars mean."""
+    assert summary.answer is not None
+    return f'Theory "{summary.answer.theory}". A simulation falls within ± nine times in ten.'
+
+
+def _worded(texts: Iterable[str], summary: Summary, every: bool) -> list[str]:
+    titles = summary.circuit._titles()
+    chosen = dict.fromkeys(texts) if every else merged(texts, titles)
+    return [as_flags(titled(text, titles)) for text in chosen]
