@@ -18,7 +18,7 @@ from bridge.plotting.prediction import plot_prediction
 from bridge.plotting.time_course import plot_time_course
 from bridge.plotting.titles import put_titles
 
-_SIMULATED_BINS = 100
+_SIMULATED_BINS = 60
 _SVG, _XLINK = "{http://www.w3.org/2000/svg}", "{http://www.w3.org/1999/xlink}"
 _STYLE = {"svg.fonttype": "none", "axes.spines.top": False, "axes.spines.right": False}
 

@@ -11,11 +11,12 @@ from bridge.theories.contract import Theory
 from ratenet.checks import Floats
 from ratenet.errors import UnsupportedError
 from ratenet.plotting.legends import side_legend
+from spiking.circuits.circuit import Circuit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FACTORS, _NEARBY = np.linspace(0.5, 1.5, 15), np.array([0.9, 1.0, 1.1])
+_FACTORS, _NEARBY = np.linspace(0.5, 1.5, 13), np.array([0.9, 1.0, 1.1])
 _EXTERNAL, _CONSTANT = "external input", "constant drive"
 # A source that moves a rate by less than this many hertz is left out.
 _UNFELT = 1e-6
@@ -24,7 +25,7 @@ _UNFELT = 1e-6
 class TransferCurves(NamedTuple):
     """By source, the rates [factor, population] when its strength is multiplied by `factors`."""
 
-    names: tuple[str, ...]
+    circuit: Circuit
     rates: Floats
     factors: Floats
     outputs: dict[str, Floats]
@@ -50,7 +51,7 @@ def transfer_curves(prediction: Prediction) -> TransferCurves:
         if not np.any(list(changes.values())):
             raise UnsupportedError("these neurons were measured at their working point only.")
         lines = {name: rates + change for name, change in changes.items()}
-        return TransferCurves(names, rates, _NEARBY, lines, are_tangents=True)
+        return TransferCurves(prediction.circuit, rates, _NEARBY, lines, are_tangents=True)
     sources = {link.source for link in prediction.circuit.projections}
     outputs = {
         name: np.array([theory.output(rates * (1 + (factor - 1) * own[k])) for factor in _FACTORS])
@@ -60,7 +61,9 @@ def transfer_curves(prediction: Prediction) -> TransferCurves:
     for name, scaled in _drives(theory).items():
         made = (type(theory)(scaled(factor), theory.solve) for factor in _FACTORS)
         outputs[name] = np.array([other.output(rates) for other in made])
-    return TransferCurves(names, theory.output(rates), _FACTORS, outputs, are_tangents=False)
+    return TransferCurves(
+        prediction.circuit, theory.output(rates), _FACTORS, outputs, are_tangents=False
+    )
 
 
 def _drives(theory: Theory) -> dict[str, Callable[[float], Any]]:
@@ -94,10 +97,12 @@ def _is_driven(neuron: Any) -> bool:
 
 def plot_transfer_curves(curves: TransferCurves, population: int, ax: "Axes") -> "Axes":
     """Draw the curves of one population, each in the colour of its source."""
-    styles = {name: {"color": f"C{k}"} for k, name in enumerate(curves.names)}
+    names, target = curves.circuit.names, curves.circuit.names[population]
+    heard = {link.source for link in curves.circuit.projections if link.target == target}
+    styles = {name: {"color": f"C{k}"} for k, name in enumerate(names) if name in heard}
     styles |= {_EXTERNAL: {"color": "k"}, _CONSTANT: {"color": "k", "linestyle": "--"}}
     for source, outputs in curves.outputs.items():
-        if np.ptp(rates := outputs[:, population]) > _UNFELT:
+        if source in styles and np.ptp(rates := outputs[:, population]) > _UNFELT:
             ax.plot(100 * curves.factors, rates, linewidth=1.4, label=source, **styles[source])  # type: ignore[arg-type]
     rate = curves.rates[population]
     ax.plot(100, rate, "o", color="k", markerfacecolor="w", markeredgewidth=1.5, zorder=3)
@@ -105,5 +110,5 @@ def plot_transfer_curves(curves: TransferCurves, population: int, ax: "Axes") ->
     top = min(ax.get_ylim()[1], max(4 * rate, 5.0))
     ax.set(xlim=100 * curves.factors[[0, -1]], ylim=(-0.03 * top, max(top, 1.0)))
     ax.set(xlabel="strength of the source (%)", ylabel="rate (Hz)")
-    ax.set_title(curves.names[population], fontsize="medium")
+    ax.set_title(target, fontsize="medium")
     return side_legend(ax)

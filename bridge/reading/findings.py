@@ -1,5 +1,6 @@
 """What could not be carried over from a network exactly."""
 
+import re
 import warnings
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -20,6 +21,8 @@ __all__ = ["Findings", "label"]
 
 _FORCE = "Or pass strict=False, which freezes or leaves out these parts and reads the rest."
 _MOST_LINES = 4
+# What a label says before the name, which a list of alike objects need not repeat.
+_KIND = re.compile(r"^(the \w+ (of|to) |(the )?\w+ (?='|from ))")
 #: The topics whose findings say what the code of synapses is called.
 _OF_CODE = {"plasticity", "learning", "summed variable", "synaptic effect"}
 
@@ -74,10 +77,10 @@ class Findings:
 
 
 def _about(topic: str, culprit: Any, text: str) -> Reason:
-    subject = label(culprit)
+    name = label(culprit)
     if topic in _OF_CODE and isinstance(culprit, Synapses) and (kinds := _mechanisms(culprit)):
         text = f"has {' and '.join(kinds)}: it {text}"
-    return Reason(topic, f"{subject} {text}", subject)
+    return Reason(topic, f"{name} {text}", _KIND.sub("", name))
 
 
 def _mechanisms(synapses: Any) -> tuple[str, ...]:

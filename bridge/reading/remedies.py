@@ -27,6 +27,10 @@ _REMEDIES = {
     "network operation": (
         "make a stimulus a TimedArray, and a coupling Synapses with a (summed) variable"
     ),
+    "varying weight": (
+        "let it add a constant weight to a conductance or a current, and write the rest into the "
+        "neuron's equations"
+    ),
     "input rate": "give the rates as numbers, a TimedArray or an expression in t",
     "custom event": "write its effect into the equations or the reset, as with clip(...)",
     "compartments": "write each compartment as one more equation of a NeuronGroup",

@@ -26,7 +26,7 @@ from ratenet.errors import ConvergenceError, UnsupportedError
 from ratenet.wording import titled
 from spiking.circuits.printing import amount
 
-_WIDE, _HALF, _PANEL = 8.0, 5.2, 3.6
+_WIDE, _HALF, _PANEL = 8.0, 5.2, 4.4
 
 
 @dataclass
@@ -89,14 +89,19 @@ def sections_of(summary: Summary) -> Iterator[Section]:
 
 def _circuit(section: Section, summary: Summary) -> None:
     circuit, effective = summary.circuit, summary.effective
-    side = 2.6 if len(circuit.names) <= 2 else _HALF
-    ax = plot_diagram(circuit, effective and effective.matrix, new_axes(_HALF, side))
+    count = len(circuit.names)
+    size = (_HALF, 2.1) if count <= 2 else (_HALF, 4.2) if count <= 4 else (_WIDE, 5.6)
+    ax = plot_diagram(circuit, effective and effective.matrix, new_axes(*size))
     section.draw("The populations and their connections", ax)
-    colours = "Red excites and blue inhibits, " if effective else ""
-    if len(circuit.names) > MOST_DRAWN:
-        section.say(f"Each square is a projection. {colours.rstrip(', ')}{'.' * bool(colours)}")
-    elif effective:
-        section.say(f"{colours}and wider lines are stronger. Black arrows are external input.")
+    is_matrix = count > MOST_DRAWN
+    key = [
+        "Each square is a projection." if is_matrix else "Each circle has its number of neurons."
+    ]
+    if effective and circuit.projections:
+        stronger = "darker" if is_matrix else "wider"
+        key.append(f"Red excites, blue inhibits, and {stronger} is stronger.")
+    key += ["Black arrows are external input."] * bool(circuit.inputs and not is_matrix)
+    section.say(" ".join(key))
     if links := tables.links(summary):
         section.tabulate(links, f"Synapses and input, at dt = {amount(circuit.dt)}")
     if effective:
