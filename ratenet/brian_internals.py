@@ -5,14 +5,16 @@ A new release of Brian2 may rename any of it. A test keeps such names out of all
 
 import importlib
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 from unittest.mock import patch
 
 import numpy as np
-from brian2 import BrianObject, Network, SpikeGeneratorGroup
+from brian2 import BrianObject, Clock, Network, SpikeGeneratorGroup, magic_network, ms
+from brian2.core.tracking import InstanceFollower, InstanceTrackerSet, Trackable
 from brian2.core.variables import VariableView
 
 #: The names by which a variable is indexed: by the group's own elements, by a subgroup's, by the
@@ -112,6 +114,11 @@ def dependencies_of(item: Any) -> set[Any]:
 def network_id_of(item: Any) -> Any:
     """Return the id of the network that has run an object; None if there is none."""
     return item._network
+
+
+def enrol(item: Any, network_id: Any) -> None:
+    """Mark an object as run by a network, so that Brian2 does not warn when it is deleted."""
+    item._network = network_id
 
 
 def clocks_of(network: Any) -> Collection[Any]:
@@ -248,12 +255,36 @@ def seeded_runtime(seed: int) -> Iterator[None]:
         devices.active_device = device
 
 
-def device_locked() -> AbstractContextManager[Any]:
-    """Return a context in which ``set_device`` has no effect."""
+def device_locked(
+    asked: Callable[..., object] = lambda *_, **__: None,
+) -> AbstractContextManager[Any]:
+    """Return a context in which ``set_device`` only passes its arguments to `asked`."""
     stack = ExitStack()
-    stack.enter_context(patch.object(_devices(), "_do_set_device", lambda *_, **__: None))
+    stack.enter_context(patch.object(_devices(), "_do_set_device", asked))
     stack.enter_context(patch.object(_devices(), "previous_devices", []))
     return stack
+
+
+@contextmanager
+def new_interpreter(created: Callable[[Any], object]) -> Iterator[None]:
+    """Start Brian's names, magic network and default clock anew, and report each new object."""
+
+    class Follower(InstanceFollower):  # type: ignore[misc]
+        instance_sets: ClassVar[Any] = defaultdict(InstanceTrackerSet)
+
+        def add(self, value: Any) -> None:
+            super().add(value)
+            created(value)
+
+    magic = {"t_": 0.0, "objects": set(), "_stored_state": {}, "_schedule": None}
+    with (
+        patch.object(Trackable, "__instancefollower__", Follower()),
+        patch.object(BrianObject, "_scope_current_key", BrianObject._scope_current_key + 1),
+        patch.dict(vars(magic_network), magic),
+        patch.object(_devices().runtime_device, "defaultclock", Clock(0.1 * ms, "defaultclock")),
+    ):
+        magic_network.assign_id()
+        yield
 
 
 def _devices() -> Any:

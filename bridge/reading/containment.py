@@ -1,4 +1,4 @@
-"""Keep a user's function from leaving traces outside Python while it is probed."""
+"""Keep a user's code from leaving traces outside Python."""
 
 import builtins
 import io
@@ -7,20 +7,36 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    redirect_stderr,
+    redirect_stdout,
+    suppress,
+)
 from functools import cache
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
-#: Python's audit events for what cannot be taken back.
-_FORBIDDEN = frozenset(
-    {"os.remove", "os.rename", "os.rmdir", "os.mkdir", "os.truncate", "os.link", "os.symlink"}
-    | {"os.system", "os.fork", "os.exec", "os.posix_spawn", "os.kill", "subprocess.Popen"}
-    | {"socket.connect", "socket.sendto", "sqlite3.connect", "builtins.input"}
+#: Python's audit events that start a process.
+PROCESS_EVENTS = frozenset(
+    {"os.system", "os.fork", "os.forkpty", "os.exec", "os.posix_spawn", "os.spawn"}
+    | {"os.startfile", "subprocess.Popen"}
 )
+#: Those for all that cannot be taken back, besides opening a file.
+_LASTING = PROCESS_EVENTS.union(
+    {"os.remove", "os.rename", "os.rmdir", "os.mkdir", "os.truncate", "os.link", "os.symlink"},
+    {"shutil.rmtree", "os.kill", "socket.connect", "socket.sendto", "sqlite3.connect"},
+    {"builtins.input"},
+)
+_WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
+#: Is told an audit event and its arguments, and may raise to prevent it.
+Watcher = Callable[[str, tuple[Any, ...]], None]
+_watchers: list[Watcher] = []
 _guarded = threading.local()
 
 
@@ -31,7 +47,6 @@ class ForbiddenError(PermissionError):
 @contextmanager
 def contained(files: Iterable[Any]) -> Iterator[None]:
     """Discard output, warnings, new figures, and what goes into new files or open `files`."""
-    _add_hook()
     with ExitStack() as stack:
         sink = stack.enter_context(open(os.devnull, "w"))
         for file in (sys.__stdout__, sys.__stderr__, sys.stdout, sys.stderr, *files):
@@ -43,12 +58,43 @@ def contained(files: Iterable[Any]) -> Iterator[None]:
         stack.enter_context(np.errstate(all="ignore"))
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
-        stack.enter_context(_without_figures())
-        opener = _discarding(io.open)
-        for module in (builtins, io):
-            stack.enter_context(patch.object(module, "open", opener))
-        stack.enter_context(patch.object(_guarded, "on", True, create=True))
+        stack.enter_context(without_figures())
+        stack.enter_context(writes_discarded())
         yield
+
+
+@contextmanager
+def writes_discarded() -> Iterator[None]:
+    """Discard what this thread writes to files that it opens, and forbid its other lasting acts."""
+    opener = _discarding(io.open)
+    with (
+        patch.object(builtins, "open", opener),
+        patch.object(io, "open", opener),
+        patch.object(_guarded, "on", True, create=True),
+        audited(_forbid),
+    ):
+        yield
+
+
+def writes_allowed() -> AbstractContextManager[Any]:
+    """Return a context in which `writes_discarded` has no effect."""
+    return patch.object(_guarded, "on", False, create=True)
+
+
+@contextmanager
+def audited(watcher: Watcher) -> Iterator[None]:
+    """Call `watcher` before each act of any thread that cannot be taken back."""
+    _add_hook()
+    _watchers.insert(0, watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
+
+def _forbid(event: str, arguments: tuple[Any, ...]) -> None:
+    if getattr(_guarded, "on", False):
+        raise ForbiddenError(f"writes to {arguments[0]!r}" if event == "open" else f"calls {event}")
 
 
 @contextmanager
@@ -75,7 +121,7 @@ def _discarding(real: Any) -> Any:
 
 
 @contextmanager
-def _without_figures() -> Iterator[None]:
+def without_figures() -> Iterator[None]:
     """Let pyplot draw into a figure of its own, and neither show it nor wait."""
     if (pyplot := sys.modules.get("matplotlib.pyplot")) is None:
         yield
@@ -103,11 +149,12 @@ def _add_hook() -> None:
     """Add the hook once, as Python cannot remove one."""
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if (event == "open" or event in _FORBIDDEN) and getattr(_guarded, "on", False):
-            if event != "open":
-                raise ForbiddenError(f"calls {event}")
-            path, _, flags = arguments
-            if flags & (os.O_WRONLY | os.O_RDWR) and path != os.devnull and type(path) is not int:
-                raise ForbiddenError(f"writes to {path!r}")
+        if _watchers and (event in _LASTING or (event == "open" and _writes(*arguments))):
+            for watcher in tuple(_watchers):
+                watcher(event, arguments)
 
     sys.addaudithook(hook)
+
+
+def _writes(path: Any, _: Any, flags: int) -> bool:
+    return bool(flags & _WRITING) and path != os.devnull and type(path) is not int

@@ -1,13 +1,21 @@
 """How much of a network a reading keeps, in place of its statistics."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
+
+from ratenet.checks import Ints
+
+Kind = Literal["code", "wiring", "equations"]
 
 
 class Part(NamedTuple):
-    """The own "code" of a group or of synapses, or the "wiring" of synapses, by Brian2's name."""
+    """The own "code" of a group or of synapses, or the "wiring" of synapses, by Brian2's name.
 
-    kind: Literal["code", "wiring"]
+    A group keeps its "equations" even where a LIF neuron would hold more of its input.
+    """
+
+    kind: Kind
     name: str
 
 
@@ -21,12 +29,18 @@ class Detail:
         False keeps statistics, True all that it can, and None what is needed.
     kept
         The parts for lack of which an earlier pass had a note or a refusal.
+    labels
+        By group, the population of each neuron in other runs of the same script.
+    fixed
+        The groups that are divided in that way only.
     """
 
     exact: bool | None
     kept: frozenset[Part] = frozenset()
+    labels: Mapping[str, Ints] = field(default_factory=dict)
+    fixed: frozenset[str] = frozenset()
 
-    def keeps(self, kind: Literal["code", "wiring"], item: Any) -> bool:
+    def keeps(self, kind: Kind, item: Any) -> bool:
         """Return whether an earlier pass has asked for a part of a Brian2 object."""
         return Part(kind, item.name) in self.kept
 

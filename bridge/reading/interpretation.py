@@ -88,6 +88,8 @@ def interpret(inventory: Inventory, context: Context) -> Interpretation:
             membranes[name] = _if_exact(membrane, [*injections, *contacts])
         elif membrane and detail.keeps("code", groups[name]) and not _is_timed(membrane):
             membranes[name] = None
+        if detail.keeps("equations", groups[name]):
+            membranes[name] = None
     has_spike_input = bool(injections) or any(contact.source in sources for contact in contacts)
     cells = _recognize(neurons, membranes, has_spike_input)
     return Interpretation(cells, sources, steady, injections, contacts, carried, hubs.paths, dt)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bridge.reading.algebra import relative_spread, select
 from bridge.reading.bundles import Bundle
+from bridge.reading.detail import Detail
 from bridge.reading.external import ExternalSpikes
 from bridge.reading.steps import find_steps
 from bridge.reading.structure import depends, quantile_bins
@@ -166,6 +167,18 @@ def in_bins(partition: Partition, parameters: Iterable[Any], bins: int) -> Parti
         else:
             parts.append(part)
     return Partition(partition.group, parts)
+
+
+def as_in_other_runs(partition: Partition, detail: Detail) -> Partition:
+    """Divide a group also, or only, where the other runs of its script divide it."""
+    group = partition.group
+    if (labels := detail.labels.get(group.name)) is None:
+        return partition
+    parts = [np.arange(len(group))] if group.name in detail.fixed else partition.parts
+    pieces = [piece for part in parts for piece in _classes(part, labels)]
+    if len(pieces) == len(partition.parts) and group.name not in detail.fixed:
+        return partition
+    return Partition(group, sorted(pieces, key=lambda part: part[0]))
 
 
 def wiring_tags(tags: Iterable[Any], bundles: Sequence[Bundle]) -> list[Ints]:

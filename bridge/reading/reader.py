@@ -10,6 +10,7 @@ from brian2 import NeuronGroup, Subgroup, magic_network
 from bridge.reading.built_qif import read_built_qif
 from bridge.reading.constants import Constants, calling_frame, calling_scope, outer_scope
 from bridge.reading.detail import Detail
+from bridge.reading.effects import Effect
 from bridge.reading.findings import Findings, label
 from bridge.reading.interpretation import interpret
 from bridge.reading.inventory import Inventory, is_network, objects_of, take_inventory
@@ -132,8 +133,42 @@ def _read(
     effects = probe_operations(
         take_inventory(network, objects, Findings()), network, objects, names
     )
-    # Each pass keeps what the one before it wanted. Most networks need only one.
-    detail: Detail | None = Detail(exact if exact is None else bool(exact))
+    detail = Detail(exact if exact is None else bool(exact))
+    reduced, context = best_pass(network, objects, effects, scope, names, outer, detail, bins)
+    (circuit, members, listed, *_), findings = reduced, context.findings
+    if strict and findings.refusals:
+        raise findings.error(exact=exact)
+    findings.warn(stacklevel=calling_frame()[1])
+    notes, new = findings.notes(), names_from(variables or {}, circuit)
+    members = {new[name]: place for name, place in members.items()}
+    titles = titles_of(members)
+
+    @cache
+    def finished_listed() -> Circuit | None:
+        found = listed()
+        return found and renamed(found, new).replace(notes=notes, titles=titles)
+
+    return Reading(
+        renamed(circuit, new).replace(notes=notes, titles=titles),
+        members,
+        objects,
+        network,
+        context.constants.namespace,
+        finished_listed,
+    )
+
+
+def best_pass(
+    network: Any,
+    objects: list[Any],
+    effects: list[Effect],
+    scope: Mapping[str, Any],
+    names: Mapping[str, Any],
+    outer: Mapping[str, Any],
+    detail: Detail | None,
+    bins: int,
+) -> tuple[Reduced, Context]:
+    """Read a network in passes, each of which keeps what the one before wanted. Most need one."""
     best = None
     while detail is not None:
         findings = Findings()
@@ -147,27 +182,7 @@ def _read(
             best = reduced, context
         detail = detail.finer(findings.wanted)
     assert best is not None
-    (circuit, members, listed), findings = best[0], best[1].findings
-    if strict and findings.refusals:
-        raise findings.error(exact=exact)
-    findings.warn(stacklevel=calling_frame()[1])
-    notes, new = findings.notes(), _names_from(variables or {}, circuit)
-    members = {new[name]: place for name, place in members.items()}
-    titles = titles_of(members)
-
-    @cache
-    def finished_listed() -> Circuit | None:
-        found = listed()
-        return found and _renamed(found, new).replace(notes=notes, titles=titles)
-
-    return Reading(
-        _renamed(circuit, new).replace(notes=notes, titles=titles),
-        members,
-        objects,
-        network,
-        best[1].constants.namespace,
-        finished_listed,
-    )
+    return best
 
 
 def _reduced(
@@ -187,7 +202,7 @@ def _reduced(
     return reduce_network(code, inventory, context, scope, bins)
 
 
-def _names_from(variables: Mapping[str, Any], circuit: Circuit) -> dict[str, str]:
+def names_from(variables: Mapping[str, Any], circuit: Circuit) -> dict[str, str]:
     """Return the name of each population, with those of unnamed groups taken from `variables`."""
     new = {name: name for name in circuit.names}
     for variable, group in variables.items():
@@ -199,7 +214,8 @@ def _names_from(variables: Mapping[str, Any], circuit: Circuit) -> dict[str, str
     return new
 
 
-def _renamed(circuit: Circuit, new: Mapping[str, str]) -> Circuit:
+def renamed(circuit: Circuit, new: Mapping[str, str]) -> Circuit:
+    """Return a circuit with the new name of each population."""
     if all(old == name for old, name in new.items()):
         return circuit
     return circuit.replace(

@@ -24,6 +24,7 @@ from bridge.reading.overlap import with_pools
 from bridge.reading.partition import (
     Partition,
     Traits,
+    as_in_other_runs,
     divide,
     has_own_name,
     in_bins,
@@ -50,11 +51,17 @@ Members = dict[str, tuple[Any, Ints]]
 
 
 class Reduced(NamedTuple):
-    """A circuit, where its populations lie, and what makes it with all its synapses and arrays."""
+    """A circuit, where its populations lie, and what makes it with all its synapses and arrays.
+
+    `origins` names the Brian2 object behind each projection and then each input, and `cells` has
+    the neurons of each group.
+    """
 
     circuit: Circuit
     members: Members
     listed: Callable[[], Circuit | None] = lambda: None
+    origins: tuple[str, ...] = ()
+    cells: Mapping[str, Cells] = {}
 
 
 def reduce_network(
@@ -84,6 +91,7 @@ def reduce_network(
             traits.noisy.clear()
         partition = _partition(group, traits, inventory, evidence, positions if by_wiring else {})
         partition = in_bins(partition, values, bins) if bins > 1 else partition
+        partition = as_in_other_runs(partition, context.detail)
         return Side(partition, partition.names(known[name]), positions)
 
     sides = {name: side_of(name, True) for name in parameters}
@@ -119,10 +127,10 @@ def reduce_network(
     external = with_pools(external, members, context.findings)
     wiring = Wiring(code, bundles, sides, context)
 
-    def described(arrays: bool | None, projections: Callable[[bool], list[Projection]]) -> Circuit:
-        populations, inputs = _populations(code, members, external, arrays)
+    def described(arrays: bool | None, projections: Callable[[bool], list[Projection]]) -> Reduced:
+        populations, inputs, origins = _populations(code, members, external, arrays)
         plain = not any(population.neuron.arrays for population in populations)
-        return Circuit(
+        circuit = Circuit(
             populations,
             projections(plain),
             inputs,
@@ -130,23 +138,25 @@ def reduce_network(
             groups=groups,
             coordinates=coordinates,
         )
+        return Reduced(circuit, members, listed, (*wiring.origins, *origins), cells)
 
     def listed() -> Circuit | None:
         if any(isinstance(own, QuadraticCells) for own in cells.values()):
             return None
-        return circuit if exact else described(True, lambda _: wiring.listed())
+        return circuit if exact else described(True, lambda _: wiring.listed()).circuit
 
-    circuit = described(arrays, lambda plain: wiring.projections(parameters, plain))
+    reduced = described(arrays, lambda plain: wiring.projections(parameters, plain))
+    circuit = reduced.circuit
     _name_lockstep(circuit, members, cells)
     _name_fast_signals(circuit, members, context)
     name_zero_weights(code.contacts, sides, context.findings)
-    return Reduced(circuit, members, listed)
+    return reduced
 
 
 def _populations(
     code: Interpretation, members: Members, external: list[ExternalSpikes], arrays: bool | None
-) -> tuple[list[Population], list[Input]]:
-    populations, inputs = [], []
+) -> tuple[list[Population], list[Input], list[str]]:
+    populations, inputs, origins = [], [], []
     for name, (group, part) in members.items():
         if group.name in code.firing:
             rates = select(code.firing[group.name], part)
@@ -155,10 +165,12 @@ def _populations(
         cells = code.cells[group.name]
         neuron, own_inputs = cells.describe(name, part, arrays)
         populations.append(Population(name, len(part), neuron))
-        onto = (spikes for spikes in external if spikes.target == group.name)
-        inputs += [found for spikes in onto for found in spikes.inputs(name, part, cells, arrays)]
+        for spikes in (spikes for spikes in external if spikes.target == group.name):
+            inputs += (found := spikes.inputs(name, part, cells, arrays))
+            origins += [spikes.culprit.name] * len(found)
         inputs += own_inputs
-    return populations, with_agreeing_pools(inputs)
+        origins += [group.name] * len(own_inputs)
+    return populations, with_agreeing_pools(inputs), origins
 
 
 def _spikes(

@@ -34,6 +34,8 @@ class Wiring:
         context: Context,
     ) -> None:
         self._code, self._sides, self._context = code, sides, context
+        #: The name of the Brian2 object behind each of the projections that were last described.
+        self.origins: list[str] = []
         self._lists: dict[Block, Projection] = {}
         self._static = [(bundle, self._blocks_of(bundle)) for bundle in bundles]
         self._carried = [(own, self._blocks_of(own.bundles[0])) for own in code.carried]
@@ -77,6 +79,11 @@ class Wiring:
 
     def _described(self, is_random: Callable[[Block], bool]) -> list[Projection]:
         sides, found = self._sides, list[Projection]()
+        self.origins = []
+
+        def credit(origin: str) -> None:
+            self.origins += [origin] * (len(found) - len(self.origins))
+
         for bundle, blocks in self._static:
             contact, cells = bundle.contact, self._code.cells[bundle.contact.target]
             if contact.post is None:
@@ -87,6 +94,7 @@ class Wiring:
                 found += (
                     random_projections(block, cells) if random else [self._listed(block, cells)]
                 )
+            credit(contact.culprit.name)
         for own, blocks in self._carried:
             for block in blocks:
                 exact, onto = (
@@ -98,7 +106,10 @@ class Wiring:
                     if exact
                     else own.projections(block, is_random(block), onto)
                 )
-        return found + [own for path in self._code.hubs for own in path.projections(sides)]
+            credit(own.synapses.name)
+        found += [own for path in self._code.hubs for own in path.projections(sides)]
+        credit("")
+        return found
 
     def _listed(self, block: Block, cells: Cells) -> Projection:
         """Return a listed projection. A circuit shares its arrays with the one that lists all."""
