@@ -39,9 +39,12 @@ def merged(notes: Iterable[str], names: Iterable[str] = ()) -> list[str]:
     name = re.compile(rf"(?<!\w)(?:{choice})(?: -> (?:{choice}))?(?!\w)")
     kinds: dict[str, dict[str, list[tuple[str, str]]]] = {}
     for note in dict.fromkeys(notes):
-        found = name.search(note, note.find(": ") + 1)
-        subject = getattr(note, "subject", "") or (found[0] if found else "")
-        rest = note.replace(subject, "\0") if subject else note
+        if subject := getattr(note, "subject", ""):
+            rest = note.partition(": ")[0] + note.partition(subject)[2]
+        elif found := name.search(note, note.find(": ") + 1):
+            subject, rest = found[0], f"{note[: found.start()]}\0{note[found.end() :]}"
+        else:
+            rest = note
         kind = _DETAILS.sub("\0", name.sub("\0", rest))
         kinds.setdefault(kind, {}).setdefault(rest, []).append((note, subject))
     joined = []

@@ -24,8 +24,9 @@ def answer_text(summary: Summary, terminal: Terminal, options: argparse.Namespac
     """Return all that is printed, in blocks with an empty line between them."""
     blocks = list(_answer(summary, terminal, options.verbose))
     if summary.answer:
-        hint = "" if options.verbose or options.report else " More: --verbose, --report FILE.html"
-        blocks.append(terminal.paragraph(words.legend(summary) + hint))
+        blocks.append(terminal.paragraph(words.legend(summary)))
+        if not (options.verbose or options.report):
+            blocks[-1] += terminal.paragraph("For more, add --verbose or --report FILE.html.")
     if options.verbose:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)

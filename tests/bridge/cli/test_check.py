@@ -7,8 +7,6 @@ import textwrap
 import brian2
 import pytest
 
-from bridge.cli import main
-
 MODEL = """
 tau = 10*ms
 cells = NeuronGroup(20, "dv/dt = (2 - v)/tau : 1", threshold="v > 1", reset="v = 0")
@@ -36,17 +34,6 @@ SCRIPTS = {
 }
 
 
-@pytest.fixture
-def check(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(text, *arguments):
-        (tmp_path / "model.py").write_text(text)
-        return main(["check", "model.py", *arguments]), *capsys.readouterr()
-
-    return call
-
-
 @pytest.mark.parametrize("style", SCRIPTS)
 def test_styles_of_script(check, style, tmp_path):
     run = brian2.Network.run
@@ -62,6 +49,7 @@ def test_styles_of_script(check, style, tmp_path):
 
 def test_text_comparison_and_files(check, tmp_path):
     arguments = [
+        "--verbose",
         "--simulate",
         "200ms",
         "--seed",
@@ -73,7 +61,7 @@ def test_text_comparison_and_files(check, tmp_path):
     ]
     status, out, _ = check(SCRIPTS["standalone"], *arguments)
     assert status == 0
-    for part in ("cells: 20 neurons", "Effective parameters", "reliable", "simulated_hz"):
+    for part in ("Neurons of cells", "Effective parameters", "reliable", "simulated (Hz)"):
         assert part in out
     (row,) = json.loads((tmp_path / "rates.json").read_text())["comparison"]
     assert row["simulated_hz"] == pytest.approx(RATE, rel=0.03)
@@ -140,6 +128,8 @@ def test_scripts_that_fail(check, text, message):
         "--json nowhere/a.json",
         "--json model.py",
         "--bins 0",
+        "--report page.txt",
+        "--report nowhere/page.html",
     ],
 )
 def test_bad_arguments_stop_before_the_script_runs(check, arguments, tmp_path):
@@ -174,7 +164,7 @@ cells = NeuronGroup(200, "dn/dt = 30*Hz : 1", threshold="n*n > 1", reset="n -= 1
 cells.n = "rand()"
 run(1*second)
 """
-    status, out, err = check(text, "--tolerance", "10%", "--json", "-")
+    status, out, err = check(text, "--verbose", "--tolerance", "10%", "--json", "-")
     prediction = json.loads(out)["prediction"]
     assert (status, prediction["theory"]) == (0, "sampled")
     assert abs(prediction["rates_hz"]["cells"] - 30) < 2 * prediction["uncertainty_hz"]["cells"] < 6
