@@ -47,7 +47,7 @@ def merged(notes: Iterable[str], names: Iterable[str] = ()) -> list[str]:
             rest = note
         kind = _DETAILS.sub("\0", name.sub("\0", rest))
         kinds.setdefault(kind, {}).setdefault(rest, []).append((note, subject))
-    joined = []
+    joined: list[str] = []
     for wordings in kinds.values():
         every = [entry for entries in wordings.values() for entry in entries]
         joined += map(_joined, [every] if len(every) >= _ALIKE else wordings.values())

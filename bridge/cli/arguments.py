@@ -17,13 +17,14 @@ _FIGURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _CHECK = """\
 Predict the rates of a Brian2 script without simulating it.
 
-This executes the script with your permissions, as `python SCRIPT` would, up to
-its first run: check only scripts that you trust. Words after `--` are passed on
-to the script, and what it prints goes to standard error."""
+This executes the script with your permissions, as `python SCRIPT` would, but
+skips its runs: check only scripts that you trust. Words after `--` are passed
+on to the script, and what it prints goes to standard error."""
 _CHECK_END = """\
 examples:
   ratebridge check model.py
   ratebridge check model.py --simulate 2s --report model.html
+  ratebridge check model.py --whole -- --script-option 3
 
 exit status: 0 with a prediction; 1 if the network cannot be reduced, or no
 theory gives a rate; 2 for a wrong argument or a script that fails"""
@@ -47,12 +48,22 @@ def parsed(words: list[str]) -> argparse.Namespace:
     )
     _add_check(check)
     _add_explore(commands.add_parser("explore", help=_EXPLORE, description=_EXPLORE))
-    return parser.parse_args(words[:end], argparse.Namespace(passed_on=words[end + 1 :]))
+    options = parser.parse_args(words[:end], argparse.Namespace(passed_on=words[end + 1 :]))
+    if options.command == "check" and options.whole:
+        if options.at is not None:
+            check.error("--at holds one instant, and --whole follows all. Leave out one of them.")
+        if options.simulate:
+            check.error(
+                f"--simulate has the time {options.simulate:g} s, but with --whole the script's "
+                "own runs are simulated. Leave out the time."
+            )
+    return options
 
 
 def _add_check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("script", type=_script, metavar="SCRIPT", help="the Brian2 script")
     add = parser.add_argument_group("what to predict").add_argument
+    add("--whole", action="store_true", help="follow the script through all its runs")
     add("--at", type=_time, metavar="TIME", help="hold varying input at this time, as in 500ms")
     add(
         "--simulate",

@@ -4,18 +4,18 @@ import argparse
 import math
 import sys
 import warnings
+from collections.abc import Iterator
 from contextlib import closing, redirect_stdout
 from typing import Any
 
 from brian2 import BrianObjectException, DimensionMismatchError
 
-from bridge.cli.analysis import of_first_run
 from bridge.cli.arguments import STDOUT
-from bridge.cli.script import ScriptError
 from bridge.cli.summary import Summary
 from bridge.cli.terminal import Prefixed, Terminal
 from bridge.cli.text import answer_text
 from bridge.cli.words import as_flags
+from bridge.reading.script.execution import ScriptError
 from ratenet.errors import ConvergenceError, UnsupportedError
 
 
@@ -46,7 +46,7 @@ def _worked(options: argparse.Namespace) -> tuple[Summary | None, int, str]:
     with closing(output), redirect_stdout(output), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            for found in of_first_run(options):
+            for found in _analysis(options):
                 summary = found
         except (UnsupportedError, ConvergenceError) as error:
             status, message = 1, as_flags(str(error))
@@ -63,9 +63,20 @@ def _worked(options: argparse.Namespace) -> tuple[Summary | None, int, str]:
     return summary, status, Terminal.of(sys.stderr).message(message) if is_prose else message
 
 
+def _analysis(options: argparse.Namespace) -> Iterator[Summary]:
+    if options.whole:
+        from bridge.cli.whole import of_all_runs
+
+        return of_all_runs(options)
+    from bridge.cli.first import of_first_run
+
+    return of_first_run(options)
+
+
 def _unsaid(caught: list[Any], summary: Summary) -> list[str]:
     """Return the warnings that repeat no note and no reason."""
     said = (*summary.circuit.notes, *(summary.answer.reasons if summary.answer else ()))
+    said += ("stopped early",)  # The extent of an experiment has a sentence of its own.
     texts = (str(own.message) for own in caught if issubclass(own.category, RuntimeWarning))
     return [text for text in dict.fromkeys(texts) if not text.startswith(said)]
 

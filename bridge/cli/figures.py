@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from bridge.cli.summary import Summary
 from bridge.cli.traces import binned_traces
 from bridge.plotting.comparison import plot_comparison
-from bridge.plotting.prediction import plot_prediction
+from bridge.plotting.prediction import plot_prediction, plot_rate_bars
 from bridge.plotting.time_course import plot_time_course
 from bridge.plotting.titles import put_titles
 
@@ -58,10 +58,14 @@ def save_plot(summary: Summary, path: Path) -> None:
             figure = draw_course(summary, new_axes(8, 4.2)).figure
         elif summary.comparison:
             figure = plot_comparison(summary.comparison, ax=new_axes(6.4, 4.8, rows=2))[0].figure
+        elif answer := summary.answer if summary.phases else None:
+            bars = new_axes(6.4, 4.8)
+            plot_rate_bars(answer.rates, answer.uncertainty, hatched=bool(answer.reasons), ax=bars)
+            figure = bars.set_title("Means over all phases").figure
         else:
             assert summary.prediction is not None
             figure = plot_prediction(summary.prediction, ax=new_axes(6.4, 4.8)).figure
-        put_titles(figure, summary.circuit.titles)
+        put_titles(figure, summary.titles)
         figure.savefig(path, dpi=150)
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bridge.cli.summary import Summary
+from bridge.cli.summary import Origin, Summary
 from bridge.network.prediction import Prediction
 from bridge.network.structure.report import Structure
 from bridge.network.time_course import TimeCourse
+from bridge.reading.script.experiment import Experiment
 from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Population
 
@@ -39,6 +40,8 @@ def json_text(summary: Summary) -> str:
         },
         "prediction": prediction and {"at_s": summary.at} | _prediction(prediction),
         "time_course": summary.course and _course(summary.course),
+        "may_run_again": _may_run_again(summary),
+        "experiment": summary.experiment and _experiment(summary.experiment, summary),
         "comparison": summary.comparison and summary.comparison.table,
         "warnings": summary.warnings,
         "remarks": summary.remarks,
@@ -47,10 +50,11 @@ def json_text(summary: Summary) -> str:
 
 
 def _population(population: Population, summary: Summary) -> dict[str, Any]:
-    origin = summary.origins[population.name]
+    title = summary.titles[population.name]
+    origin = summary.origins.get(population.name, Origin(title, None, ""))
     return {
         "name": population.name,
-        "title": summary.circuit.title(population.name),
+        "title": title,
         "size": population.size,
         "origin": origin.neurons,
         "line": origin.line,
@@ -77,6 +81,27 @@ def _course(course: TimeCourse) -> dict[str, Any]:
         "theory": course.theory,
         "t_s": _whole(course.t),
         "rates_hz": {name: _whole(trace) for name, trace in course.rates.items()},
+    }
+
+
+def _may_run_again(summary: Summary) -> bool:
+    stop = summary.experiment.stop if summary.experiment else None
+    return stop.may_run_again if stop else summary.is_first_of_several
+
+
+def _experiment(experiment: Experiment, summary: Summary) -> dict[str, Any]:
+    phases = [
+        {"line": run.line, "clock_s": run.start, "duration_s": run.duration, "follows": run.follows}
+        for run in experiment.phases
+    ]
+    for phase, found in zip(phases, summary.phases, strict=False):
+        phase |= {"rates_hz": found.rates, "uncertainty_hz": found.uncertainty}
+    stop = experiment.stop
+    return {
+        "phases": phases,
+        "described_phase": experiment.phases.index(summary.phase),
+        "stop": stop and {"line": stop.line, "file": str(stop.file), "cause": stop.cause},
+        "notes": experiment.notes,
     }
 
 

@@ -13,11 +13,12 @@ from bridge.lowering import lower
 from bridge.network.effective import effective_parameters
 from bridge.network.prediction import Prediction
 from bridge.theories.linear.effective import EffectiveParameters, effective_parameters_of
-from spiking.circuits.circuit import Circuit
+from spiking.circuits.circuit import Circuit, Population
 
 if TYPE_CHECKING:
     from bridge.comparison.compare import Comparison
     from bridge.network.time_course import TimeCourse
+    from bridge.reading.script.experiment import Experiment, Phase
 
 
 class Origin(NamedTuple):
@@ -38,12 +39,22 @@ class Answer(NamedTuple):
     reasons: tuple[str, ...]
 
 
+class PhaseRates(NamedTuple):
+    """The mean rates in a phase, in hertz, and the steady state if they are those of one."""
+
+    rates: dict[str, float]
+    uncertainty: dict[str, float]
+    state: Prediction | None = None
+
+
 @dataclass
 class Summary:
     """The results for one script.
 
     Attributes
     ----------
+    circuit
+        That of the first run, or that of `phase`, the longest of the `experiment`.
     prediction, at
         A steady state, and the time at which varying input was held for it. Beside a `course`,
         it is found only for the outputs that need a working point.
@@ -55,7 +66,10 @@ class Summary:
 
     script: Path
     circuit: Circuit
-    origins: dict[str, Origin]
+    origins: dict[str, Origin] = field(default_factory=dict)
+    experiment: Experiment | None = None
+    phase: Phase | None = None
+    phases: list[PhaseRates] = field(default_factory=list)
     at: Any = None
     prediction: Prediction | None = None
     course: TimeCourse | None = None
@@ -65,6 +79,28 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     failure: str = ""
 
+    @cached_property
+    def circuits(self) -> list[Circuit]:
+        """The circuit of each phase. Separate networks have different populations."""
+        return (
+            [own.circuit for own in self.experiment.phases] if self.experiment else [self.circuit]
+        )
+
+    @cached_property
+    def populations(self) -> dict[str, Population]:
+        """The populations of all phases."""
+        return {own.name: own for circuit in self.circuits for own in circuit.populations}
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """What to print for each population, and for other names that Brian2 has made up."""
+        return {name: own for circuit in self.circuits for name, own in circuit._titles().items()}
+
+    @property
+    def is_over_time(self) -> bool:
+        """Whether the answer holds means over time."""
+        return bool(self.course or self.phases)
+
     @property
     def answer(self) -> Answer | None:
         """The rates of the time course if there is one, and otherwise those of the state."""
@@ -72,10 +108,36 @@ class Summary:
             means = {name: float(np.mean(trace)) for name, trace in course.rates.items()}
             unknown = dict.fromkeys(means, np.nan)
             return Answer(course.theory, "driven", means, unknown, tuple(self.circuit.notes))
+        if self.phases:
+            return self._over_phases()
         if (found := self.prediction) is None:
             return None
-        rates, uncertainty = _floats(found.rates), _floats(found.uncertainty)
+        rates, uncertainty = floats(found.rates), floats(found.uncertainty)
         return Answer(found.theory, found.regime, rates, uncertainty, found.reasons)
+
+    def _over_phases(self) -> Answer:
+        """Return the means over the steady states of all phases that have a population."""
+        assert self.experiment is not None
+        seconds = [float(phase.duration) for phase in self.experiment.phases]
+
+        def mean(values: list[dict[str, float]], name: str) -> float:
+            pairs = [
+                (own[name], time) for own, time in zip(values, seconds, strict=True) if name in own
+            ]
+            return sum(value * time for value, time in pairs) / sum(time for _, time in pairs)
+
+        states = [own.state for own in self.phases if own.state]
+        notes = [note for note in self.experiment.notes if note.name != "files put back"]
+        return Answer(
+            '" and "'.join(dict.fromkeys(state.theory for state in states)),
+            "driven",
+            {name: mean([own.rates for own in self.phases], name) for name in self.populations},
+            {
+                name: mean([own.uncertainty for own in self.phases], name)
+                for name in self.populations
+            },
+            tuple(dict.fromkeys([*(text for state in states for text in state.reasons), *notes])),
+        )
 
     @cached_property
     def effective(self) -> EffectiveParameters | None:
@@ -94,5 +156,6 @@ class Summary:
         return [state for state in found.states if state is not found]
 
 
-def _floats(rates: dict[str, Any]) -> dict[str, float]:
+def floats(rates: dict[str, Any]) -> dict[str, float]:
+    """Return rates as numbers of hertz."""
     return {name: float(rate) for name, rate in rates.items()}

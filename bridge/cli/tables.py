@@ -1,7 +1,10 @@
 """The tables about a summary that the terminal and the report share, as columns of text."""
 
 import math
+from itertools import accumulate
 from typing import Any
+
+from brian2 import second
 
 from bridge.cli.summary import Summary
 from bridge.cli.terminal import Columns
@@ -15,15 +18,36 @@ _MISSING = "-"
 
 def rates(summary: Summary) -> Columns:
     """Return each population's rate with its uncertainty, and where the script makes it."""
-    answer, circuit = summary.answer, summary.circuit
-    columns = {"population": _titles(summary)}
+    answer, populations = summary.answer, summary.populations
+    columns = {"population": [summary.titles[name] for name in populations]}
     if answer:
-        cells = [rate(answer.rates[name], answer.uncertainty[name]) for name in circuit.names]
-        columns["mean rate (Hz)" if summary.course else "rate (Hz)"] = cells
-    columns["neurons"] = [str(own.size) for own in circuit.populations]
-    columns["model"] = [neuron_text(own.neuron) for own in circuit.populations]
-    places = [summary.origins[name].place for name in circuit.names]
+        cells = [rate(answer.rates[name], answer.uncertainty[name]) for name in populations]
+        columns["mean rate (Hz)" if summary.is_over_time else "rate (Hz)"] = cells
+    columns["neurons"] = [str(own.size) for own in populations.values()]
+    columns["model"] = [neuron_text(own.neuron) for own in populations.values()]
+    places = [origin.place for origin in summary.origins.values()]
     return columns | ({"made in": places} if any(places) else {})
+
+
+def phases(summary: Summary) -> Columns:
+    """Return each population's mean rate in each phase. Starts count the time of all before."""
+    assert summary.experiment is not None
+    runs = summary.experiment.phases
+    columns = {
+        "phase": [str(k + 1) for k in range(len(runs))],
+        "line": [str(run.line) for run in runs],
+        "start": [
+            amount(start)
+            for start in accumulate((run.duration for run in runs[:-1]), initial=0 * second)
+        ],
+        "duration": [amount(run.duration) for run in runs],
+    }
+    for name in summary.populations:
+        columns[f"{summary.titles[name]} (Hz)"] = [
+            rate(own.rates[name], own.uncertainty[name]) if name in own.rates else _MISSING
+            for own in summary.phases
+        ]
+    return columns
 
 
 def comparison(summary: Summary) -> Columns:
@@ -31,9 +55,9 @@ def comparison(summary: Summary) -> Columns:
     assert summary.comparison is not None
     rows = summary.comparison.table.to_dict("records")
     # Under input that varies, the scatter over time is no error of the mean.
-    factor = INTERVAL if summary.at is None and not summary.course else math.nan
+    factor = INTERVAL if summary.at is None and not summary.is_over_time else math.nan
     return {
-        "population": [summary.circuit.title(row["population"]) for row in rows],
+        "population": [summary.titles[row["population"]] for row in rows],
         "predicted (Hz)": [
             rate(row["predicted_hz"], row.get("uncertainty_hz", math.nan)) for row in rows
         ],
@@ -62,7 +86,9 @@ def gains(summary: Summary) -> Columns:
     found = summary.effective
     assert found is not None
     titles = _titles(summary)
-    columns = {f"from {title}": found.matrix[:, k] for k, title in enumerate(titles)}
+    columns: dict[str, Any] = {
+        f"from {title}": found.matrix[:, k] for k, title in enumerate(titles)
+    }
     columns |= {"input (Hz)": found.input.values(), "threshold (Hz)": found.threshold.values()}
     return {"onto": titles} | {name: list(map(number, own)) for name, own in columns.items()}
 

@@ -17,6 +17,7 @@ from spiking.circuits.frozen import is_listed
 from spiking.circuits.printing import amount
 
 _LONGEST_SPARKLINE, _SHORTEST_SPARKLINE, _RANGE_WIDTH = 60, 10, 22
+_MOST_PHASES = 20
 _ALWAYS_SHOWN = ("threshold", "rest", "reset", "eta", "delta")
 
 
@@ -38,6 +39,9 @@ def _answer(summary: Summary, terminal: Terminal, verbose: bool) -> Iterator[lis
     yield terminal.paragraph(f"{words.subject(summary)}: {words.headline(summary)}")
     yield terminal.table(tables.rates(summary))
     yield terminal.paragraph(" ".join(words.findings(summary)))
+    if summary.phases:
+        yield _phases(summary, terminal, verbose)
+    yield terminal.paragraph(words.extent(summary))
     yield _sparklines(summary, terminal)
     if summary.comparison:
         title = terminal.paragraph(tables.comparison_title(summary))
@@ -46,13 +50,19 @@ def _answer(summary: Summary, terminal: Terminal, verbose: bool) -> Iterator[lis
     yield terminal.items("Notes", words.notes(summary))
 
 
+def _phases(summary: Summary, terminal: Terminal, verbose: bool) -> list[str]:
+    columns, hidden = tables.phases(summary), len(summary.phases) - _MOST_PHASES
+    if verbose or hidden <= 1:
+        return terminal.table(columns)
+    first = {name: cells[:_MOST_PHASES] for name, cells in columns.items()}
+    return [*terminal.table(first), f"  and {hidden} more, which --verbose lists"]
+
+
 def _sparklines(summary: Summary, terminal: Terminal) -> list[str]:
     """Draw each rate over time from 0 to its own peak, and the simulated one on the same scale."""
     if summary.course is None:
         return []
-    titles = {
-        name: terminal.printable(summary.circuit.title(name)) for name in summary.course.rates
-    }
+    titles = {name: terminal.printable(summary.titles[name]) for name in summary.course.rates}
     below = "  simulated" if summary.comparison else ""
     left = max(map(len, [*titles.values(), below]))
     width = min(max(terminal.width - left - _RANGE_WIDTH, _SHORTEST_SPARKLINE), _LONGEST_SPARKLINE)
@@ -82,14 +92,16 @@ def _detail(summary: Summary, terminal: Terminal) -> Iterator[list[str]]:
         yield [*terminal.paragraph(f"Neurons of {', '.join(titles)}"), *wrapped]
     if links := tables.links(summary):
         yield [f"Synapses and input, at dt = {amount(circuit.dt)}", *terminal.table(links, keys=2)]
-    held = "" if summary.at is None else f", at {amount(summary.at)}"
+    held = words.instant(summary)
     if summary.effective:
-        title = summary.effective._headline() + held * bool(summary.effective.at)
+        title = summary.effective._headline() + held * bool(summary.effective.at or summary.phase)
         yield [*terminal.paragraph(title), *terminal.table(tables.gains(summary))]
     if summary.prediction:
-        yield [f"Parts of the uncertainty{held}", *terminal.table(tables.uncertainty(summary))]
+        heading = terminal.paragraph(f"Parts of the uncertainty{held}")
+        yield [*heading, *terminal.table(tables.uncertainty(summary))]
     if summary.other_states:
-        yield [f"Further stable states{held}", *terminal.table(tables.states(summary))]
+        heading = terminal.paragraph(f"Further stable states{held}")
+        yield [*heading, *terminal.table(tables.states(summary))]
 
 
 def _neuron_lines(neuron: Any) -> tuple[str, ...]:

@@ -40,20 +40,42 @@ def headline(summary: Summary) -> str:
     if (answer := summary.answer) is None:
         return "no prediction"
     trust = "not reliable" if answer.reasons else "reliable"
-    return f"{_REGIMES.get(answer.regime, answer.regime)}; the prediction is {trust}"
+    regime = _REGIMES.get(answer.regime, answer.regime)
+    if experiment := summary.experiment:
+        count = len(experiment.phases)
+        regime = f"{count} phase{'s' * (count > 1)} over {amount(experiment.duration)}"
+    return f"{regime}; the prediction is {trust}"
 
 
 def subject(summary: Summary) -> str:
     """Return the script's name, and the part of it that the answer is about."""
     parts = [summary.script.name, *["first run"] * summary.is_first_of_several]
-    if summary.at is not None and not summary.course:
+    if summary.at is not None and not summary.is_over_time:
         parts.append(f"with its input held at {amount(summary.at)}")
     return ", ".join(parts)
 
 
+def extent(summary: Summary) -> str:
+    """Return how far the script was read; empty unless all its runs were asked for."""
+    if summary.experiment is None:
+        return ""
+    if (stop := summary.experiment.stop) is None:
+        return "The script was read to its end."
+    rest = "Further runs may follow, and are missing." if stop.may_run_again else "No run follows."
+    return f"Reading stopped at {stop}. {rest}"
+
+
+def instant(summary: Summary) -> str:
+    """Return the end of a sentence that says which steady state it is about."""
+    text = "" if summary.at is None else f" with the input held at {amount(summary.at)}"
+    if summary.experiment and len(summary.experiment.phases) > 1:
+        return f" in phase {summary.experiment.phases.index(summary.phase) + 1}{text}"
+    return text
+
+
 def findings(summary: Summary) -> list[str]:
     """Return sentences on what kind of network this is: its structure and its synapses."""
-    circuit, state = summary.circuit, None if summary.course else summary.prediction
+    circuit, state = summary.circuit, None if summary.is_over_time else summary.prediction
     found = [state.structure.summary] if state and state.structure else []
     links: dict[tuple[str, ...], list[str]] = {}
     for link in circuit.projections:
@@ -82,6 +104,6 @@ def legend(summary: Summary) -> str:
 
 
 def _worded(texts: Iterable[str], summary: Summary, every: bool) -> list[str]:
-    titles = summary.circuit._titles()
+    titles = summary.titles
     chosen = dict.fromkeys(texts) if every else merged(texts, titles)
     return [as_flags(titled(text, titles)) for text in chosen]

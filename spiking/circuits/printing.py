@@ -37,7 +37,7 @@ def neuron_text(neuron: Any) -> str:
 
 def link_columns(circuit: "Circuit") -> dict[str, list[str]]:
     """Return a table with a row for each projection and input, without its empty columns."""
-    rows = [_row(circuit, link) for link in (*circuit.projections, *circuit.inputs)]
+    rows = [_row(circuit, link) for link in circuit._links]
     columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
     return {name: cells for name, cells in columns.items() if any(cells)}
 

@@ -4,11 +4,10 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bridge.cli import words
+from bridge.cli import tables, words
 from bridge.cli.figures import own_style
 from bridge.cli.report.sections import sections_of
 from bridge.cli.summary import Summary
-from bridge.cli.tables import rates
 from bridge.cli.terminal import is_numeric
 
 
@@ -29,7 +28,9 @@ def page(summary: Summary) -> str:
         headline=words.headline(summary),
         is_reliable=bool(summary.answer and not summary.answer.reasons),
         failure=summary.failure,
-        rates=rates(summary),
+        rates=tables.rates(summary),
+        phases=tables.phases(summary) if summary.phases else None,
+        extent=words.extent(summary),
         legend=words.legend(summary) if summary.answer else "",
         findings=words.findings(summary),
         reasons=words.reasons(summary),

@@ -6,7 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from bridge.cli import tables
+from bridge.cli import tables, words
 from bridge.cli.figures import draw_course, inline_svg, new_axes
 from bridge.cli.summary import Summary
 from bridge.cli.terminal import Columns
@@ -57,7 +57,7 @@ class Section:
         """Add the figures of some axes, side by side where there is room."""
         pictures = []
         for k, ax in enumerate(axes):
-            put_titles(ax.figure, self.summary.circuit.titles)
+            put_titles(ax.figure, self.summary.titles)
             # ElementTree has escaped all text in it.
             pictures.append(
                 Markup(inline_svg(ax.figure, f"{self.key}-{len(self.parts)}-{k}", description))
@@ -82,7 +82,7 @@ def sections_of(summary: Summary) -> Iterator[Section]:
         try:
             fill(section, summary)
         except (UnsupportedError, ConvergenceError) as error:
-            text = as_flags(titled(str(error), summary.circuit.titles))
+            text = as_flags(titled(str(error), summary.titles))
             section.missing = text[0].upper() + text[1:]
         yield section
 
@@ -91,7 +91,7 @@ def _circuit(section: Section, summary: Summary) -> None:
     circuit, effective = summary.circuit, summary.effective
     count = len(circuit.names)
     size = (_HALF, 2.1) if count <= 2 else (_HALF, 4.2) if count <= 4 else (_WIDE, 5.6)
-    ax = plot_diagram(circuit, effective and effective.matrix, new_axes(*size))
+    ax = plot_diagram(circuit, effective.matrix if effective else None, new_axes(*size))
     section.draw("The populations and their connections", ax)
     is_matrix = count > MOST_DRAWN
     key = [
@@ -101,6 +101,8 @@ def _circuit(section: Section, summary: Summary) -> None:
         stronger = "darker" if is_matrix else "wider"
         key.append(f"Red excites, blue inhibits, and {stronger} is stronger.")
     key += ["Black arrows are external input."] * bool(circuit.inputs and not is_matrix)
+    if summary.experiment:
+        key.append(f"This is the circuit{words.instant(summary)}.")
     section.say(" ".join(key))
     if links := tables.links(summary):
         section.tabulate(links, f"Synapses and input, at dt = {amount(circuit.dt)}")
@@ -114,8 +116,8 @@ def _rates(section: Section, summary: Summary) -> None:
     ax = new_axes(_HALF, 0.9 + 0.32 * len(answer.rates))
     plot_rate_bars(answer.rates, answer.uncertainty, hatched=bool(answer.reasons), ax=ax)
     section.draw("The predicted rates with their error bars", ax)
-    if summary.course:
-        section.say("These are means over the time course.")
+    if summary.is_over_time:
+        section.say("These are means over time.")
     if answer.reasons:
         section.say("The bars are hatched, as the prediction is not reliable.")
 
@@ -123,6 +125,8 @@ def _rates(section: Section, summary: Summary) -> None:
 def _course(section: Section, summary: Summary) -> None:
     if summary.answer is None:
         raise UnsupportedError("there is no prediction.")
+    if summary.course is None and summary.phases:
+        raise UnsupportedError("only the steady state of each phase is known; see the table above.")
     if summary.course is None:
         why = "does not vary in time" if summary.at is None else f"is held at {amount(summary.at)}"
         raise UnsupportedError(f"the input {why}, so the prediction is of a lasting state.")
@@ -139,7 +143,7 @@ def _transfer(section: Section, summary: Summary) -> None:
         plot_transfer_curves(curves, k, ax)
     section.say(
         "The rate of each population when one of its sources changes and all others stay. "
-        f"The dot is the working point{_held(summary)}, before any effect of synchrony."
+        f"The dot is the working point{words.instant(summary)}, before any effect of synchrony."
     )
     if curves.are_tangents:
         section.say("These neurons were measured only there, so the lines are tangents.")
@@ -154,8 +158,8 @@ def _stability(section: Section, summary: Summary) -> None:
         raise UnsupportedError(f'theory "{state.theory}" has no frequency response to judge by.')
     found = assess(point[0])
     section.say(
-        f"{found._headline()}{_held(summary)}. The loop returns an oscillation in phase with a "
-        f"gain of at most {found.gain:.2g}, and a steady change with {found.static_gain:.2g}. "
+        f"{found._headline()}{words.instant(summary)}. The loop's largest gain in phase is "
+        f"{found.gain:.2g} for oscillations, and {found.static_gain:.2g} for steady changes. "
         "A mode grows once a gain passes 1, when the dots circle the cross."
     )
     section.draw(
@@ -181,8 +185,8 @@ def _comparison(section: Section, summary: Summary) -> None:
 def _budget(section: Section, summary: Summary) -> None:
     _state(summary)
     section.say(
-        f"The parts of each error bar{_held(summary)}, which add in squares: the theory's own "
-        "error, the luck of this one wiring, and synchrony, whose expected strength is χ."
+        f"The parts of each error bar{words.instant(summary)}, which add in squares: the "
+        "theory's own error, the luck of this one wiring, and synchrony, which χ measures."
     )
     section.tabulate(tables.uncertainty(summary))
     if summary.comparison is None:
@@ -198,7 +202,8 @@ def _budget(section: Section, summary: Summary) -> None:
         'The error of the classic theory, "regular", as a share of the simulated rate, and the '
         "causes that add up to it. What is left for correlation is the effect of synchrony."
     )
-    section.tabulate({"population": tables.rates(summary)["population"]} | shares)
+    titles = [summary.titles[name] for name in budget.table["population"]]
+    section.tabulate({"population": titles} | shares)
     ax = plot_error_budget(budget, ax=new_axes(_WIDE, 3.2 + 0.15 * len(budget.table)))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     section.draw("The causes of the classic theory's error", ax)
@@ -211,7 +216,3 @@ def _state(summary: Summary) -> Prediction:
     if not state._state.found:
         raise ConvergenceError(f"there is no working point: {FAILURES[state._state.outcome].text}.")
     return state
-
-
-def _held(summary: Summary) -> str:
-    return "" if summary.at is None else f" with the input held at {amount(summary.at)}"

@@ -128,6 +128,8 @@ def test_scripts_that_fail(check, text, message):
         "--json nowhere/a.json",
         "--json model.py",
         "--bins 0",
+        "--whole --at 1s",
+        "--whole --simulate 1s",
         "--report page.txt",
         "--report nowhere/page.html",
     ],

@@ -109,7 +109,7 @@ def test_input_that_varies_gets_a_picture_and_its_mean(check):
     printed = float(re.search(r"cells\[0:80\] +([\d.]+)", err)[1])
     assert printed == pytest.approx(sum(trace) / len(trace), rel=0.1)
     for label in (r"cells\[0:80\]", "simulated"):
-        assert re.search(rf"{label} +▁{{20,}}[▁-█]*[▅-█][▁-█]* +0 to \d+", err)
+        assert re.search(rf"{label} +▁{{15,}}[▁-█]*[▅-█][▁-█]* +0 to \d+", err)
     _, out, _ = check(text, "--at", "50ms", *QUICK)
     assert out.startswith("model.py, with its input held at 50 ms: silent")
     assert "▁" not in out

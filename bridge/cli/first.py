@@ -1,4 +1,4 @@
-"""Read a script and predict its rates, with no more work than the chosen outputs need."""
+"""Predict the first run of a script, with no more work than the chosen outputs need."""
 
 import argparse
 from collections.abc import Iterator
@@ -7,15 +7,16 @@ from typing import Any
 
 from brian2 import second
 
-from bridge.cli.script import first_run
 from bridge.cli.summary import Origin, Summary
 from bridge.network.prediction import predict
 from bridge.network.stimuli import varies
 from bridge.reading.naming import Names
 from bridge.reading.reader import Reading, read_network
+from bridge.reading.script.first import FirstRun, first_run
 from bridge.reading.variables import site_of
 from ratenet.checks import Ints
 from ratenet.errors import ConvergenceError, UnsupportedError
+from ratenet.wording import listing
 from spiking.circuits.printing import amount
 
 
@@ -32,6 +33,8 @@ def of_first_run(options: argparse.Namespace) -> Iterator[Summary]:
     names = Names(script.scope)
     origins = {name: _origin(*place, names) for name, place in reading.members.items()}
     yield (summary := Summary(options.script, reading.circuit, origins))
+    summary.is_first_of_several = script.may_run_again
+    summary.remarks += _remarks_on(script)
     simulated = options.simulate * second if options.simulate else script.duration
     if not varies(reading.circuit):
         _predict(summary, reading, options)
@@ -41,6 +44,17 @@ def of_first_run(options: argparse.Namespace) -> Iterator[Summary]:
         _follow(summary, reading, options, simulated, script.duration / 2)
     if options.simulate is not None:
         _simulate(summary, reading, options, simulated)
+
+
+def _remarks_on(script: FirstRun) -> Iterator[str]:
+    if script.may_run_again:
+        yield (
+            f"The script may run again after line {script.line} of {script.file.name}. This "
+            f"prediction is of the first run, {amount(script.duration)}; --whole follows all."
+        )
+    if script.restored:
+        files = listing([repr(path.name) for path in script.restored])
+        yield f"The script overwrote or deleted {files}, which has been undone."
 
 
 def _predict(summary: Summary, subject: Any, options: argparse.Namespace, at: Any = None) -> None:
