@@ -96,7 +96,7 @@ def _detail(summary: Summary, terminal: Terminal) -> Iterator[list[str]]:
     if summary.effective:
         title = summary.effective._headline() + held * bool(summary.effective.at or summary.phase)
         yield [*terminal.paragraph(title), *terminal.table(tables.gains(summary))]
-    if summary.prediction:
+    if summary.prediction and summary.prediction._state.found:
         heading = terminal.paragraph(f"Parts of the uncertainty{held}")
         yield [*heading, *terminal.table(tables.uncertainty(summary))]
     if summary.other_states:

@@ -66,11 +66,11 @@ def extent(summary: Summary) -> str:
 
 
 def instant(summary: Summary) -> str:
-    """Return the end of a sentence that says which steady state it is about."""
-    text = "" if summary.at is None else f" with the input held at {amount(summary.at)}"
+    """Return, in brackets, which steady state a sentence is about if there are several."""
+    parts = [] if summary.at is None else [f"input held at {amount(summary.at)}"]
     if summary.experiment and len(summary.experiment.phases) > 1:
-        return f" in phase {summary.experiment.phases.index(summary.phase) + 1}{text}"
-    return text
+        parts.insert(0, f"phase {summary.experiment.phases.index(summary.phase) + 1}")
+    return f" ({', '.join(parts)})" if parts else ""
 
 
 def findings(summary: Summary) -> list[str]:
@@ -99,8 +99,11 @@ def notes(summary: Summary) -> list[str]:
 
 def legend(summary: Summary) -> str:
     """Return which theory the rates come from, and what their error bars mean."""
-    assert summary.answer is not None
-    return f'Theory "{summary.answer.theory}". A simulation falls within ± nine times in ten.'
+    answer = summary.answer
+    assert answer is not None
+    has_bars = any(width > 0 for width in answer.uncertainty.values())
+    meaning = " A simulation falls within ± nine times in ten." * has_bars
+    return f'Theory "{answer.theory}".{meaning}'
 
 
 def _worded(texts: Iterable[str], summary: Summary, every: bool) -> list[str]:

@@ -107,7 +107,7 @@ def plot_transfer_curves(curves: TransferCurves, population: int, ax: "Axes") ->
     rate = curves.rates[population]
     ax.plot(100, rate, "o", color="k", markerfacecolor="w", markeredgewidth=1.5, zorder=3)
     # Steep curves would leave the working point at the very bottom.
-    top = min(ax.get_ylim()[1], max(4 * rate, 5.0))
+    top = min(1.08 * ax.get_ylim()[1], max(4 * rate, 5.0))
     ax.set(xlim=100 * curves.factors[[0, -1]], ylim=(-0.03 * top, max(top, 1.0)))
     ax.set(xlabel="strength of the source (%)", ylabel="rate (Hz)")
     ax.set_title(target, fontsize="medium")

@@ -101,8 +101,8 @@ def _circuit(section: Section, summary: Summary) -> None:
         stronger = "darker" if is_matrix else "wider"
         key.append(f"Red excites, blue inhibits, and {stronger} is stronger.")
     key += ["Black arrows are external input."] * bool(circuit.inputs and not is_matrix)
-    if summary.experiment:
-        key.append(f"This is the circuit{words.instant(summary)}.")
+    if len(summary.circuits) > 1:
+        key.append(f"This is the circuit of the longest phase{words.instant(summary)}.")
     section.say(" ".join(key))
     if links := tables.links(summary):
         section.tabulate(links, f"Synapses and input, at dt = {amount(circuit.dt)}")
