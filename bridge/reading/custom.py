@@ -182,7 +182,7 @@ class CustomCells(Cells):
         if dynamics.context.detail.exact is not False:
             return
         for term in self._tables or timed_code(CustomNeuron(**self._code)):
-            text = f"depends on time through {term!r}, which needs exact=None or True"
+            text = f"depends on time through {term!r}"
             fallback = "it is kept, but no theory follows it in time"
             findings.refuse("varying current", dynamics.group, text, fallback)
 

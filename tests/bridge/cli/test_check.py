@@ -146,18 +146,16 @@ def test_the_help_says_that_the_script_is_executed():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_script_that_runs_in_a_pool_does_not_hang(check):
-    status, _, err = check(
-        "import multiprocessing\n"
-        "from brian2 import *\n"
-        "def trial(_):\n"
-        "    Network(NeuronGroup(1, 'v : 1')).run(1*ms)\n"
+    status, out, _ = check(
+        f"import multiprocessing\n{STAR}"
+        f"def trial(_):{textwrap.indent(MODEL, '    ')}    run(1*second)\n"
         "with multiprocessing.get_context('fork').Pool(1) as pool:\n"
-        "    pool.map(trial, [0])\n"
+        "    pool.map(trial, [0, 1])\n",
+        *("--theory", "diffusion"),
     )
-    assert status == 2
-    assert "worker process" in err
+    assert status == 0
+    assert out.startswith("model.py, first run: a stable state")
 
 
 def test_other_neurons_get_error_bars_and_local_gains(check):

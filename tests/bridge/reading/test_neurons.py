@@ -307,7 +307,7 @@ def test_a_time_constant_that_was_never_set_is_named():
 
 def test_a_varying_current_into_another_neuron_is_named():
     group = NeuronGroup(2, "dv/dt = table(t)/ms : 1", **SPIKING, name="cells")
-    with pytest.raises(UnsupportedError, match=r"'cells' depends on time through 'table'"):
+    with pytest.raises(UnsupportedError, match=r"'cells' .* depends on time through 'table'"):
         only_neuron(group, table=TimedArray([1, 2], dt=ms))
 
 
