@@ -10,9 +10,14 @@ from spiking.circuits.circuit import Circuit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: More populations than this are drawn as a matrix.
-MOST_DRAWN = 10
+_MOST_CIRCLES, _MOST_ARROWS = 10, 40
 _EXCITES, _INHIBITS, _UNKNOWN = "#c8453c", "#2f6db5", "0.55"
+
+
+def is_crowded(circuit: Circuit) -> bool:
+    """Return whether arrows would hide one another, so that the diagram is a matrix."""
+    pairs = {(link.source, link.target) for link in circuit.projections}
+    return len(circuit.names) > _MOST_CIRCLES or len(pairs) > _MOST_ARROWS
 
 
 def plot_diagram(circuit: Circuit, strengths: Floats | None, ax: "Axes") -> "Axes":
@@ -21,7 +26,7 @@ def plot_diagram(circuit: Circuit, strengths: Floats | None, ax: "Axes") -> "Axe
     strengths = np.zeros((count, count)) if strengths is None else np.nan_to_num(strengths)
     shares = strengths / (np.abs(strengths).max() or 1)
     pairs = sorted({(index(link.target), index(link.source)) for link in circuit.projections})
-    if count > MOST_DRAWN:
+    if is_crowded(circuit):
         return _matrix(circuit, pairs, shares, ax)
     from matplotlib.patches import Circle
 

@@ -17,7 +17,7 @@ from bridge.network.prediction import Prediction
 from bridge.network.trust import FAILURES
 from bridge.plotting.budget import plot_error_budget
 from bridge.plotting.comparison import plot_comparison
-from bridge.plotting.diagram import MOST_DRAWN, plot_diagram
+from bridge.plotting.diagram import is_crowded, plot_diagram
 from bridge.plotting.prediction import plot_rate_bars
 from bridge.plotting.response import plot_nyquist
 from bridge.plotting.titles import put_titles
@@ -27,6 +27,7 @@ from ratenet.wording import titled
 from spiking.circuits.printing import amount
 
 _WIDE, _HALF, _PANEL = 8.0, 5.2, 4.4
+_MOST_PANELS = 12
 
 
 @dataclass
@@ -89,11 +90,10 @@ def sections_of(summary: Summary) -> Iterator[Section]:
 
 def _circuit(section: Section, summary: Summary) -> None:
     circuit, effective = summary.circuit, summary.effective
-    count = len(circuit.names)
-    size = (_HALF, 2.1) if count <= 2 else (_HALF, 4.2) if count <= 4 else (_WIDE, 5.6)
+    count, is_matrix = len(circuit.names), is_crowded(circuit)
+    size = (_HALF, 2.1) if count <= 2 else (_HALF, 4.2) if count <= 4 or is_matrix else (_WIDE, 5.6)
     ax = plot_diagram(circuit, effective.matrix if effective else None, new_axes(*size))
     section.draw("The populations and their connections", ax)
-    is_matrix = count > MOST_DRAWN
     key = [
         "Each square is a projection." if is_matrix else "Each circle has its number of neurons."
     ]
@@ -135,8 +135,8 @@ def _course(section: Section, summary: Summary) -> None:
 
 def _transfer(section: Section, summary: Summary) -> None:
     state = _state(summary)
-    if len(state.circuit.names) > MOST_DRAWN:
-        raise UnsupportedError(f"these are drawn for up to {MOST_DRAWN} populations.")
+    if len(state.circuit.names) > _MOST_PANELS:
+        raise UnsupportedError(f"these are drawn for up to {_MOST_PANELS} populations.")
     curves = transfer_curves(state)
     axes = [new_axes(_PANEL, 2.7) for _ in state.circuit.names]
     for k, ax in enumerate(axes):
