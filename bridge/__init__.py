@@ -54,6 +54,9 @@ if TYPE_CHECKING:
         plot_voltage_density,
     )
     from bridge.reading import read
+    from bridge.reading.script.execution import ScriptError
+    from bridge.reading.script.experiment import Experiment, Phase
+    from bridge.reading.script.whole import read_script
     from bridge.sweeping import SweepFolderError, load_sweep, sweep
     from bridge.theories.contract import Theory
     from bridge.theories.diffusion.siegert.functions import (
@@ -89,6 +92,7 @@ __all__ = [
     "DesignError",
     "EffectiveParameters",
     "ErrorBudget",
+    "Experiment",
     "FittedTransfer",
     "HysteresisMap",
     "LinearResponse",
@@ -96,10 +100,12 @@ __all__ = [
     "MeasuredTransfer",
     "MemoryAccuracy",
     "MemoryTrial",
+    "Phase",
     "PowerSpectrum",
     "Prediction",
     "Ramp",
     "Reason",
+    "ScriptError",
     "Stability",
     "SweepFolderError",
     "Theory",
@@ -150,6 +156,7 @@ __all__ = [
     "ramp",
     "rate_model",
     "read",
+    "read_script",
     "siegert_cv",
     "siegert_derivatives",
     "siegert_rate",

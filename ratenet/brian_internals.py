@@ -33,6 +33,11 @@ def declared_units(function: Any) -> tuple[Any, Any]:
     return getattr(function, "_arg_units", None), getattr(function, "_return_unit", None)
 
 
+def python_body(function: Any) -> Any:
+    """Return the Python function behind one of Brian's, without its checks of units; or None."""
+    return getattr(function.pyfunc, "_orig_func", function.pyfunc)
+
+
 def has_declared_units(function: Any) -> bool:
     """Return whether a function was prepared for use in Brian2 code."""
     return hasattr(function, "_arg_units")

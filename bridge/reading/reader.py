@@ -20,6 +20,7 @@ from bridge.reading.partition import has_own_name
 from bridge.reading.program import Program
 from bridge.reading.reduction import Members, Reduced, reduce_network
 from bridge.reading.scope import Context
+from bridge.reading.script.experiment import Experiment, Phase
 from ratenet import checks
 from ratenet.brian_internals import device_of
 from ratenet.errors import UnsupportedError
@@ -240,6 +241,13 @@ def as_reading(subject: Any) -> tuple[Circuit, Callable[[], Circuit | None]]:
     """Return the same as `as_circuit`, and `Reading.listed`, which gives None for a Circuit."""
     if isinstance(subject, Circuit):
         return subject, lambda: None
+    if isinstance(subject, Phase):
+        return subject.circuit, subject._listed
+    if isinstance(subject, Experiment):
+        raise TypeError(
+            f"circuit is the experiment of {subject.script.name}, which has a circuit for each "
+            "phase. Pass one of experiment.phases, or use bridge.time_course."
+        )
     if not isinstance(subject, Reading):
         if not is_network(subject):
             raise TypeError(

@@ -1,15 +1,15 @@
 """Execute a script as Python would, with something else in the place of its runs."""
 
 import atexit
-import gc
 import os
 import runpy
 import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, chdir, contextmanager
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -28,6 +28,8 @@ from spiking.networks.runner import Watch
 
 #: Brian2's own method, which the patch below hides.
 REAL_RUN = Network.run
+#: The seconds for which each thread of a halted script may go on.
+_LAST_WAIT = 1.0
 
 
 class ScriptError(Exception):
@@ -68,10 +70,11 @@ def execute(
     arguments: Sequence[str],
     on_run: Callable[[RunCall], None],
     is_simulating: Callable[[], bool] = lambda: False,
+    on_end: Callable[[], None] = lambda: None,
 ) -> None:
     """Execute the guard's script until it ends or is halted, and call `on_run` for each run.
 
-    Raises ScriptError if there was none.
+    `on_end` is called last, while all is still guarded. Raises ScriptError if there was no run.
     """
     script, process, runs = guard.script, os.getpid(), 0
 
@@ -114,6 +117,8 @@ def execute(
         stack.enter_context(_without_windows())
         stack.enter_context(guard.watching())
         _run_to_the_end(guard)
+        with suppress(Halt):
+            on_end()
     if guard.error:
         raise guard.error
     if not runs and guard.stop:
@@ -125,22 +130,39 @@ def execute(
 def _run_to_the_end(guard: Guard) -> None:
     script, threads = guard.script, set(threading.enumerate())
     try:
-        runpy.run_path(str(script), run_name="__main__")
-        for thread in set(threading.enumerate()) - threads:
-            if not thread.daemon:
-                thread.join()
+        # A generator has its own record of handled exceptions, which a forced halt may upset.
+        next(runpy.run_path(str(script), run_name="__main__") for _ in [None])
     except Halt:
         pass
     except (Exception, SystemExit) as error:
-        if isinstance(error, SystemExit) and not error.code:
-            return
-        if not guard.armed:
+        has_failed = not isinstance(error, SystemExit) or error.code
+        if has_failed and not guard.armed:
             raise ScriptError(_failure(error, script)) from error
-        text = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
-        calls = calls_that_raised(error.__traceback__, script)
-        guard.stop = guard.stop or guard.stop_at(calls, f"fails with {text}")
-    if not guard.final:
-        gc.collect()  # What the script's objects do when they are deleted is guarded too.
+        if has_failed and not guard.stop:
+            text = traceback.format_exception_only(error)[-1].strip().splitlines()[0]
+            calls = calls_that_raised(error.__traceback__, script)
+            guard.stop = guard.stop_at(calls, f"fails with {text}")
+    for thread in set(threading.enumerate()) - threads:
+        if not thread.daemon:
+            thread.join(_LAST_WAIT if guard.stop else None)
+    _drop_destructors({script, *guard.modules.values()})
+
+
+def _drop_destructors(files: set[Path]) -> None:
+    """Keep the script's objects from acting when they are deleted, long after the guard."""
+    kinds, seen = [object], set()
+    while kinds:
+        kinds += (
+            new := {id(own): own for own in type.__subclasses__(kinds.pop()) if id(own) not in seen}
+        ).values()
+        seen.update(new)
+        for kind in new.values():
+            destructor = vars(kind).get("__del__")
+            if (
+                isinstance(destructor, FunctionType)
+                and Path(destructor.__code__.co_filename) in files
+            ):
+                del kind.__del__
 
 
 def _failure(error: BaseException, script: Path) -> str:

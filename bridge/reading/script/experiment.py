@@ -1,14 +1,16 @@
 """What a script does, run by run."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
 from brian2 import second
 
 from ratenet.display import Report
+from ratenet.lazy import pd
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 
@@ -34,6 +36,17 @@ class Stop(NamedTuple):
 
     def __str__(self) -> str:
         return f"line {self.line} of {self.file.name}, where the script {self.cause}"
+
+
+class Source(NamedTuple):
+    """Where a phase is found when its script is executed again.
+
+    `run` counts all phases, and `members` has for each population the number of its group, in the
+    order in which the script makes them, and the indices of its neurons.
+    """
+
+    run: int
+    members: Mapping[str, tuple[int, Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +85,7 @@ class Phase:
     silent: tuple[str, ...] = ()
     #: Makes the circuit with its actual wiring, as `Reading.listed` does.
     _listed: Callable[[], Circuit | None] = lambda: None
+    _source: Source | None = None
 
     def __repr__(self) -> str:
         return f"<Phase of {self.duration} from {self.start}, at line {self.line}>"
@@ -99,6 +113,9 @@ class Experiment(Report):
     phases: tuple[Phase, ...]
     stop: Stop | None = None
     notes: tuple[Reason, ...] = ()
+    #: What executes the script again: its command line, and the folder that it was started in.
+    _arguments: tuple[str, ...] = ()
+    _folder: Path = Path()
 
     @property
     def duration(self) -> Any:

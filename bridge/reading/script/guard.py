@@ -30,7 +30,7 @@ _OTHERS = {
     "builtins.input": "waits for input",
 }
 #: A script that has caught so many halts is taken to do so in a loop.
-_MOST_CAUGHT = 20
+_MOST_CAUGHT = 10
 
 
 class Halt(BaseException):
@@ -81,9 +81,9 @@ class Guard:
             self.restored = self._files.put_back()
 
     @contextmanager
-    def exempt(self) -> Iterator[None]:
-        """Let this library's own work pass."""
-        before, self._exempt.on = self.is_exempt, True
+    def exempt(self, on: bool = True) -> Iterator[None]:
+        """Let this library's own work pass; with False, guard the script's again within that."""
+        before, self._exempt.on = self.is_exempt, on
         try:
             yield
         finally:

@@ -13,6 +13,7 @@ from brian2.devices.device import Device, RuntimeDevice
 
 from bridge.reading.containment import writes_allowed
 from bridge.reading.script.guard import Guard
+from ratenet.brian_internals import python_body
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def _needs_compiler(function: Any) -> bool:
         return False
     if function in DEFAULT_FUNCTIONS.values() or "cython" not in list(function.implementations):
         return False
-    if (code := getattr(inspect.unwrap(function.pyfunc), "__code__", None)) is None:
+    if (code := getattr(python_body(function), "__code__", None)) is None:
         return function.pyfunc is None
     steps = {step.opname for step in dis.get_instructions(code)}
     uses_arguments = any("LOAD_FAST" in step for step in steps)
