@@ -129,7 +129,7 @@ def _moments_per_spike(lif: LoweredLIF) -> tuple[Floats, Floats]:
 def _per_spike(lif: LoweredLIF) -> Floats:
     """Return what each hertz of a link adds to the `_TERMS`, as [term, link]."""
     mean, variance = _moments_per_spike(lif)
-    return np.vstack([mean, noise_shares(lif.tau_syn / lif.tau[lif.target]) * variance])
+    return np.vstack([mean, np.array(noise_shares(lif.tau_syn / lif.tau[lif.target])) * variance])
 
 
 def _siegert_function(neurons: Floats, terms: int) -> NumericalFunction:

@@ -9,7 +9,7 @@ from numpy.polynomial import hermite_e
 from numpy.typing import NDArray
 
 from bridge.lowering import LoweredLIF
-from bridge.theories.jump.chain.cohorts import Network
+from bridge.theories.jump.chain.cohorts import WIRING, Network
 from bridge.theories.jump.kinds import kinds_and_members
 from ratenet.checks import Floats, Ints
 
@@ -63,6 +63,11 @@ def jump_network(
     unit = kinds.gap[kind] / np.where(tau_syn > 0, -tau * np.expm1(-1 / tau), 1.0)
     jump = (lif.weight[link] + offset * lif.weight_sd[link]) / unit
     nodes, weights = _normal_rule(cohorts or _COHORTS)
+    wiring = np.empty(len(link), WIRING)
+    wiring["link"], wiring["source"], wiring["share"] = link, source, share
+    wiring["link_jump"], wiring["connected"] = lif.weight[link] / unit, connected
+    wiring["indegree"], wiring["indegree_variance"] = indegree, variance
+    wiring["indegree_third"] = lif.pairwise[link] * variance * (1 - 2 * connected)
     return Network(
         population=kinds.population,
         portion=kinds.portion,
@@ -76,15 +81,8 @@ def jump_network(
         slow_levels=np.where(apart, _SLOW_LEVELS, 1)[kinds.population],
         resolution=resolution[kinds.population] * refinement,
         first=np.searchsorted(kind, np.arange(len(kinds.population) + 1)),
-        link=link,
-        source=source,
+        wiring=wiring,
         jump=np.where(tau_syn > 0, jump, np.minimum(jump, _LARGEST_JUMP)),
-        share=share,
-        link_jump=lif.weight[link] / unit,
-        indegree=indegree,
-        indegree_variance=variance,
-        indegree_third=lif.pairwise[link] * variance * (1 - 2 * connected),
-        connected=connected,
         sources=np.where(lif.regular, -1.0, lif.sources)[link],
         memory=np.where(tau_syn > 0, np.exp(-dt / np.maximum(tau_syn, dt / 30)), 0.0),
         nodes=nodes,

@@ -165,7 +165,7 @@ class Layout:
         """Return, by channel, the noise that a neuron has for itself, over Poisson noise."""
         net = self.net
         # A finite source's noise is partly in its mean. For jumps, binomial counts allow for that.
-        unshared = 1 - net.connected * (self._finite & (net.memory > 0))
+        unshared = 1 - net.wiring["connected"] * (self._finite & (net.memory > 0))
         return np.maximum(unshared * (1 if trains is None else trains.fano[net.link]), _LEAST_NOISE)
 
     @cached_property

@@ -38,6 +38,7 @@ class JumpResponse:
         if rough:
             net = net._replace(levels=np.minimum(net.levels, _ROUGH_LEVELS))
         self.net = net
+        self._last: tuple[Floats, tuple[Floats, Complexes]] | None = None
         activity = settle(net, rates * dt, lif.external * dt)
         self._cohorts = [solve_cohorts(net, activity, k) for k in range(len(net.population))]
 
@@ -68,14 +69,22 @@ class JumpResponse:
         net = self.net
         step = np.exp(-2j * np.pi * self._dt * frequencies)[:, None]
         filtered = self._transforms(frequencies)[1] * (1 - net.memory) / (1 - net.memory * step)
-        return (filtered * net.share) @ (net.link[:, None] == np.arange(len(self._lif.target)))
+        filtered *= net.wiring["share"]
+        return filtered @ (net.link[:, None] == np.arange(len(self._lif.target)))
 
     def _spectrum(self, frequencies: Floats) -> Floats:
         return self._transforms(frequencies)[0] / self._dt
 
     def _transforms(self, frequencies: Floats) -> tuple[Floats, Complexes]:
         """Return the spectrum [frequency, population] and the response [frequency, channel]."""
-        net, angles = self.net, 2 * np.pi * self._dt * np.asarray(frequencies, dtype=float)
+        angles = 2 * np.pi * self._dt * np.asarray(frequencies, dtype=float)
+        # The loop, the noise and the spectrum are each asked for at the same frequencies.
+        if (last := self._last) is None or not np.array_equal(last[0], angles):
+            last = self._last = angles, self._at(angles)
+        return last[1]
+
+    def _at(self, angles: Floats) -> tuple[Floats, Complexes]:
+        net = self.net
         # A few complex arrays [cohort, channel, frequency] of one kind, and the results.
         widest = max(map(len, self._cohorts)) * (1 + np.diff(net.first).max())
         checks.size(

@@ -11,7 +11,7 @@ from bridge.theories.doubts import lif_doubts, regular_input
 from bridge.theories.jump.chain.banded import solve_forward
 from bridge.theories.jump.chain.cohorts import Network
 from bridge.theories.jump.chain.consistency import output_rates
-from bridge.theories.jump.chain.estimate import estimated_population, estimated_transfer
+from bridge.theories.jump.chain.estimate import estimated_moments, estimated_transfer
 from bridge.theories.jump.compiling import while_compiling
 from bridge.theories.jump.convergence import unresolved, warn_of
 from bridge.theories.jump.discretization import SPLITS, jump_network, steady_network, vanishing_step
@@ -97,7 +97,8 @@ class Jump(LIFTheory):
     def errors(self, state: SteadyState) -> Floats:
         """Return those that all populations share, and then one row for each population."""
         lif = self.circuit
-        coarser = steady_network(lif, lif.dt, splits=SPLITS - 2)
+        has_kinds = len(self._net.members.kind) > len(lif.size)
+        coarser = steady_network(lif, lif.dt, splits=SPLITS - 2) if has_kinds else self._net
         return output_errors(lif, self._net, coarser, state.mean_field)
 
     @cached_property
@@ -133,7 +134,7 @@ def _output(net: Network, dt: float, rates: Floats, external: Floats) -> Floats:
 
 def _estimate(lif: LoweredLIF, net: Network, dt: float, tolerance: float) -> Transfer:
     def with_slopes(rates: Floats) -> tuple[Floats, Floats]:
-        with while_compiling(estimated_population):
+        with while_compiling(estimated_moments):
             value, gain = estimated_transfer(net, rates * dt, lif.external * dt)
         return value / dt, gain
 

@@ -11,8 +11,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 
+from bridge.theories.diffusion.siegert.compiled import OPTIONS, exact_kernel
 from bridge.theories.diffusion.siegert.kernel import rate_and_slopes
 from ratenet.checks import Floats
 
@@ -21,20 +22,21 @@ _CROSSOVER = 3.0
 _REACH = 7.5  # of the average over the frozen current, in standard deviations
 
 
-def noise_shares(ratio: Any) -> Floats:
+@register_jitable(**OPTIONS)
+def noise_shares(ratio: Any) -> tuple[Any, Any, Any]:
     """Return what unit variance adds to `fast`, `lag` and `frozen`, for tau_syn/tau = `ratio`."""
     slowness = (_CROSSOVER * ratio) ** 2
     fast = 1 / (1 + slowness)
-    return np.array([fast, np.sqrt(ratio) * fast**1.5, slowness * fast / (2 * (1 + ratio))])
+    return fast, np.sqrt(ratio) * fast**1.5, slowness * fast / (2 * (1 + ratio))
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def threshold_shift(fast: float, lag: float) -> float:
     """Return how far filtering raises the threshold and the reset."""
     return SHIFT * lag / math.sqrt(fast) if fast > 0 else 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def filtered_rate(
     mu: float,
     fast: float,
@@ -79,7 +81,7 @@ def filtered_rate(
     return rate, by_mu, by_fast + by_mu * shift / (2 * fast), -by_mu * SHIFT / sigma, by_frozen
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def filtered_rates(drive: Floats, neurons: Floats) -> Floats:
     """Apply `filtered_rate` to columns: four rows of input, four of the neuron, five of results."""
     result = np.empty((5, drive.shape[1]))
@@ -90,7 +92,7 @@ def filtered_rates(drive: Floats, neurons: Floats) -> Floats:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def network_transfer(
     rates: Floats, coupling: Floats, external: Floats, neurons: Floats
 ) -> tuple[Floats, Floats]:
@@ -108,7 +110,7 @@ def network_transfer(
     return result[0], gain
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def white_equivalent(drive: Floats, neuron: Floats) -> tuple[float, float]:
     """Return the mu and sigma of white noise that gives the same rate with as much fluctuation."""
     mu, fast, lag, frozen = drive

@@ -158,7 +158,7 @@ def _rate_and_slopes(mu: Floats, sigma: Floats, *others: Floats) -> Floats:
     *neuron, tau_syn = others
     if not tau_syn.any():
         return rates_and_slopes(mu, sigma, *neuron)
-    shares = noise_shares(tau_syn / neuron[0])
+    shares = np.array(noise_shares(tau_syn / neuron[0]))
     found = filtered_rates(np.vstack([mu, shares * sigma**2]), np.array(neuron))
     return np.array([found[0], found[1], (found[2:] * shares).sum(axis=0)])
 

@@ -8,9 +8,9 @@ of f over it and the change of y f, all divided by exp(y^2) at a threshold above
 import math
 
 import numpy as np
-from numba import njit
 from numpy.polynomial import legendre
 
+from bridge.theories.diffusion.siegert.compiled import exact_kernel
 from bridge.theories.diffusion.siegert.tables import ASYMPTOTIC, SQRT_PI, special_functions
 from ratenet.checks import Floats
 
@@ -21,7 +21,7 @@ _SILENT = 28.0
 _NODES, _WEIGHTS = legendre.leggauss(10)
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def rate_and_slopes(
     mu: float, sigma: float, tau: float, threshold: float, reset: float, refractory: float
 ) -> tuple[float, float, float]:
@@ -47,7 +47,7 @@ def rate_and_slopes(
     return scaled_rate * scale, factor * rise * scale, factor * moment * per_sigma / 2 * scale
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def _antiderivatives(upper: float, depth: float, scale: float) -> tuple[float, float, float]:
     """Return the integral of f from 0, f and 1 + y f at y = upper - depth, times `scale`."""
     y = upper - depth
@@ -62,7 +62,7 @@ def _antiderivatives(upper: float, depth: float, scale: float) -> tuple[float, f
     )
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def _narrow(upper: float, span: float, scale: float) -> tuple[float, float, float]:
     """Integrate f and the derivatives of f and y f by Gauss's rule."""
     passage = rise = moment = 0.0
@@ -75,7 +75,7 @@ def _narrow(upper: float, span: float, scale: float) -> tuple[float, float, floa
     return passage, rise, moment
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def _driven(excess: float, width: float, sigma: float) -> tuple[float, float, float]:
     """Expand about the noise-free neuron: the passage time in tau, and minus its two slopes."""
     near, far = 1 / excess, 1 / (excess + width)
@@ -98,7 +98,7 @@ def _driven(excess: float, width: float, sigma: float) -> tuple[float, float, fl
     return passage, by_mu, by_variance
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def rates_and_slopes(
     mu: Floats, sigma: Floats, tau: Floats, threshold: Floats, reset: Floats, refractory: Floats
 ) -> Floats:

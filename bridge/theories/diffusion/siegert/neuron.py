@@ -21,7 +21,7 @@ class DrivenNeuron:
 
     def __init__(self, mu: float, variances: Floats, tau_syn: Floats, neuron: Floats) -> None:
         tau, threshold, reset, _ = neuron
-        shares = noise_shares(tau_syn / tau)
+        shares = np.array(noise_shares(tau_syn / tau))
         drive = np.array([mu, *(shares @ variances)])
         _, self._by_mu, *by_share = filtered_rate(*drive, *neuron)
         self._by_variance = np.array(by_share) @ shares

@@ -8,6 +8,7 @@ from numba import njit
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import dawsn, erfcx
 
+from bridge.theories.diffusion.siegert.compiled import OPTIONS
 from ratenet.checks import Floats
 
 #: From here on, asymptotic series reach machine precision; below it the tables apply.
@@ -45,7 +46,7 @@ _TABLE = np.ascontiguousarray(
 _INTEGRAL_OFFSET = math.log(2) + np.euler_gamma / 2
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@njit(cache=True, fastmath={"contract"}, **OPTIONS)
 def special_functions(x: float) -> tuple[float, float, float, float]:
     """Return, for x >= 0 and f = sqrt(pi) erfcx: its integral from 0, f, 1 - x f, and Dawson's."""
     if x < ASYMPTOTIC:

@@ -8,15 +8,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from bridge.theories.jump.chain.compiled import kernel
+from bridge.theories.diffusion.siegert.compiled import exact_kernel
 from bridge.theories.jump.chain.neuron_input import (
     NeuronInput,
     count_variance,
     free_membrane,
-    passed_share,
 )
 from bridge.theories.jump.chain.populations import Cohort
 from bridge.theories.jump.chain.regularity import pair_responses, passage_discount
@@ -54,6 +52,7 @@ class Anchors(NamedTuple):
     stand_in_irregularity: Floats
     responses: Floats  # [cohort, upward or downward push, term], ready to multiply a series
     unmerged: Floats  # what the logarithm of the rate gains if each current has its own decay
+    slope: float  # of `matched` by `mean`
 
 
 class Revised(NamedTuple):
@@ -82,7 +81,9 @@ def anchored(cohorts: Sequence[Cohort], *, heard: bool) -> Anchors:
         rows.append((share, state.firing, own, *found))
     nodes, count = np.array([cohort.node for cohort in cohorts], np.int64), len(cohorts)
     columns = np.array(rows).reshape(count, 9).T.copy()
-    return Anchors(nodes, *columns, np.zeros((count, 2, TERMS)), np.zeros(count))  # type: ignore[call-arg]
+    shares, firing, _, mean, variance, matched = columns[:6]
+    slope = _slope(shares * firing, mean, variance, matched)
+    return Anchors(nodes, *columns, np.zeros((count, 2, TERMS)), np.zeros(count), slope)  # type: ignore[call-arg]
 
 
 def add_responses(anchors: Anchors, cohorts: Sequence[Cohort], pace: float, pushes: Floats) -> None:
@@ -101,56 +102,73 @@ def add_responses(anchors: Anchors, cohorts: Sequence[Cohort], pace: float, push
             )
 
 
-@numba.njit(cache=True, error_model="numpy")
 def revised(
     anchors: Anchors, typical: NeuronInput, counts: Floats, covariances: Floats, pace: float
 ) -> Revised:
     """Return the anchors for `counts` [node, channel] and `covariances` [node, push, term]."""
-    decay, rest, noise, dead_steps, jumps, _, sources, memory = typical
-    tau, slope, found = -1 / math.log(decay), _slope(anchors), np.empty((6, len(anchors.node)))
-    for k, node in enumerate(anchors.node):
-        drive = NeuronInput(decay, rest, noise, dead_steps, jumps, counts[node], sources, memory)
+    tau, covariances = -1 / math.log(typical.decay), covariances.take(anchors.node, axis=0)
+    linear = np.einsum("kpn,kpn->k", anchors.responses, covariances)
+    added = tau * transform(covariances[:, 0] + covariances[:, 1], pace, 1 / tau)
+    slopes = anchors.unmerged, anchors.by_mean, anchors.by_variance
+    columns = np.array([anchors.matched, anchors.mean, linear, added, *slopes]).T.tolist()
+    rows, is_filtered = [], np.count_nonzero(typical.memory)
+    for node, (matched, before, *first_order) in zip(anchors.node.tolist(), columns, strict=True):
+        drive = typical.hearing(counts[node])
         mean, sd = free_membrane(drive)
         variance = sd * sd + LEAST_VARIANCE
-        moved = anchors.matched[k] + slope * (mean - anchors.mean[k])
-        neuron = StandIn(moved, variance, tau, dead_steps)
-        linear = added = 0.0
-        for push in range(2):
-            added += tau * transform(covariances[node, push], pace, 1 / tau)
-            for n in range(TERMS):
-                linear += anchors.responses[k, push, n] * covariances[node, push, n]
-        # Two closures go beyond first order. In one, the stand-in gets the true variance, and what
-        # that leaves of the first order becomes a shift of its mean. Like those by a filter or an
-        # overshoot, the shift scales with the noise.
-        added, by_variance = max(added, (_LEFT - 1) * variance), anchors.by_variance[k] + 1e-300
-        remainder, before = linear - added * by_variance, firing_and_slopes(neuron)[0]
-        shift = remainder / anchors.by_mean[k] * 2 / (1 + math.sqrt(1 + added / variance))
-        # The first order of a chain with levels is too rough to carry that far. Above threshold the
-        # limit is known, though: the shift that a current causes vanishes with its noise.
-        quiet = min(added / variance, 0.0) ** 4 * _filtered_share(drive, variance)
-        quiet *= -math.expm1(-2 * max(mean - 1, 0.0) ** 2 / variance)
-        shift += quiet * ((mean - moved) * (1 - math.sqrt(1 + added / variance)) - shift)
-        changed = StandIn(moved + shift, variance + added, tau, dead_steps)
-        after = firing_and_slopes(changed)[0]
-        one = math.log(after / before)
-        # In the other, it gets the variance that explains the first order by itself.
-        implied = added * min(max(linear / (added * by_variance + 1e-300), 0.0), 1.5)
-        other = linear * _secant(neuron, max(implied, (_LEFT - 1) * variance)) / by_variance
-        # Only the first has the right exponent below threshold. Above, the truth lies between them.
-        driven = math.erfc((1 - moved) / math.sqrt(2 * variance)) / 2
-        effect = min(one + driven * (1 - quiet) ** 2 * (other - one) / 2 + anchors.unmerged[k], 1.0)
-        found[0, k] = min(before * math.exp(effect), 1 / (1 + dead_steps))
-        change = irregularity(changed, after) / anchors.stand_in_irregularity[k]
-        found[1, k] = anchors.irregularity[k] * change
-        found[2, k], found[3, k] = 1 + added / variance, effect
-        found[4, k] = min(max((one - other) / 2, -1.0), 1.0)
-        # Near and below threshold, the series in the lost variance diverges as none is left.
-        growth = 1 + (1 - driven**2) * (1 / math.sqrt(found[2, k]) - 1)
-        found[5, k] = min(abs(remainder), 1.0) * abs(added) / variance * growth
-    return Revised(found[0], found[1], found[2], found[3], found[4], found[5])
+        neuron = StandIn(matched + anchors.slope * (mean - before), variance, tau, drive.dead_steps)
+        filtered = _filtered_variance(drive) / variance if is_filtered else 0.0
+        rows.append(_beyond_first_order(neuron, mean, filtered, *first_order))
+    firing, own, *others = np.array(rows).T
+    return Revised(firing, anchors.irregularity * own / anchors.stand_in_irregularity, *others)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
+def _beyond_first_order(
+    neuron: StandIn,
+    mean: float,
+    filtered: float,
+    linear: float,
+    added: float,
+    unmerged: float,
+    by_mean: float,
+    by_variance: float,
+) -> tuple[float, ...]:
+    """Return the fields of `Revised` for a cohort, with the irregularity of its stand-in.
+
+    Its free voltage has this `mean`, and the share `filtered` of its variance comes through
+    exponential synapses. The spectrum has `added` to that variance, and to first order `linear` to
+    the logarithm of the rate.
+    """
+    moved, variance, tau, dead_steps = neuron
+    # Two closures go beyond first order. In one, the stand-in gets the true variance, and what
+    # that leaves of the first order becomes a shift of its mean. Like those by a filter or an
+    # overshoot, the shift scales with the noise.
+    added, by_variance = max(added, (_LEFT - 1) * variance), by_variance + 1e-300
+    remainder, before = linear - added * by_variance, firing_and_slopes(neuron)[0]
+    shift = remainder / by_mean * 2 / (1 + math.sqrt(1 + added / variance))
+    # The first order of a chain with levels is too rough to carry that far. Above threshold the
+    # limit is known, though: the shift that a current causes vanishes with its noise.
+    quiet = min(added / variance, 0.0) ** 4 * filtered
+    quiet *= -math.expm1(-2 * max(mean - 1, 0.0) ** 2 / variance)
+    shift += quiet * ((mean - moved) * (1 - math.sqrt(1 + added / variance)) - shift)
+    changed = StandIn(moved + shift, variance + added, tau, dead_steps)
+    after = firing_and_slopes(changed)[0]
+    one = math.log(after / before)
+    # In the other, it gets the variance that explains the first order by itself.
+    implied = added * min(max(linear / (added * by_variance + 1e-300), 0.0), 1.5)
+    other = linear * _secant(neuron, max(implied, (_LEFT - 1) * variance)) / by_variance
+    # Only the first has the right exponent below threshold. Above, the truth lies between them.
+    driven = math.erfc((1 - moved) / math.sqrt(2 * variance)) / 2
+    effect = min(one + driven * (1 - quiet) ** 2 * (other - one) / 2 + unmerged, 1.0)
+    firing, ratio = min(before * math.exp(effect), 1 / (1 + dead_steps)), 1 + added / variance
+    ambiguity = min(max((one - other) / 2, -1.0), 1.0)
+    # Near and below threshold, the series in the lost variance diverges as none is left.
+    growth = 1 + (1 - driven**2) * (1 / math.sqrt(ratio) - 1)
+    unexplained = min(abs(remainder), 1.0) * abs(added) / variance * growth
+    return firing, irregularity(changed, after), ratio, effect, ambiguity, unexplained
+
+
 def _matched(drive: NeuronInput, firing: float) -> tuple[float, ...]:
     """Return the fields of `Anchors` from `mean` to `stand_in_irregularity`."""
     mean, sd = free_membrane(drive)
@@ -161,7 +179,7 @@ def _matched(drive: NeuronInput, firing: float) -> tuple[float, ...]:
     return mean, variance, matched, by_mean + 1e-300, by_variance, irregularity(neuron, firing)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def _secant(neuron: StandIn, added: float) -> float:
     """Return the change in the logarithm of the rate, per variance `added`."""
     firing, _, by_variance = firing_and_slopes(neuron)
@@ -171,41 +189,25 @@ def _secant(neuron: StandIn, added: float) -> float:
     return math.log(firing_and_slopes(other)[0] / firing) / added
 
 
-@kernel
-def _filtered_share(drive: NeuronInput, variance: float) -> float:
-    """Return the share of the free voltage's `variance` that comes through exponential synapses."""
-    a, filtered = drive.decay, 0.0
-    for c in range(len(drive.jumps)):
-        if drive.memory[c] > 0:
-            power = (a * drive.jumps[c]) ** 2 * count_variance(drive.counts[c], drive.sources[c])
-            filtered += power * passed_share(a, drive.memory[c]) / (1 - a * a)
-    return filtered / variance
+def _filtered_variance(drive: NeuronInput) -> float:
+    """Return the variance that exponential synapses give the free voltage."""
+    filtered = drive._replace(noise=0.0, counts=drive.counts * (drive.memory > 0))
+    return free_membrane(filtered)[1] ** 2
 
 
-@kernel
-def _slope(anchors: Anchors) -> float:
+def _slope(spikes: Floats, mean: Floats, variance: Floats, matched: Floats) -> float:
     """Return how the matched mean rises with the true one, among the cohorts that fire most."""
-    total = centre = variance = covariance = 1e-300
-    for k in range(len(anchors.node)):
-        total += anchors.share[k] * anchors.firing[k]
-        centre += anchors.share[k] * anchors.firing[k] * anchors.mean[k]
-    for k in range(len(anchors.node)):
-        weight = anchors.share[k] * anchors.firing[k] / total
-        deviation = anchors.mean[k] - centre / total
-        # Cohorts that lie much closer than their noise tell nothing, and leave the slope at 1.
-        variance += weight * (deviation**2 + 1e-4 * anchors.variance[k] + 1e-12)
-        covariance += weight * deviation * (anchors.matched[k] - anchors.mean[k])
-    return min(max(1 + covariance / variance, 0.0), 2.0)
+    weights = spikes / (spikes.sum() + 1e-300)
+    deviation = mean - weights @ mean
+    # Cohorts that lie much closer than their noise tell nothing, and leave the slope at 1.
+    spread = weights @ (deviation**2 + 1e-4 * variance + 1e-12) + 1e-300
+    return float(min(max(1 + weights @ (deviation * (matched - mean)) / spread, 0.0), 2.0))
 
 
-@kernel
 def _lost_in_merging(drive: NeuronInput, pace: float, merged: Floats) -> Floats:
     """Return the series of the synaptic currents' covariance, less that with `merged` memories."""
-    lost = np.zeros(TERMS)
-    for c in range(len(drive.jumps)):
-        if drive.memory[c] > 0:
-            power = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
-            own, common = filtered_series(pace, drive.memory[c]), filtered_series(pace, merged[c])
-            for n in range(TERMS):
-                lost[n] += power * (own[n] - common[n])
-    return lost
+    powers = [
+        jump**2 * count_variance(count, sources) * (memory > 0)
+        for jump, count, sources, memory in drive.channels()
+    ]
+    return powers @ (filtered_series(pace, drive.memory) - filtered_series(pace, merged))

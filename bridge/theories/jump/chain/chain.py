@@ -25,6 +25,8 @@ from ratenet import checks
 from ratenet.checks import Floats
 
 _TOO_FINE = "Lower refinement, or the rates and weights of the input."
+# The lattice points of a cell: the powers 0 to 2 of their positions, and which is first and last.
+_WITHIN = np.c_[np.vander(np.arange(LATTICE) / LATTICE, 3, True), np.eye(LATTICE)[:, [0, -1]]]
 
 
 class Chain(NamedTuple):
@@ -68,54 +70,49 @@ def _equal_moves(drive: NeuronInput, drifts: Floats, grid: Grid) -> tuple[Floats
     chances, first = step_increments(drive, len(drifts), unit)
     # The lattice point that the lowest cell reaches with the smallest input, at each level.
     lowest = drifts / unit + (first + (a - 1) * (1 - (cells - 0.5) * spacing) / unit)
-    return _voltage_moves(chances, lowest, (a - 1) * LATTICE, cells)
+    return _voltage_moves(chances, lowest.tolist(), (a - 1) * LATTICE, cells)
 
 
-@kernel
 def _voltage_moves(
-    chances: Floats, lowest: Floats, stride: float, cells: int
+    chances: Floats, lowest: list[float], stride: float, cells: int
 ) -> tuple[Floats, int, Floats]:
     """Return the band [level, cell, move], its reach downward, and the firing [level, cell]."""
-    moments = _cell_moments(chances)
+    moments = np.zeros((LATTICE, len(chances) // LATTICE + 2, 5))
+    _add_moments(chances, moments)
     down = math.floor((lowest[0] + (cells - 1) * stride) / LATTICE)
-    up = math.floor(lowest[-1] / LATTICE) + moments.shape[2]
+    up = math.floor(lowest[-1] / LATTICE) + moments.shape[1]
     below, above = min(max(2 - down, 1), cells), min(max(up + 2, 1), cells)
     moves = np.zeros((len(lowest), cells, below + above + 1))
     firing = np.zeros((len(lowest), cells))
-    for level in range(len(lowest)):
-        _move_cells(moves[level], firing[level], below, moments, lowest[level], stride)
+    for level, start in enumerate(lowest):
+        _move_cells(moves[level], firing[level], below, moments, start, stride)
     return moves, below, firing
 
 
-@kernel
 def _restarts(drifts: Floats, noise: float, grid: Grid) -> Floats:
     """Return [level, cell] one step after reset, with the noise at its three Gauss nodes."""
     cells = grid.cells
     mass = np.zeros((len(drifts), cells))
-    for level in range(len(drifts)):
-        for node in range(-1, 2):
-            position = max(cells - 0.5 - cells_within(grid, 1 - drifts[level] - node * noise), 0.0)
+    nodes = [(-noise, 1 / 6), (0.0, 2 / 3), (noise, 1 / 6)] if noise else [(0.0, 1.0)]
+    for level, drift in enumerate(drifts.tolist()):
+        for node, weight in nodes:
+            position = max(cells - 0.5 - cells_within(grid, 1 - drift - node), 0.0)
             for cell in range(int(position), min(int(position) + 2, cells)):
-                mass[level, cell] += (1 - abs(position - cell)) * (1 / 6 if node else 2 / 3)
+                mass[level, cell] += (1 - abs(position - cell)) * weight
     return mass
 
 
 @kernel
-def _cell_moments(chances: Floats) -> Floats:
-    """Return moments 0 to 2 of the position within each cell, for each lattice offset.
+def _add_moments(chances: Floats, moments: Floats) -> None:
+    """Fill in [lattice offset, cell, moment]: moments 0 to 2 of the position within each cell.
 
-    Two more rows hold the probability of the first and the last lattice point in each cell.
+    Two more columns hold the probability of the first and the last lattice point in each cell.
     """
-    moments = np.zeros((LATTICE, 5, len(chances) // LATTICE + 2))
     for offset in range(LATTICE):
         for k in range(len(chances)):
-            cell, within = (k + offset) // LATTICE, (k + offset) % LATTICE / LATTICE
-            moments[offset, 0, cell] += chances[k]
-            moments[offset, 1, cell] += chances[k] * within
-            moments[offset, 2, cell] += chances[k] * within * within
-            moments[offset, 3, cell] += chances[k] * (within == 0)
-            moments[offset, 4, cell] += chances[k] * (within == 1 - 1 / LATTICE)
-    return moments
+            cell, point = np.uint64((k + offset) // LATTICE), np.uint64((k + offset) % LATTICE)
+            for moment in range(5):
+                moments[offset, cell, moment] += chances[k] * _WITHIN[point, moment]
 
 
 @kernel
@@ -123,30 +120,28 @@ def _move_cells(
     moves: Floats, firing: Floats, below: int, moments: Floats, start: float, stride: float
 ) -> None:
     """Fill in where each cell goes; cell j moves by ``start + j * stride`` lattice points more."""
-    cells, reach = len(firing), moments.shape[2]
+    cells, reach = len(firing), moments.shape[1]
     flat, sloped = np.zeros(reach + 1), np.zeros(reach + 1)
-    spill, bend = np.zeros(reach + 2), np.zeros(reach + 2)
     for cell in range(cells):
         shift = start + cell * stride
         point = math.floor(shift)
         e = (shift - point) / LATTICE
         table = moments[point % LATTICE]
-        m0, m1, m2 = table[0], table[1], table[2]
         # The leak also narrows the cell. At the outermost lattice points it may then fit inside
         # one target cell, so that the linear formula would spill less than none or more than all.
         narrowing, last = stride / LATTICE, e + 1 - 1 / LATTICE
         under = max(-e - narrowing * (0.5 - e), 0.0)
         over = max(last + narrowing * (0.5 - last) - 1, 0.0)
+        spilled = bent = 0.0
         for k in range(reach):
-            beyond = m1[k] + e * m0[k]
-            spill[k + 1] = beyond + narrowing * (m0[k] / 2 - beyond)
-            spill[k + 1] += under * table[3, k] - over * table[4, k]
-            bend[k + 1] = (beyond - m2[k] - 2 * e * m1[k] - e * e * m0[k]) / 2
-        for k in range(reach):
-            flat[k] = m0[k] - spill[k + 1] + spill[k]
-        flat[reach] = spill[reach]
-        for k in range(reach + 1):
-            sloped[k] = bend[k] - bend[k + 1]
+            m0, m1, m2 = table[k, 0], table[k, 1], table[k, 2]
+            beyond = m1 + e * m0
+            spill = beyond + narrowing * (m0 / 2 - beyond)
+            spill += under * table[k, 3] - over * table[k, 4]
+            bend = (beyond - m2 - 2 * e * m1 - e * e * m0) / 2
+            flat[k], sloped[k] = m0 - spill + spilled, bent - bend
+            spilled, bent = spill, bend
+        flat[reach], sloped[reach] = spilled, bent
         target = cell + point // LATTICE
         _deposit(moves, firing, below, cell, target, flat, 1.0)
         if cell > 0:
@@ -163,26 +158,29 @@ def _deposit(
     """Add moves from `cell` to `target` and up. The bottom reflects and the top fires."""
     first = min(max(-target, 0), len(mass))
     last = max(min(len(firing) - target, len(mass)), first)
-    under, over = mass[:first], mass[last:]
-    for k in range(len(under)):
-        moves[cell, below - cell] += weight * under[k]
-    for k in range(len(over)):
-        firing[cell] += weight * over[k]
-    row, inside = moves[cell, below + target + first - cell :], mass[first:last]
-    for k in range(len(inside)):
-        row[k] += weight * inside[k]
+    for k in range(first):
+        moves[cell, below - cell] += weight * mass[k]
+    for k in range(last, len(mass)):
+        firing[cell] += weight * mass[k]
+    move, inside = np.uint64(below + target + first - cell), np.uint64(first)
+    for k in range(np.uint64(last - first)):
+        moves[cell, move + k] += weight * mass[inside + k]
 
 
-@kernel
 def _interleave(moves: Floats, below: int, onward: Floats) -> tuple[Floats, int]:
     """Combine the moves of the voltage at each level with the moves between levels."""
     levels, cells, width = moves.shape
-    lower = (below + 1) * levels - 1
     band = np.zeros((cells * levels, (width + 1) * levels - 1))
-    for cell in range(cells):
-        for level in range(levels):
-            row = band[cell * levels + level, levels - 1 - level :]
-            for k in range(width):
-                for other in range(levels):
-                    row[k * levels + other] = moves[level, cell, k] * onward[level, other]
-    return band, lower
+    _multiply_into(band, moves, onward)
+    return band, (below + 1) * levels - 1
+
+
+@kernel
+def _multiply_into(band: Floats, moves: Floats, onward: Floats) -> None:
+    levels, cells, width = moves.shape
+    for state in range(cells * levels):
+        cell, level = state // levels, state % levels
+        for k in range(width):
+            move, first = moves[level, cell, k], np.uint64((k + 1) * levels - 1 - level)
+            for other in range(np.uint64(levels)):
+                band[state, first + other] = move * onward[level, other]

@@ -6,13 +6,14 @@ nodes of a quadrature over that sum, and each channel has its expected rate give
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
+from numpy.typing import NDArray
 
+from bridge.theories.diffusion.siegert.compiled import exact_kernel
 from bridge.theories.jump.chain.neuron_input import NeuronInput
 from ratenet.checks import Floats, Ints
 
@@ -20,6 +21,21 @@ from ratenet.checks import Floats, Ints
 _MAX_SKEW = 1.5
 # Rarely active populations have huge relative spreads, which two moments cannot describe.
 _MAX_DISPERSION = 20.0
+_ALL = np.ones(1)
+
+#: Where a channel comes from. One array of records compiles much faster than an array per field.
+WIRING = np.dtype(
+    [
+        ("link", np.int64),
+        ("source", np.int64),
+        ("share", float),  # of the link's synapses
+        ("link_jump", float),  # the link's mean
+        ("indegree", float),  # this and the next two are the link's first cumulants
+        ("indegree_variance", float),
+        ("indegree_third", float),
+        ("connected", float),  # the fraction of the source population that one neuron hears
+    ]
+)
 
 
 class Members(NamedTuple):
@@ -56,15 +72,8 @@ class Network(NamedTuple):
     resolution: Floats  # of the voltage grid
     first: Ints
     # By channel.
-    link: Ints
-    source: Ints  # a population, or -1 for external input
+    wiring: NDArray[np.void]  # of `WIRING`
     jump: Floats
-    share: Floats  # of the link's synapses
-    link_jump: Floats  # the link's mean
-    indegree: Floats  # this and the next two are the link's first cumulants
-    indegree_variance: Floats
-    indegree_third: Floats
-    connected: Floats  # the fraction of the source population that one neuron hears
     sources: Floats
     memory: Floats
     # The Gauss rule of a normal variable, with a node for each cohort.
@@ -73,6 +82,20 @@ class Network(NamedTuple):
     members: Members
     refined: bool  # whether to take the spread of the rates from the chains, and between cohorts
     regular_trains: bool  # whether to correct for spike trains that are not Poisson
+
+    @property
+    def link(self) -> Ints:
+        """That of each channel."""
+        return self.wiring["link"]  # type: ignore[return-value]
+
+    @property
+    def source(self) -> Ints:
+        """That of each channel: a population, or -1 for external input."""
+        return self.wiring["source"]  # type: ignore[return-value]
+
+    def channels(self, kind: int) -> slice:
+        """Return those of a kind."""
+        return slice(self.first.item(kind), self.first.item(kind + 1))
 
 
 class Activity(NamedTuple):
@@ -83,60 +106,76 @@ class Activity(NamedTuple):
     dispersion: Floats  # variance of the rate over a population's neurons, over its squared mean
 
 
-@numba.njit(cache=True, error_model="numpy")
 def cohort_counts(net: Network, activity: Activity, kind: int) -> tuple[Floats, Floats]:
     """Return each cohort's share of a kind, and its spikes per step [cohort, channel]."""
-    first, last = net.first[kind], net.first[kind + 1]
-    means, covariances = np.empty(last - first), np.empty(last - first)
-    variance = third = 0.0
-    for c in range(first, last):
-        source, indegree, link_jump = net.source[c], net.indegree[c], net.link_jump[c]
-        rate = activity.rates[source] if source >= 0 else activity.external[net.link[c]]
-        dispersion = activity.dispersion[source] if source >= 0 else 0.0
-        sampled = indegree * (1 - net.connected[c]) * dispersion
-        means[c - first] = net.share[c] * indegree * rate
-        by_weights = indegree * (1 + dispersion) * (net.jump[c] - link_jump)
-        by_rates = link_jump * (sampled + net.indegree_variance[c])
-        covariances[c - first] = net.share[c] * rate**2 * (by_weights + by_rates)
-        variance += net.jump[c] * covariances[c - first]
+    own, leak = net.channels(kind), 1 - net.decay.item(kind)
+    counts = np.empty((len(net.nodes), own.stop - own.start))
+    if _spread(net.wiring[own], net.jump[own], leak, *activity, net.nodes, net.weights, counts):
+        return net.weights, counts
+    return _ALL, counts[:1]
+
+
+@exact_kernel
+def _spread(
+    wiring: Any,
+    jumps: Floats,
+    leak: float,
+    rates: Floats,
+    external: Floats,
+    dispersions: Floats,
+    nodes: Floats,
+    weights: Floats,
+    counts: Floats,
+) -> bool:
+    """Fill in `counts`, and return whether the cohorts differ; if not, only the first row."""
+    covariances, variance, third = np.zeros(len(jumps)), 0.0, 0.0
+    for c in range(len(jumps)):
+        own = wiring[c]
+        rate = rates[own.source] if own.source >= 0 else external[own.link]
+        dispersion = dispersions[own.source] if own.source >= 0 else 0.0
+        sampled = own.indegree * (1 - own.connected) * dispersion
+        counts[0, c] = own.share * own.indegree * rate
+        by_weights = own.indegree * (1 + dispersion) * (jumps[c] - own.link_jump)
+        by_rates = own.link_jump * (sampled + own.indegree_variance)
+        covariances[c] = own.share * rate**2 * (by_weights + by_rates)
+        variance += jumps[c] * covariances[c]
         # The third cumulant of a sum of a random number of gamma-distributed rates.
-        cumulant = (2 * sampled + 3 * net.indegree_variance[c]) * dispersion + net.indegree_third[c]
-        third += net.share[c] * (link_jump * rate) ** 3 * cumulant
-    if variance < 1e-12 * (1 - net.decay[kind]) ** 2:
-        return np.ones(1), means.reshape(1, -1)
+        cumulant = (2 * sampled + 3 * own.indegree_variance) * dispersion + own.indegree_third
+        third += own.share * (own.link_jump * rate) ** 3 * cumulant
+    if variance < 1e-12 * leak**2:
+        return False
     sd = math.sqrt(variance)
     bend = _MAX_SKEW * math.tanh(third / sd**3 / _MAX_SKEW) / 6
-    counts = np.empty((len(net.nodes), last - first))
-    for c in range(last - first):
-        total = 1e-300
-        for k, z in enumerate(net.nodes):
-            deviation = (z + bend * (z * z - 1)) / math.sqrt(1 + 2 * bend * bend)
-            counts[k, c] = max(means[c] + covariances[c] / sd * deviation, 0.0)
-            total += net.weights[k] * counts[k, c]
-        for k in range(len(net.nodes)):
-            counts[k, c] *= means[c] / total
-    return net.weights, counts
+    for c in range(len(jumps)):
+        mean, total = counts[0, c], 1e-300
+        for k in range(len(nodes)):
+            deviation = (nodes[k] + bend * (nodes[k] ** 2 - 1)) / math.sqrt(1 + 2 * bend * bend)
+            counts[k, c] = max(mean + covariances[c] / sd * deviation, 0.0)
+            total += weights[k] * counts[k, c]
+        for k in range(len(nodes)):
+            counts[k, c] *= mean / total
+    return True
 
 
-@register_jitable
 def cohort_drive(net: Network, kind: int, counts: Floats) -> NeuronInput:
     """Return the input to one cohort."""
-    first, last = net.first[kind], net.first[kind + 1]
+    own = net.channels(kind)
     return NeuronInput(
-        net.decay[kind],
-        net.rest[kind],
-        net.noise[kind],
-        net.dead_steps[kind],
-        net.jump[first:last],
+        net.decay.item(kind),
+        net.rest.item(kind),
+        net.noise.item(kind),
+        net.dead_steps.item(kind),
+        net.jump[own],
         counts,
-        net.sources[first:last],
-        net.memory[first:last],
+        net.sources[own],
+        net.memory[own],
     )
 
 
 def kinds_of(net: Network, population: int) -> range:
     """Return the kinds of a population."""
-    return range(*net.population.searchsorted((population, population + 1)))
+    populations = net.population.tolist()
+    return range(bisect_left(populations, population), bisect_right(populations, population))
 
 
 def by_population(net: Network, values: Sequence[float]) -> Floats:

@@ -19,7 +19,6 @@ from bridge.theories.jump.chain.cohorts import (
     cohort_drive,
     kinds_of,
 )
-from bridge.theories.jump.chain.compiled import kernel
 from bridge.theories.jump.chain.estimate import settle
 from bridge.theories.jump.chain.populations import poisson_firing, solve_cohorts
 from bridge.theories.jump.chain.quadrature import rate_moments
@@ -76,6 +75,8 @@ class Consistent:
         ]
         self._paces = [self._pace(k) for k in range(len(rates))]
         self._trains = [self._sent(k) for k in range(len(rates))]
+        #: By source, the series of its present trains for each pace and memory.
+        self._known: list[dict[tuple[float, float], Floats]] = [{} for _ in rates]
         for k, own in enumerate(self._kinds):
             series = self._series(k)
             for kind in own:
@@ -84,7 +85,7 @@ class Consistent:
         for _ in range(_ROUNDS if heard else 1):
             for k, own in enumerate(self._kinds):
                 self.found[own.start : own.stop] = self.revise(k, self.activity)
-                self._trains[k] = self._sent(k)
+                self._trains[k], self._known[k] = self._sent(k), {}
 
     @cached_property
     def moments(self) -> Floats:
@@ -111,7 +112,7 @@ class Consistent:
             if len(counts[0]) == 0 or len(anchors.node) == 0:
                 found.append(self.found[kind])
                 continue
-            covariances = _covariances(net, activity, kind, shares, counts, series)
+            covariances = _covariances(net, activity, kind, counts, series)
             drive = cohort_drive(net, kind, counts[0])
             found.append(revised(anchors, drive, counts, covariances, self._paces[population]))
         return found
@@ -121,13 +122,10 @@ class Consistent:
         fits = len(cohort_counts(self.net, activity, kind)[0]) == self._nodes[kind]
         return activity if fits else self.estimated
 
-    def _channels(self, kind: int) -> slice:
-        return slice(self.net.first[kind], self.net.first[kind + 1])
-
     def _pace(self, population: int) -> float:
         """Return a rate between those at which the response and the covariance of trains fade."""
         kind, rates = self._kinds[population][0], self.activity.rates
-        leak, sources = -math.log(self.net.decay[kind]), self.net.source[self._channels(kind)]
+        leak, sources = -math.log(self.net.decay[kind]), self.net.source[self.net.channels(kind)]
         fastest = rates[sources[sources >= 0]].max(initial=0.0)
         return min(1.5 * math.sqrt(leak * (3 * leak + 4 * fastest)), 1.0)
 
@@ -154,19 +152,20 @@ class Consistent:
 
     def _series(self, population: int) -> Floats:
         """Return the `covariance_series` of each channel of a population."""
-        net, own = self.net, self._channels(self._kinds[population][0])
-        keys = list(zip(net.source[own].tolist(), net.memory[own].tolist(), strict=True))
-        known = dict.fromkeys(keys, np.zeros((2, TERMS)))
-        for source, memory in known:
+        net, own = self.net, self.net.channels(self._kinds[population][0])
+        found, pace = np.zeros((own.stop - own.start, 2, TERMS)), self._paces[population]
+        channels = zip(net.source[own].tolist(), net.memory[own].tolist(), strict=True)
+        for c, (source, memory) in enumerate(channels):
             if source in self._correlated:
-                (trains, trust), rate = self._trains[source], self.activity.rates[source]
-                series = covariance_series(trains, rate, self._paces[population], memory)
-                known[source, memory] = trust * series
-        return np.array([known[key] for key in keys]).reshape(-1, 2, TERMS)
+                if (pace, memory) not in (known := self._known[source]):
+                    (trains, trust), rate = self._trains[source], self.activity.rates[source]
+                    known[pace, memory] = trust * covariance_series(trains, rate, pace, memory)
+                found[c] = known[pace, memory]
+        return found
 
     def _pushes(self, kind: int, series: Floats) -> Floats:
         """Return the upward and the downward push that stand for a kind's correlated spikes."""
-        net, own = self.net, self._channels(kind)
+        net, own = self.net, self.net.channels(kind)
         pace, memories = self._paces[net.population[kind]], net.memory[own]
         pushes = _typical_pushes(net, self.activity, kind, series, pace)
         if len(set(memories[memories > 0])) > 1:
@@ -174,7 +173,6 @@ class Consistent:
         return pushes
 
 
-@kernel
 def _typical_pushes(
     net: Network, activity: Activity, kind: int, series: Floats, pace: float
 ) -> Floats:
@@ -184,41 +182,33 @@ def _typical_pushes(
     of that, and a synaptic filter flattens each jump. Upward jumps stay whole all the same: they
     can leave the density as a comb, whose teeth a part of a jump would fall between.
     """
-    first, leak = net.first[kind], -math.log(net.decay[kind])
-    pushes, powers = np.zeros(2), np.zeros(2)
-    for c in range(first, net.first[kind + 1]):
-        if net.source[c] >= 0 and series[c - first, 0, 0] != 0:
-            lag = -leak / math.log(net.memory[c]) if net.memory[c] > 0 else 0.0
-            excess = transform(series[c - first, 0], pace, leak) * (1 + lag)
-            size = min(max(1 + 4 / 3 * excess, 1 / 3), 1.0)
-            size *= 2 * (1 + lag) / ((1 + 2 * lag) * (2 + lag))
-            size = 1.0 if lag == 0 and net.jump[c] > 0 else size
-            spikes = net.share[c] * net.indegree[c] * activity.rates[net.source[c]]
-            pushes[int(net.jump[c] < 0)] += spikes * net.jump[c] ** 3 * size
-            powers[int(net.jump[c] < 0)] += spikes * net.jump[c] ** 2
-    for push in range(2):
-        pushes[push] = pushes[push] / powers[push] if powers[push] > 1e-30 else 0.0
-    return pushes
+    own, leak = net.channels(kind), -math.log(net.decay[kind])
+    wiring, pushes, powers = net.wiring[own], [0.0, 0.0], [0.0, 0.0]
+    counts = wiring["share"] * wiring["indegree"] * activity.rates[wiring["source"]]
+    excesses = transform(series[:, 0], pace, leak)
+    channels = np.array([net.jump[own], net.memory[own], counts, excesses]).T
+    for jump, memory, spikes, excess in channels[series[:, 0, 0] != 0].tolist():
+        lag = -leak / math.log(memory) if memory > 0 else 0.0
+        size = min(max(1 + 4 / 3 * excess * (1 + lag), 1 / 3), 1.0)
+        size *= 2 * (1 + lag) / ((1 + 2 * lag) * (2 + lag))
+        size = 1.0 if lag == 0 and jump > 0 else size
+        pushes[jump < 0] += spikes * jump**3 * size
+        powers[jump < 0] += spikes * jump**2
+    return np.array([pushes[k] / powers[k] if powers[k] > 1e-30 else 0.0 for k in range(2)])
 
 
-@kernel
 def _covariances(
-    net: Network, activity: Activity, kind: int, shares: Floats, counts: Floats, series: Floats
+    net: Network, activity: Activity, kind: int, counts: Floats, series: Floats
 ) -> Floats:
     """Return the series [cohort, push, term] of the covariance that Poisson trains would lack."""
-    first, total = net.first[kind], np.zeros((len(shares), 2, TERMS))
-    for own in range(counts.shape[1]):
-        c = first + own
-        if net.source[c] < 0:
-            continue
-        # How far a cohort that hears more spikes hears them from busier neurons.
-        dispersion = activity.dispersion[net.source[c]]
-        sampled = net.indegree[c] * (1 - net.connected[c])
-        busier = (1 + dispersion) * sampled / (dispersion * sampled + net.indegree_variance[c] + 1)
-        mean = net.share[c] * net.indegree[c] * activity.rates[net.source[c]]
-        for k in range(len(shares)):
-            for n in range(TERMS):
-                usual, busy = series[own, 0, n], series[own, 1, n]
-                spikes = counts[k, own] * usual + (counts[k, own] - mean) * busier * (busy - usual)
-                total[k, int(net.jump[c] < 0), n] += net.jump[c] ** 2 * spikes
-    return total
+    own = net.channels(kind)
+    wiring, jumps = net.wiring[own], net.jump[own]
+    # External channels, whose source is -1, have series of 0.
+    rates, dispersion = activity.rates[wiring["source"]], activity.dispersion[wiring["source"]]
+    # How far a cohort that hears more spikes hears them from busier neurons.
+    sampled = wiring["indegree"] * (1 - wiring["connected"])
+    busier = (1 + dispersion) * sampled / (dispersion * sampled + wiring["indegree_variance"] + 1)
+    more = (counts - wiring["share"] * wiring["indegree"] * rates) * busier
+    usual, busy = series[:, 0], series[:, 1]
+    spikes = counts[:, :, None] * usual + more[:, :, None] * (busy - usual)
+    return np.array([np.maximum(jumps, 0), np.minimum(jumps, 0)]) ** 2 @ spikes

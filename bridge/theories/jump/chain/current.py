@@ -6,6 +6,7 @@ decays slowly, which matters when spikes are few and large.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ratenet.checks import Floats, Ints
 
 # Larger jumps of the current, in standard deviations, would make its moments ill-conditioned.
 _LARGEST_JUMP = 6.0
-_ZERO, _ONE = np.zeros(1), np.ones(1)
+_ZERO, _ONE, _NORMAL = np.zeros(1), np.ones(1), np.array([0.0, 0.0, 1.0])
 
 
 class Current(NamedTuple):
@@ -78,6 +79,8 @@ def synaptic_current(drive: NeuronInput, levels: int) -> Current:
     It has their mean and their power at zero frequency, and it gives the free membrane the same
     variance, for any mix of time constants.
     """
+    if levels == 1 and not np.count_nonzero(drive.memory):
+        return Current(_ZERO + (1 - drive.decay) * drive.rest, _ZERO, _ONE, _NORMAL, 0.5)
     mean, sd, memory, cumulants = _statistics(drive, 2 * levels)
     if levels == 1:
         return Current(_ZERO + mean, _ZERO, _ONE, cumulants, memory)
@@ -131,17 +134,16 @@ def _moments(cumulants: Floats) -> Floats:
     return moments
 
 
-@kernel
 def _change_of_powers(cumulants: Floats, log_memory: float, levels: int) -> Floats:
     """Return [n, k]: the term in z^k of the expected change of z^n, by decay and new jumps."""
-    fresh = np.zeros(levels)
-    for n in range(levels):
-        fresh[n] = -cumulants[n] * math.expm1(n * log_memory)
-    moments, change = _moments(fresh), np.zeros((levels, levels))
-    for n in range(levels):
-        binomial = 1.0
-        for k in range(n):
-            change[n, k] = binomial * math.exp(k * log_memory) * moments[n - k]
-            binomial *= (n - k) / (k + 1)
-        change[n, n] = math.expm1(n * log_memory)
+    orders = np.arange(levels)
+    lost = np.expm1(orders * log_memory)
+    moments = _moments(-cumulants[:levels] * lost)
+    change = _binomials(levels) * np.exp(orders * log_memory) * moments[orders[:, None] - orders]
+    change[orders, orders] = lost
     return change
+
+
+@cache
+def _binomials(size: int) -> Floats:
+    return np.array([[math.comb(n, k) for k in range(size)] for n in range(size)], float)

@@ -42,7 +42,8 @@ def graded_moves(drive: NeuronInput, drifts: Floats, grid: Grid) -> tuple[Floats
         for level, push in enumerate(pushes):
             steps = push + unit * (first + points)
             _ending_over(over[level], edges, own[0], own[-1], drive.decay, steps, chances[points])
-    return *_as_band(over), over[:, -1].copy()
+    moves, below = _as_band(over)
+    return moves, below, over[:, -1].copy()
 
 
 @kernel

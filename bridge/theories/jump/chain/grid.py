@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.theories.jump.chain.compiled import kernel
 from bridge.theories.jump.chain.neuron_input import (
     NeuronInput,
     boundary_layer,
@@ -52,7 +51,6 @@ class Grid(NamedTuple):
         return 1 - self.depth(np.arange(self.cells, -1, -1, dtype=float))
 
 
-@kernel
 def cells_within(grid: Grid, depth: float) -> float:
     """Return how many cells lie within `depth` of threshold; the inverse of `Grid.depth`."""
     if grid.growth == 0 or depth <= 0:
@@ -86,14 +84,12 @@ def resolving_spacing(drive: NeuronInput, spacing: float) -> float:
     return spacing
 
 
-@kernel
 def has_weak_noise(drive: NeuronInput) -> bool:
     """Return whether the noise is weak, at least near threshold and between rare spikes."""
     mean, sd = free_membrane(_between_rare_spikes(drive)[0])
     return free_membrane(drive)[1] < _WEAK or (sd < _WEAK and mean + _FAR * _WEAK > 1)
 
 
-@kernel
 def grid_error(drive: NeuronInput, spacing: float) -> tuple[float, float]:
     """Return the relative error of the rate to expect of equal cells, and the layer they miss."""
     error, layer = _layer_error(drive, spacing)
@@ -104,7 +100,6 @@ def grid_error(drive: NeuronInput, spacing: float) -> tuple[float, float]:
     return error, layer
 
 
-@kernel
 def _layer_error(drive: NeuronInput, spacing: float) -> tuple[float, float]:
     """Return the leading truncation errors of Fromm's scheme, and the width of the layer.
 
@@ -122,14 +117,11 @@ def _layer_error(drive: NeuronInput, spacing: float) -> tuple[float, float]:
     return error, layer
 
 
-@kernel
 def _between_rare_spikes(drive: NeuronInput) -> tuple[NeuronInput, float]:
     """Return the drive without its rare spikes, and the chance of a long pause between those."""
     counts, rare = drive.counts.copy(), 0.0
-    for c in range(len(counts)):
-        spikes = counts[c] / (1 - drive.decay)
-        if spikes < _RARE and drive.sources[c] >= 0:
+    for c, (_, count, sources, _) in enumerate(drive.channels()):
+        spikes = count / (1 - drive.decay)
+        if spikes < _RARE and sources >= 0:
             counts[c], rare = 0.0, rare + spikes
-    decay, rest, noise, dead_steps, jumps, _, sources, memory = drive
-    quiet = NeuronInput(decay, rest, noise, dead_steps, jumps, counts, sources, memory)
-    return quiet, math.exp(-_SETTLING * rare)
+    return drive.hearing(counts), math.exp(-_SETTLING * rare)

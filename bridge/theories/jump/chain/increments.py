@@ -25,13 +25,12 @@ def step_increments(drive: NeuronInput, levels: int, unit: float) -> tuple[Float
     )
 
 
-@kernel
 def step_range(drive: NeuronInput) -> float:
     """Return about how far apart the smallest and the largest instantaneous input of a step lie."""
     width = 12 * drive.noise * math.sqrt(1 - drive.decay**2)
-    for c in range(len(drive.jumps)):
-        if drive.counts[c] > 0 and drive.memory[c] == 0 and drive.sources[c] >= 0:
-            width += abs(drive.jumps[c]) * (14 * math.sqrt(drive.counts[c]) + 2)
+    for jump, count, sources, memory in drive.channels():
+        if count > 0 and memory == 0 and sources >= 0:
+            width += abs(jump) * (14 * math.sqrt(count) + 2)
     return width
 
 
@@ -137,7 +136,7 @@ def _add_jumps(
         )
         for tap in range(4):
             share = chances[k] * shares[tap]
-            target = result[below - 1 + tap - lowest :]
-            for i in range(len(total)):
-                target[i] += share * total[i]
+            target = np.uint64(below - 1 + tap - lowest)
+            for i in range(np.uint64(len(total))):
+                result[target + i] += share * total[i]
     return result, first + lowest

@@ -24,6 +24,8 @@ Complexes = NDArray[np.complex128]
 # After this many membrane time constants a neuron has forgotten its reset, and S is geometric.
 _HORIZON = 4.0
 _MAX_STEPS = 40_000
+# Angles whose sums are taken together, which bounds the memory.
+_AT_ONCE = 128
 
 
 def survival_traces(
@@ -62,8 +64,9 @@ def cohort_responses(
     angles = np.maximum(angles, 1e-4 * firing.min())
     tails = np.array([tail for _, tail in traces])
     sums = np.empty((*tails.shape, len(angles)), complex)
-    for (trace, _), own in zip(traces, sums.view(float), strict=True):
-        _fourier_sums(trace, angles, own)
+    for first in range(0, len(angles), _AT_ONCE):
+        some = slice(first, first + _AT_ONCE)
+        sums[:, :, some] = _fourier_sums([trace for trace, _ in traces], angles[some])
     lag = -np.expm1(-1j * angles)
     last = np.array([max(trace[0, -1], 1e-300) for trace, _ in traces])
     ending = (last / (last + np.maximum(tails[:, 0], 0)))[:, None]
@@ -81,7 +84,8 @@ def _follow(transitions: Floats, lower: int, probes: Floats, traces: Floats) -> 
     size, width = transitions.shape
     # The chance, from each state, of not firing for so many steps; with zeros around it.
     surviving, spare, offset = np.zeros(size + width), np.zeros(size + width), np.uint64(lower)
-    surviving[lower : lower + size].fill(1.0)
+    for k in range(size):
+        surviving[lower + k] = 1.0
     for step in range(traces.shape[1]):
         for probe in range(len(probes)):
             total = 0.0
@@ -99,24 +103,20 @@ def _follow(transitions: Floats, lower: int, probes: Floats, traces: Floats) -> 
     return traces.shape[1]
 
 
-@kernel
-def _fourier_sums(traces: Floats, angles: Floats, result: Floats) -> None:
-    """Write the sums of ``traces[k] exp(-i k angle)`` as pairs of real and imaginary part."""
-    steps = traces.shape[1]
-    cosines, sines = np.zeros(steps), np.zeros(steps)
-    for row in range(len(angles)):
-        # The multiples of the angle follow by doubling the part that is known.
-        cosines[0], sines[0], known = 1.0, 0.0, 1
-        c, s = math.cos(angles[row]), math.sin(angles[row])
-        while known < steps:
-            new_cosines, new_sines = cosines[known : 2 * known], sines[known : 2 * known]
-            for k in range(len(new_cosines)):
-                new_cosines[k] = cosines[k] * c - sines[k] * s
-                new_sines[k] = sines[k] * c + cosines[k] * s
-            known, c, s = 2 * known, c * c - s * s, 2 * c * s
-        for trace in range(len(traces)):
-            real = imaginary = 0.0
-            for k in range(np.uint64(steps)):
-                real += traces[trace, k] * cosines[k]
-                imaginary -= traces[trace, k] * sines[k]
-            result[trace, 2 * row], result[trace, 2 * row + 1] = real, imaginary
+def _fourier_sums(traces: list[Floats], angles: Floats) -> Complexes:
+    """Return [cohort, trace, angle]: the sums of ``trace[k] exp(-i k angle)``.
+
+    With k written in two digits, the exponential is a product of two small tables.
+    """
+    base = math.isqrt(max(own.shape[1] for own in traces)) + 1
+    padded = np.zeros((len(traces), len(traces[0]), base * base))
+    for row, own in zip(padded, traces, strict=True):
+        row[:, : own.shape[1]] = own
+    low, high = (_powers(np.exp(-1j * angles * unit), base) for unit in (1, base))
+    blocks = (padded.reshape(-1, base) @ low.view(float)).view(complex)
+    return (blocks.reshape(*padded.shape[:2], base, -1) * high).sum(axis=2)
+
+
+def _powers(values: Complexes, count: int) -> Complexes:
+    """Return [power, value], from the power 0 on."""
+    return np.ascontiguousarray(np.vander(values, count, increasing=True).T)

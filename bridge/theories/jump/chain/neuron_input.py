@@ -1,9 +1,10 @@
 """What one neuron receives in a time step, and the voltage grid that suits it."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from bridge.theories.jump.chain.compiled import kernel
+from bridge.theories.jump.chain.compiled import kernel, shared
 from ratenet.checks import Floats
 
 # The grid ends where the density has fallen by exp(-_TAIL).
@@ -24,8 +25,18 @@ class NeuronInput(NamedTuple):
     sources: Floats  # number of binomial sources, 0 for Poisson counts, -1 for regular input
     memory: Floats  # exp(-dt / tau_syn), or 0 for an instantaneous synapse
 
+    def channels(self) -> Iterator[tuple[float, float, float, float]]:
+        """Yield the jump, count, sources and memory of each channel."""
+        _, _, _, _, jumps, counts, sources, memory = self
+        return zip(jumps.tolist(), counts.tolist(), sources.tolist(), memory.tolist(), strict=True)
 
-@kernel
+    def hearing(self, counts: Floats) -> "NeuronInput":
+        """Return the same neuron with other counts."""
+        decay, rest, noise, dead_steps, jumps, _, sources, memory = self
+        return NeuronInput(decay, rest, noise, dead_steps, jumps, counts, sources, memory)
+
+
+@shared
 def count_variance(count: float, sources: float) -> float:
     """Return the variance of the number of spikes in one step."""
     if sources == 0:
@@ -46,31 +57,29 @@ def free_membrane(drive: NeuronInput) -> tuple[float, float]:
     return mean, math.sqrt(variance)
 
 
-@kernel
 def is_silent(drive: NeuronInput) -> bool:
     """Return whether Bennett's inequality rules out that the free membrane reaches threshold."""
     mean, sd = free_membrane(drive)
     if mean > 1 or sd < 1e-12:
         return mean <= 1
     largest = 1e-4 * sd
-    for c in range(len(drive.jumps)):
-        if drive.counts[c] > 0 and drive.sources[c] >= 0:
-            largest = max(largest, drive.jumps[c])
+    for jump, count, sources, _ in drive.channels():
+        if count > 0 and sources >= 0:
+            largest = max(largest, jump)
     u = largest * (1 - mean) / sd**2
     return (sd / largest) ** 2 * ((1 + u) * math.log1p(u) - u) > _SILENT
 
 
-@kernel
 def choose_grid(drive: NeuronInput, resolution: float) -> tuple[float, int]:
     """Return the spacing and number of cells, with about `resolution` from reset to threshold."""
     mean, sd = free_membrane(drive)
     bottom = mean - math.sqrt(max(mean, 0.0) ** 2 + 2 * _TAIL * sd * sd)
     inhibited = False
-    for c in range(len(drive.jumps)):
-        inhibited |= drive.jumps[c] < 0
-        # Large inhibitory jumps give a longer tail than the variance shows.
-        depth = 2 * min(drive.jumps[c], 0.0) * passed_share(drive.decay, drive.memory[c])
-        bottom += depth * min(1.0, drive.counts[c] / (1 - drive.decay))
+    for jump, count, _, memory in drive.channels():
+        if jump < 0:
+            # Large inhibitory jumps give a longer tail than the variance shows.
+            depth = 2 * jump * passed_share(drive.decay, memory)
+            bottom, inhibited = bottom + depth * min(1.0, count / (1 - drive.decay)), True
     span = 1 - min(bottom, 0.0)
     # Without inhibition the density keeps sharp peaks, and a finer grid costs little.
     coarsest = max(1.0, span / 3) if inhibited else 0.5
@@ -78,21 +87,19 @@ def choose_grid(drive: NeuronInput, resolution: float) -> tuple[float, int]:
     return spacing, math.ceil(span / spacing) + 2
 
 
-@kernel
 def boundary_layer(drive: NeuronInput, sd: float) -> float:
     """Return the distance from threshold within which the density changes fastest."""
     a = drive.decay
     power = drive.noise**2 * (1 - a * a)
     weighted = power * power
-    for c in range(len(drive.jumps)):
-        share = drive.jumps[c] ** 2 * count_variance(drive.counts[c], drive.sources[c])
-        steps = (1 + drive.memory[c]) / (1 - drive.memory[c])
+    for jump, count, sources, memory in drive.channels():
+        share = jump * jump * count_variance(count, sources)
         power += share
-        weighted += share * (drive.jumps[c] ** 2 + share * steps)
+        weighted += share * (jump * jump + share * (1 + memory) / (1 - memory))
     return min(math.sqrt(weighted / power), sd) if power > 0 else 0.0
 
 
-@kernel
+@shared
 def passed_share(decay: float, memory: float) -> float:
     """Return the fraction of the membrane's variance that is left after a synaptic filter."""
     return (1 - memory) / (1 + memory) * (1 + decay * memory) / (1 - decay * memory)

@@ -8,9 +8,9 @@ cohorts, and the stand-ins are summed on many more nodes.
 import math
 from functools import cache
 
-import numba
 import numpy as np
 
+from bridge.theories.diffusion.siegert.compiled import exact_kernel
 from bridge.theories.jump.chain.anchors import Anchors, Revised
 from bridge.theories.jump.chain.cohorts import (
     Activity,
@@ -60,27 +60,23 @@ def _fine_rule(count: int, coarse: tuple[float, ...]) -> tuple[Floats, Floats, F
     return nodes, weights / weights.sum(), matrix
 
 
-@numba.njit(cache=True, error_model="numpy")
 def _corrections(
     typical: NeuronInput, counts: Floats, shares: Floats, anchors: Anchors, found: Revised
 ) -> Floats:
     """Return, by node, what the stand-in adds to the mean and to the logarithm of the variance."""
-    decay, rest, noise, dead_steps, jumps, _, sources, memory = typical
-    firing, spikes, ratio = np.zeros(len(shares)), np.zeros(len(shares)), np.zeros(len(shares))
-    for k, node in enumerate(anchors.node):
-        firing[node] += anchors.share[k] / shares[node] * found.firing[k]
-        spikes[node] += anchors.share[k]
-        ratio[node] += anchors.share[k] * found.variance_ratio[k]
+    tau = -1 / math.log(typical.decay)
+    firing, spikes, ratio = (
+        np.bincount(anchors.node, anchors.share * own, len(shares)).tolist()
+        for own in (found.firing / shares[anchors.node], 1.0, found.variance_ratio)
+    )
     corrections, above = np.zeros((2, len(shares))), 0.0
     offset = logarithm = 0.0
     for node in range(len(shares) - 1, -1, -1):
         if firing[node] > 1e-200:
-            drive = NeuronInput(
-                decay, rest, noise, dead_steps, jumps, counts[node], sources, memory
-            )
-            (mean, sd), own = free_membrane(drive), ratio[node] / spikes[node]
+            mean, sd = free_membrane(typical.hearing(counts[node]))
+            own = ratio[node] / spikes[node]
             variance = (sd * sd + LEAST_VARIANCE) * own
-            matched = mean_for(firing[node], variance, -1 / math.log(decay), dead_steps)
+            matched = mean_for(firing[node], variance, tau, typical.dead_steps)
             trust = firing[node] / (firing[node] + _TAIL * above)
             offset += trust * (matched - mean - offset)
             logarithm += trust * (math.log(own) - logarithm)
@@ -89,7 +85,7 @@ def _corrections(
     return corrections
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def _summed(
     members: Members,
     first: int,

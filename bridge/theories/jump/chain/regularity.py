@@ -23,14 +23,19 @@ _STAGES = 32
 def pair_responses(state: Stationary, dead_steps: float, pace: float, pushes: Floats) -> Floats:
     """Return the series of R [push, term] per squared voltage; a push of 0 is left out."""
     chain, memory = state.chain, (2 - pace) / (2 + pace)
-    factors = banded.factorize(memory * chain.transitions, chain.lower)
+    factors = banded.factorize(chain.transitions, chain.lower, memory)
     start, levels = state.restarts @ chain.starts, len(state.restarts)
-    remaining = banded.solve_backward(state.factors, chain.lower, np.ones(len(start)))
+    ones = np.ones(len(start))
+    remaining = banded.solve_backward(state.factors, chain.lower, ones)
+    # The transforms of the time to the next spike: from each state, and from a restart.
+    surviving = pace * _resolvent(factors, chain.lower, pace, ones)
+    renewal = (start, 1 - surviving, 1 - start @ surviving, dead_steps + 1)
     series = np.zeros((len(pushes), TERMS))
     for row, push in enumerate(pushes.tolist()):
         if push:
-            moved, later = _pushed(state.mass, remaining, chain.grid, push, levels)
-            delay = _delay(moved, later, factors, chain.lower, start, dead_steps + 1, pace)
+            shifts = _shifts(chain.grid, push / chain.grid.spacing)
+            moved, later = _pushed(state.mass, remaining, shifts, levels)
+            delay = _delay(moved, later, factors, chain.lower, *renewal, pace)
             series[row] = delay / -(push * push)
     return series
 
@@ -38,7 +43,7 @@ def pair_responses(state: Stationary, dead_steps: float, pace: float, pushes: Fl
 def passage_discount(state: Stationary, memory: float) -> float:
     """Return the mean of ``memory**steps``, over the steps from a restart to the next spike."""
     chain, start = state.chain, state.restarts @ state.chain.starts
-    factors = banded.factorize(memory * chain.transitions, chain.lower)
+    factors = banded.factorize(chain.transitions, chain.lower, memory)
     later = start @ banded.solve_backward(factors, chain.lower, chain.firing)
     return float(memory * (1 - start.sum() + memory * later))
 
@@ -50,6 +55,8 @@ def _delay(
     discounted: Floats,
     lower: int,
     start: Floats,
+    spiking: Floats,
+    returning: float,
     pause: float,
     pace: float,
 ) -> Floats:
@@ -58,15 +65,14 @@ def _delay(
     What fires comes back at `start` after the `pause`. `later` is overwritten.
     """
     size, onward = len(moved), _STAGES / (_STAGES + pace * pause)
-    spiking, returning = _resolvent(discounted, lower, pace, np.ones(size)), 1.0
-    for state in range(size):
-        returning -= start[state] * pace * spiking[state]
-        spiking[state] = 1 - pace * spiking[state]
-    series, resting, fired = np.zeros(TERMS), np.zeros(_STAGES), -moved.sum()
+    series, resting = np.zeros(TERMS), np.zeros(_STAGES)
     for n in range(TERMS):
         ahead = _resolvent(discounted, lower, pace, later)
+        restarted = 0.0
+        for state in range(size):
+            restarted += start[state] * ahead[state]
         # The transform for a neuron that has just fired, summed over all its further spikes.
-        waiting = restarted = banded.dot(start, ahead)
+        waiting = restarted
         for stage in range(_STAGES):
             waiting = onward * waiting + (1 - onward) / pace * resting[stage]
         waiting /= 1 - onward**_STAGES * returning
@@ -74,10 +80,9 @@ def _delay(
         for stage in range(_STAGES):
             value = onward * value + (1 - onward) / pace * resting[stage]
             resting[stage] -= 2 * pace * value
-        series[n] = fired * waiting
         for state in range(size):
             value = ahead[state] + waiting * spiking[state]
-            series[n] += moved[state] * value
+            series[n] += moved[state] * (value - waiting)
             later[state] -= 2 * pace * value
     return series
 
@@ -91,7 +96,6 @@ def _resolvent(discounted: Floats, lower: int, pace: float, gains: Floats) -> Fl
     return total
 
 
-@kernel
 def _shifts(grid: Grid, size: float) -> Floats:
     """Return by how many cells each one moves, in a jump of `size` times the highest cell."""
     shifts = np.full(grid.cells, size)
@@ -104,12 +108,9 @@ def _shifts(grid: Grid, size: float) -> Floats:
 
 
 @kernel
-def _pushed(
-    mass: Floats, remaining: Floats, grid: Grid, push: float, levels: int
-) -> tuple[Floats, Floats]:
-    """Return what a `push` changes: the mass, and each state's steps until it fires."""
+def _pushed(mass: Floats, remaining: Floats, shifts: Floats, levels: int) -> tuple[Floats, Floats]:
+    """Return what a push changes: the mass, and each state's steps until it fires."""
     moved, later = np.zeros(len(mass)), np.zeros(len(mass))
-    shifts = _shifts(grid, push / grid.spacing)
     for state in range(len(mass)):
         cells = shifts[state // levels]
         whole = math.floor(cells)

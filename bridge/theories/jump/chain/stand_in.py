@@ -7,8 +7,7 @@ mean input is set to give the chain's rate, it tells well how that rate changes 
 import math
 from typing import NamedTuple
 
-import numba
-
+from bridge.theories.diffusion.siegert.compiled import exact_kernel
 from bridge.theories.diffusion.siegert.kernel import rate_and_slopes
 from bridge.theories.diffusion.siegert.tables import SQRT_PI, special_functions
 
@@ -29,7 +28,7 @@ class StandIn(NamedTuple):
     dead_steps: float
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def firing_and_slopes(neuron: StandIn) -> tuple[float, float, float]:
     """Return the spikes per step, and the slopes of their logarithm by the mean and variance."""
     sigma, dead = math.sqrt(2 * neuron.variance), neuron.dead_steps + _WAIT
@@ -38,7 +37,7 @@ def firing_and_slopes(neuron: StandIn) -> tuple[float, float, float]:
     return firing, by_mean / firing, 2 * by_square / firing
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def mean_for(firing: float, variance: float, tau: float, dead_steps: float) -> float:
     """Return the mean input with which a stand-in has this rate."""
     # Without noise it would need more. The logarithm of the rate is concave in the mean.
@@ -52,7 +51,7 @@ def mean_for(firing: float, variance: float, tau: float, dead_steps: float) -> f
     return mean
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def irregularity(neuron: StandIn, firing: float) -> float:
     """Return the `gamma_irregularity` of a stand-in with this rate.
 
@@ -66,7 +65,7 @@ def irregularity(neuron: StandIn, firing: float) -> float:
     return gamma_irregularity((1 / firing - neuron.dead_steps - _WAIT) / neuron.tau, discount)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def gamma_irregularity(mean: float, discount: float) -> float:
     """Return the squared CV of the gamma variable x with this `mean`, and this mean of exp(-x)."""
     share = -math.log(max(discount, 1e-300)) / mean
@@ -79,7 +78,7 @@ def gamma_irregularity(mean: float, discount: float) -> float:
     return max(y / mean, _MIN_IRREGULARITY)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@exact_kernel
 def _erfcx(x: float) -> float:
     value = special_functions(abs(x))[1] / SQRT_PI
     return value if x >= 0 else 2 * math.exp(x * x) - value

@@ -11,19 +11,22 @@ integral of a product of two functions is then ``2 pace`` times the product of t
 
 import cmath
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bridge.theories.jump.chain.compiled import kernel
 from ratenet.checks import Floats
 
 TERMS = 8
+_ORDERS = np.arange(TERMS)
 # Cauchy's integral gives the coefficients from the upper half of a circle in z. Inside the unit
 # circle, the sharp spectral lines of regular trains are smooth.
-_CIRCLE = 1e-3 ** (0.5 / TERMS) * np.exp(1j * np.pi * (np.arange(TERMS) + 0.5) / TERMS)
+_CIRCLE = 1e-3 ** (0.5 / TERMS) * np.exp(1j * np.pi * (_ORDERS + 0.5) / TERMS)
 _POINTS = (1 + _CIRCLE) / (1 - _CIRCLE)
-_CAUCHY = _CIRCLE ** -np.arange(TERMS)[:, None] / (1 - _CIRCLE) / TERMS
+_CAUCHY = _CIRCLE ** -_ORDERS[:, None] / (1 - _CIRCLE) / TERMS
 
 
 class Trains(NamedTuple):
@@ -35,70 +38,72 @@ class Trains(NamedTuple):
     irregularity: Floats  # squared CV of the rest of the interval
 
 
-@kernel
 def covariance_series(trains: Trains, rate: float, pace: float, memory: float) -> Floats:
     """Return the series of H behind a synaptic filter, if the population fires at `rate`.
 
     Row 0 is the mean over all spikes. In row 1 each spike counts in proportion to the rate of its
     neuron, which describes the additional spikes of a target that hears more than others.
     """
-    series, spikes, squares = np.zeros((2, TERMS)), 0.0, 0.0
-    for k in range(len(trains.shares)):
-        spikes += trains.shares[k] * trains.firing[k]
-        squares += trains.shares[k] * trains.firing[k] ** 2
-    if squares < 1e-200 or rate < 1e-100:
-        return series
-    # Away from a steady state, the trains are played faster or slower to have the given rate.
-    slowing, fading = max(spikes / rate, 1e-3), fading_rate(memory)
-    for point in range(TERMS):
-        s, heard, busy = pace * _POINTS[point], 0j, 0j
-        for k in range(len(trains.shares)):
-            if trains.firing[k] > 1e-9 * spikes:
-                excess = _excess(trains, k, s * slowing)
-                if memory > 0:
-                    at_once = _excess(trains, k, complex(fading * slowing))
-                    excess = fading * (fading * excess - s * at_once) * _inverse(fading**2 - s * s)
-                heard += excess * (trains.shares[k] * trains.firing[k] / spikes)
-                busy += excess * (trains.shares[k] * trains.firing[k] ** 2 / squares)
-        for n in range(TERMS):
-            series[0, n] += (_CAUCHY[n, point] * heard).real
-            series[1, n] += (_CAUCHY[n, point] * busy).real
-    return series
+    s, sums = pace * _POINTS, np.zeros((2, TERMS + 1), complex)
+    fading = fading_rate(memory)
+    _sum_excess(*trains, rate, np.append(s, fading) if memory > 0 else s, sums)
+    excess, at_once = sums[:, :TERMS], sums[:, TERMS:]
+    if memory > 0:
+        excess = fading * (fading * excess - s * at_once) / (fading**2 - s * s)
+    return (excess @ _CAUCHY.T).real
 
 
-@kernel
-def filtered_series(pace: float, memory: float) -> Floats:
-    """Return the series of the covariance of white noise with unit power behind a filter."""
-    fading, series = fading_rate(memory), np.zeros(TERMS)
-    for n in range(TERMS):
-        series[n] = fading / (fading + pace) / 2 * ((fading - pace) / (fading + pace)) ** n
-    return series
+def filtered_series(pace: float, memory: Floats) -> Floats:
+    """Return the series [filter, term] of the covariance of filtered noise with unit power."""
+    fading = fading_rate(memory[:, None])
+    return fading / (fading + pace) / 2 * ((fading - pace) / (fading + pace)) ** _ORDERS
 
 
-@kernel
-def transform(series: Floats, pace: float, s: float) -> float:
-    """Return the Laplace transform of a series at `s`."""
-    z, total = (s - pace) / (s + pace), 0.0
-    for n in range(TERMS - 1, -1, -1):
-        total = total * z + series[n]
-    return (1 - z) * total
+def transform(series: Floats, pace: float, s: float) -> Any:
+    """Return the Laplace transform at `s` of the series along the last axis."""
+    return series @ _terms_at((s - pace) / (s + pace))
 
 
-@kernel
-def fading_rate(memory: float) -> float:
+@lru_cache(64)
+def _terms_at(z: float) -> Floats:
+    return (1 - z) * z**_ORDERS
+
+
+def fading_rate(memory: Any) -> Any:
     """Return the decay rate for a factor per step, as the trapezoidal rule relates them."""
     return 2 * (1 - memory) / (1 + memory)
 
 
 @kernel
-def _excess(trains: Trains, cohort: int, s: complex) -> complex:
-    """Return the transform of H for one cohort."""
-    firing, dead = trains.firing[cohort], trains.dead_steps[cohort]
-    irregularity = trains.irregularity[cohort]
-    base = 1 + s * (1 / firing - dead) * irregularity
-    logarithm = complex(math.log(base.real**2 + base.imag**2) / 2, math.atan2(base.imag, base.real))
-    discount = cmath.exp(-s * dead - logarithm * (1 / irregularity))
-    return discount * _inverse(1 - discount) - firing * _inverse(s)
+def _sum_excess(
+    shares: Floats,
+    firing: Floats,
+    dead_steps: Floats,
+    irregularity: Floats,
+    rate: float,
+    points: NDArray[np.complex128],
+    sums: NDArray[np.complex128],
+) -> None:
+    """Add the transform of H at `points` to `sums`, in the two rows of `covariance_series`."""
+    spikes = squares = 0.0
+    for k in range(len(shares)):
+        spikes += shares[k] * firing[k]
+        squares += shares[k] * firing[k] * firing[k]
+    if squares < 1e-200 or rate < 1e-100:
+        return
+    # Away from a steady state, the trains are played faster or slower to have the given rate.
+    slowing = max(spikes / rate, 1e-3)
+    for k in range(len(shares)):
+        if firing[k] > 1e-9 * spikes:
+            scale = (1 / firing[k] - dead_steps[k]) * irregularity[k]
+            for point in range(len(points)):
+                s = points[point] * slowing
+                base = 1 + s * scale
+                logarithm = complex(math.log(abs(base)), math.atan2(base.imag, base.real))
+                discount = cmath.exp(-s * dead_steps[k] - logarithm * (1 / irregularity[k]))
+                excess = discount * _inverse(1 - discount) - firing[k] * _inverse(s)
+                sums[0, point] += excess * (shares[k] * firing[k] / spikes)
+                sums[1, point] += excess * (shares[k] * firing[k] * firing[k] / squares)
 
 
 @kernel
