@@ -183,8 +183,9 @@ def _resonance(frequencies: Floats, eigenvalues: Complexes) -> tuple[float, floa
     share = np.clip(((1 - start) * step.conj()).real / np.maximum(np.abs(step) ** 2, 1e-300), 0, 1)
     distances = np.abs(1 - start - share * step)
     distance = distances.min(axis=1)
+    # Where a sample is itself the nearest point, its two segments differ only by rounding.
     dips = 1 + np.flatnonzero(
-        (distance[1:-1] < distance[:-2] - 1e-12) & (distance[1:-1] <= distance[2:])
+        (distance[1:-1] < distance[:-2] - 1e-12) & (distance[1:-1] <= distance[2:] + 1e-12)
     )
     if not len(dips) or distance[dips].min() >= 1 - 1e-9:
         return float(distance.min()), 0.0
