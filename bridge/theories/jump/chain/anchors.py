@@ -119,7 +119,7 @@ def revised(
         neuron = StandIn(matched + anchors.slope * (mean - before), variance, tau, drive.dead_steps)
         filtered = _filtered_variance(drive) / variance if is_filtered else 0.0
         rows.append(_beyond_first_order(neuron, mean, filtered, *first_order))
-    firing, own, *others = np.array(rows).T
+    firing, own, *others = np.array(rows).T.copy()
     return Revised(firing, anchors.irregularity * own / anchors.stand_in_irregularity, *others)
 
 
