@@ -10,6 +10,9 @@ from bridge.cli.arguments import parsed
 
 __all__ = ["main"]
 
+# Python's 700 would start the collector hundreds of times while numba loads.
+_YOUNG_OBJECTS = 50_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
@@ -32,4 +35,5 @@ def _load_for_good(module: str) -> Any:
         return import_module(module)
     finally:
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         gc.enable()
