@@ -68,7 +68,7 @@ def run_own_network(
                     f"an operation of the network stopped its run at {reached * second}. Shorten "
                     "duration, or make the operation inactive."
                 )
-            spikes = {name: _part(whole[group.name], own) for name, (group, own) in members}
+            spikes = {name: spikes_of(whole[group.name], own) for name, (group, own) in members}
             runaway = tuple(name for name, (group, _) in members if group.name in stopped)
             recordings.append(Recording(spikes, transient=start, runaway=runaway, seed=own_seed))
     warn_of_runaway(recordings)
@@ -109,7 +109,8 @@ def _assembly(reading: Reading) -> Assembly:
     return Assembly(running, [places], namespace=reading.namespace, schedule=schedule)
 
 
-def _part(trains: SpikeTrains, members: Any) -> SpikeTrains:
+def spikes_of(trains: SpikeTrains, members: Any) -> SpikeTrains:
+    """Return the spikes of some neurons, whose indices are sorted."""
     chosen = np.zeros(len(trains), dtype=bool)
     chosen[members] = True
     offsets = np.concatenate([[0], np.cumsum(trains.count[members])])

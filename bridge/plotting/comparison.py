@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RASTER_NEURONS = 25
+_MOST_MARKS = 40
 _DASHES = ("--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
 
 
 def plot_comparison(comparison: Comparison, *, bin_width: Any = 5 * ms, ax: Any = None) -> Any:
     """Draw the first run's raster, and the mean rates of all runs with the predictions.
+
+    These are steady rates or time courses. Grey lines part the phases of an experiment.
 
     Parameters
     ----------
@@ -40,21 +43,26 @@ def plot_comparison(comparison: Comparison, *, bin_width: Any = 5 * ms, ax: Any 
     for raster in above:
         plot_raster(comparison.recordings[0], neurons=_RASTER_NEURONS, ax=raster).set_xlabel("")
     plot_rates(comparison.recordings, bin_width=bin_width, ax=rates)
-    whole_run = [0, comparison.recordings[0].duration / ms]
+    names, whole_run = (
+        list(comparison.recordings[0].spikes),
+        [0, comparison.recordings[0].duration / ms],
+    )
     lines = {
-        theory: (whole_run, [[float(rate)] * 2 for rate in prediction.rates.values()])
+        theory: (whole_run, [[float(prediction.rates[name])] * 2 for name in names])
         for theory, prediction in comparison.predictions.items()
     } | {
-        theory: (course.t / ms, [np.asarray(rate) for rate in course.rates.values()])
+        theory: (course.t / ms, [np.asarray(course.rates[name]) for name in names])
         for theory, course in comparison.courses.items()
     }
     for (theory, (times, traces)), dashes in zip(lines.items(), cycle(_DASHES)):
         for k, trace in enumerate(traces):
             rates.plot(times, trace, color=f"C{k}", linestyle=dashes)
         rates.plot([], [], color="k", linestyle=dashes, label=f'"{theory}"')
+    for change in comparison._changes if len(comparison._changes) <= _MOST_MARKS else ():
+        rates.axvline(change * 1e3, color="0.85", linewidth=0.8, zorder=0)
     rates.set_ylim(top=1.3 * rates.get_ylim()[1])
     rates.legend(
-        ncols=min(len(lines) + len(comparison.circuit.names), 5),
+        ncols=min(len(lines) + len(names), 5),
         loc="upper center",
         fontsize="small",
         columnspacing=1.0,
