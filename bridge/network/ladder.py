@@ -9,6 +9,7 @@ from brian2 import Hz
 from bridge.lowering import lower
 from bridge.network import states
 from bridge.network.choice import THEORIES, TheoryChoice, applicable, approximations
+from bridge.network.excitability import may_be_upset
 from bridge.network.start import Start
 from bridge.network.structure.verdict import StructuredVerdict
 from bridge.network.structure.wiring import Wiring
@@ -58,7 +59,14 @@ class Request:
             solved = self._of_neurons(wiring, start)
             if solved.structure_matters:
                 return solved
-        return self._of_populations(kind, circuit, wiring, start and start.means)
+        means = start and start.means
+        found = self._of_populations(kind, circuit, wiring, means)
+        follows = self.tolerance is not None and (self.theory == "auto" or self.is_sampled)
+        if not (follows and may_be_upset(found)) or Sampled.objections(circuit):
+            return found
+        from bridge.network.dynamics.unrest import with_unrest
+
+        return with_unrest(found, wiring.circuit, means)
 
     def _of_neurons(self, wiring: Wiring, start: Start | None) -> StructuredVerdict:
         hearing = wiring.hearing

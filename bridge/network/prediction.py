@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from brian2 import Hz, ms, second
@@ -38,6 +38,9 @@ from ratenet.lazy import pd
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 
+if TYPE_CHECKING:
+    from bridge.network.dynamics.rhythm import Rhythm
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Report):
@@ -63,7 +66,10 @@ class Prediction(Report):
         Golomb's synchrony in bins of 2 ms, as `covariances` gives it; NaN where that cannot.
     regime : str
         "soft" or "hard" for a winner-take-all circuit and "stable" for others; "silent",
-        "oscillating", "runaway" or "unconverged".
+        "oscillating", "switching", "runaway" or "unconverged".
+    rhythm : Rhythm or None
+        For Up and Down states, population bursts and switching by noise: the `kind`, the `period`,
+        the `dwell` times and the `low` and `high` rates. `rates` are then averages over time.
     reliable : bool
         Whether there are no `reasons`.
     reasons : tuple of Reason
@@ -144,6 +150,11 @@ class Prediction(Report):
         if self.structure is not None and self._state.rates.max() > SLOW:
             return outcome
         return regime_of(lowered, self._state.rates) if outcome == "stable" else outcome
+
+    @property
+    def rhythm(self) -> Rhythm | None:
+        """The slow rhythm, if there is one."""
+        return self._verdict.rhythm
 
     @property
     def reasons(self) -> tuple[Reason, ...]:

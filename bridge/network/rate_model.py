@@ -18,6 +18,8 @@ from bridge.network.structure.search import Search
 from bridge.network.structure.verdict import StructuredVerdict
 from bridge.network.structure.wiring import lists_synapses
 from bridge.reading import as_reading
+from bridge.theories.contract import Theory
+from bridge.theories.sampled import Sampled
 from ratenet import RateModel
 from ratenet.errors import UnsupportedError
 from spiking.circuits.circuit import Circuit
@@ -39,7 +41,9 @@ def rate_model(circuit: Any, *, theory: TheoryChoice = "auto", at: Any = None) -
     circuit : Circuit, brian2.Network or Prediction
         A prediction spares finding a structured network's states again.
     theory : str or Theory
-        As for `predict`.
+        As for `predict`. For a circuit with adaptation, moving thresholds, slow synaptic gates,
+        depression or facilitation, "auto" is "sampled", whose model has these as states under
+        their own names.
     at : Quantity (second), optional
         For input that varies in time: hold it at its value at this time.
 
@@ -60,8 +64,23 @@ def rate_model(circuit: Any, *, theory: TheoryChoice = "auto", at: Any = None) -
     if units := unit_model(read, listed, theory, at):
         return units.model
     chosen = choose_theory(theory, read)
+    if _needs_slow_variables(chosen, theory):
+        from bridge.network.dynamics.exploring import measured_model
+
+        return measured_model(read)
     warn_of_approximations(chosen)
     return chosen.rate_model()
+
+
+def _needs_slow_variables(chosen: Theory, asked: TheoryChoice) -> bool:
+    """Return whether the model of "sampled" was asked for, or has states that another lacks."""
+    if isinstance(chosen, Sampled):
+        return chosen.guide is None
+    if asked != "auto" or chosen.name in ("jump", "qif"):
+        return False
+    from bridge.theories.crowd.crowd import has_slow_variables
+
+    return not Sampled.objections(chosen.circuit.circuit) and has_slow_variables(chosen.circuit)
 
 
 def unit_model(

@@ -21,13 +21,32 @@ def varies(circuit: Circuit) -> bool:
     return any(_stimuli(part) for part in parts) or bool(_timed(circuit))
 
 
+def reads_the_clock(circuit: Circuit) -> bool:
+    """Return whether the code of some neuron depends on the time."""
+    return bool(_timed(circuit))
+
+
+def shifted(circuit: Circuit, start: Any) -> Circuit:
+    """Return the circuit whose stimuli do at the time 0 what they did at `start`."""
+    if not float(start):
+        return circuit
+
+    def early(part: Any) -> Any:
+        return part.replace(**{name: own.shifted(-start) for name, own in _stimuli(part).items()})
+
+    return circuit.replace(
+        populations=[p.replace(neuron=early(p.neuron)) for p in circuit.populations],
+        projections=[early(projection) for projection in circuit.projections],
+        inputs=[early(source) for source in circuit.inputs],
+    )
+
+
 def refuse_timed_neurons(circuit: Circuit) -> None:
-    """Raise if the code of a neuron reads the clock, which no theory can follow."""
+    """Raise if the code of a neuron reads the clock, which no rate model has as an input."""
     for name, code in _timed(circuit).items():
         raise UnsupportedError(
-            f"the CustomNeuron of {name} depends on time through {checks.shown(code)}, and no "
-            "theory follows that in time. Hold it with bridge.predict(circuit, at=...), or run "
-            "spiking.simulate(circuit, ...)."
+            f"the CustomNeuron of {name} depends on time through {checks.shown(code)}. Hold it "
+            'with at=..., or follow it with bridge.time_course and the theory "auto" or "sampled".'
         )
 
 
@@ -48,7 +67,7 @@ def held_at(circuit: Circuit, at: Any) -> Circuit:
     def neuron(population: Population) -> Any:
         if not isinstance(own := population.neuron, CustomNeuron):
             return held(own)
-        written, read = _touched(circuit, population.name)
+        written, read = touched(circuit, population.name)
         return held_neuron(own, float(time), float(circuit.dt), written, read)
 
     return circuit.replace(
@@ -64,11 +83,11 @@ def _timed(circuit: Circuit) -> dict[str, str]:
         p.name: found[0]
         for p in circuit.populations
         if isinstance(p.neuron, CustomNeuron)
-        and (found := timed_code(p.neuron, _touched(circuit, p.name)[0]))
+        and (found := timed_code(p.neuron, touched(circuit, p.name)[0]))
     }
 
 
-def _touched(circuit: Circuit, name: str) -> tuple[set[str], set[str]]:
+def touched(circuit: Circuit, name: str) -> tuple[set[str], set[str]]:
     """Return the variables of a population that links change, and those that synapses name."""
     written = {str(part.variable) for part in circuit.parts_onto(name)}
     read = set()

@@ -68,12 +68,14 @@ class Verdict:
 
     `origin` is the verdict on the state around which this one is an average, and spares its work.
     With `one_wiring`, the circuit stands for one network, and not for all with its statistics.
+    `rhythm` is the slow one of which the state is the time average.
     """
 
     theory: Theory
     state: SteadyState
     origin: "Verdict | None" = None
     one_wiring: bool = False
+    rhythm: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         # The response holds closures, and a prediction may be sent to another process.

@@ -4,9 +4,9 @@ The time since an event, as in ``t - lastspike``, is the same in every second, s
 """
 
 import ast
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -37,9 +37,16 @@ def held_neuron(
     neuron: CustomNeuron, at: float, dt: float, written: Collection[str], read: Collection[str]
 ) -> CustomNeuron:
     """Return the neuron with the clock stopped at `at` seconds. Synapses use `read`."""
+    return held_with_terms(neuron, at, dt, written, read)[0]
+
+
+def held_with_terms(
+    neuron: CustomNeuron, at: float, dt: float, written: Collection[str], read: Collection[str]
+) -> tuple[CustomNeuron, dict[str, Callable[[float], Any]]]:
+    """Return `held_neuron`, and each of its new parameters as a function of the time."""
     timed, stamps = timed_code(neuron, written), _stamps(neuron, written)
     if not timed:
-        return neuron
+        return neuron, {}
     model, resets = parsed(neuron.equations), assignments(neuron.reset)
     counters = model.parameter_names & {*written, *(name for name, *_ in resets)}
     for code in _expressions(neuron, stamps):
@@ -55,8 +62,7 @@ def held_neuron(
         for name in model.parameter_names - counters
         if np.size(neuron.initial.get(name, 0.0)) != 2
     }
-    clock = {"t": at * second, "t_in_timesteps": round(at / dt), "dt": dt * second}
-    holder = _Holder({**known, **neuron.parameters, **clock}, stamps, model.names)
+    holder = _Holder({**known, **neuron.parameters, **_clock(at, dt)}, stamps, model.names)
 
     def held(code: Any) -> Any:
         is_timed = isinstance(code, str) and code in timed
@@ -77,7 +83,7 @@ def held_neuron(
     kept = [line for name, line in lines.items() if name not in known]
     used = get_identifiers(" ".join([*kept, threshold, reset, str(refractory), *read]))
     unused = known.keys() - used
-    return neuron.replace(
+    stopped = neuron.replace(
         equations="\n".join(line for name, line in lines.items() if name not in unused),
         threshold=threshold,
         reset=reset,
@@ -85,6 +91,12 @@ def held_neuron(
         parameters={k: v for k, v in {**neuron.parameters, **holder.held}.items() if k in used},
         initial={name: value for name, value in neuron.initial.items() if name not in unused},
     )
+    return stopped, {name: partial(holder.at, name, dt) for name in holder.held if name in used}
+
+
+def _clock(at: float, dt: float) -> dict[str, Any]:
+    seconds = (checks.with_unit(value, second) for value in (at, dt))
+    return {"t": next(seconds), "t_in_timesteps": round(at / dt), "dt": next(seconds)}
 
 
 class _Holder(ast.NodeTransformer):
@@ -98,6 +110,13 @@ class _Holder(ast.NodeTransformer):
         self._known = {**DEFAULT_UNITS, **constants, **functions, **own}
         self._stamps, self._taken = stamps, {*taken, *known}
         self.held: dict[str, Any] = {}
+        self._terms: dict[str, Any] = {}
+
+    def at(self, name: str, dt: float, time: float) -> Any:
+        """Return the value that one of `held` has at another time."""
+        self._known |= _clock(time, dt)
+        with np.errstate(all="ignore"):
+            return eval(self._terms[name], {"__builtins__": {}}, self._known)
 
     def visit(self, node: Any) -> Any:
         """Return the node, or what stands for it."""
@@ -109,6 +128,7 @@ class _Holder(ast.NodeTransformer):
         while name in self._taken:
             name += "_0"
         self.held[name] = value
+        self._terms[name] = compile(ast.unparse(node), "<Brian2 code>", "eval")
         return ast.Name(name, ast.Load())
 
     def _value(self, node: ast.expr) -> Any:

@@ -42,33 +42,47 @@ def adaptation_time(rig: Rig) -> float:
     return max(found)
 
 
+class Drifts:
+    """The right-hand sides of a Brian2 object's equations, at the medians of some of its members."""
+
+    def __init__(self, owner: Any, equations: list[Any], where: slice) -> None:
+        self._equations = {equation.varname: equation for equation in equations}
+        needed = {name for own in equations for name in (own.varname, *own.identifiers)}
+        self.values: dict[str, Any] = {name: 0.0 for name in needed if name.split("_")[0] == "xi"}
+        for name in needed:
+            if isinstance(variable := owner.variables.get(name), ArrayVariable):
+                entries = variable.get_value()
+                chosen = entries if variable.scalar else entries[where].astype(float)
+                self.values[name] = np.median(chosen)
+            elif (constant := owner.namespace.get(name)) is not None:
+                self.values[name] = constant if callable(constant) else plain(constant)
+        self.names = [own.varname for own in equations if own.type == "differential equation"]
+
+    def at(self, name: str, changes: dict[str, float]) -> float:
+        """Return a variable's rate of change, after adding `changes` to some variables."""
+        state = self.values | {key: self.values[key] + own for key, own in changes.items()}
+        for other in (own for own in self._equations.values() if own.type == "subexpression"):
+            state[other.varname] = _value(other.expr.code, state)
+        return _value(self._equations[name].expr.code, state)
+
+    def slope(self, name: str, by: str) -> tuple[float, bool]:
+        """Return the slope of a variable's equation in another, and whether it is a line."""
+        step = 1e-2 * abs(self.values[by]) or 1e-6
+        low, middle, high = (self.at(name, {by: change}) for change in (-step, 0.0, step))
+        return (high - low) / (2 * step), abs(high + low - 2 * middle) <= 1e-6 * abs(high - low)
+
+
 def _time_constants(
     owner: Any, equations: list[Any], where: slice, spiking: Collection[str]
 ) -> dict[str, float]:
     """Return -1/slope of each variable's equation in itself. A membrane's must be linear."""
-    needed = {name for equation in equations for name in (equation.varname, *equation.identifiers)}
-    values: dict[str, Any] = {name: 0.0 for name in needed if name.split("_")[0] == "xi"}
-    for name in needed:
-        if isinstance(variable := owner.variables.get(name), ArrayVariable):
-            entries = variable.get_value()
-            values[name] = np.median(entries if variable.scalar else entries[where].astype(float))
-        elif (constant := owner.namespace.get(name)) is not None:
-            values[name] = constant if callable(constant) else plain(constant)
-
-    def drift(equation: Any, change: float) -> float:
-        state = values | {equation.varname: values[equation.varname] + change}
-        for other in (other for other in equations if other.type == "subexpression"):
-            state[other.varname] = _value(other.expr.code, state)
-        return _value(equation.expr.code, state)
-
-    found = {}
-    for equation in (own for own in equations if own.type == "differential equation"):
-        step = 1e-2 * abs(values[equation.varname]) or 1e-6
-        low, middle, high = (drift(equation, change) for change in (-step, 0.0, step))
-        is_linear = abs(high + low - 2 * middle) <= 1e-6 * abs(high - low)
-        if high < low and (is_linear or equation.varname not in spiking):
-            found[equation.varname] = 2 * step / (low - high)
-    return found
+    drifts = Drifts(owner, equations, where)
+    slopes = {name: drifts.slope(name, name) for name in drifts.names}
+    return {
+        name: -1 / slope
+        for name, (slope, is_linear) in slopes.items()
+        if slope < 0 and (is_linear or name not in spiking)
+    }
 
 
 def _value(code: str, values: dict[str, Any]) -> float:

@@ -1,7 +1,7 @@
 """The Brian2 objects of a sample: its neurons, the synapses that they drive, and their inlets."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -50,7 +50,8 @@ class Rig:
     """Builds the objects. Each population has its sampled neurons, and then copies of some.
 
     `twins` returns the originals of these, given the numbers of sampled neurons and of inlets.
-    With `dials_inputs`, each neuron's `input_rates` may be changed between the rounds.
+    With `dials_inputs`, each neuron's `input_rates` may be changed between the rounds, and so may
+    the constants that are `dialled`, by population.
 
     Attributes
     ----------
@@ -72,6 +73,7 @@ class Rig:
     twins: Callable[[int, int], Any] | None
     dials_inputs: bool
     rng: np.random.Generator
+    dialled: Sequence[Collection[str]] = ()
     heard: dict[Inlet, str] = field(default_factory=dict)
     sent: dict[int, Any] = field(default_factory=dict)
 
@@ -111,7 +113,8 @@ class Rig:
         self.assembly = templated.assemble_plans([circuit], [0], plans, self.clock, True, sums)
         self.groups = {place.group.name: place.group for place in self.assembly.places[0].values()}
         for name, (summed, jumps) in codes.items():
-            self.assembly.objects.extend(hoisted_update(self.groups[name]))
+            if not any(self.dialled):
+                self.assembly.objects.extend(hoisted_update(self.groups[name]))
             self._run(self.groups[name], summed, "groups", -1)
             self._run(self.groups[name], jumps, "synapses", 2)
         self.synapses = [self._synapses(n, own) for n, own in enumerate(self.routes.senders)]
@@ -160,6 +163,8 @@ class Rig:
                 values["rate"] = float(source.rate) * gains
             elif self.dials_inputs:
                 values["rate"] = np.full(len(origins), float(source.rate))
+        for name in self.dialled[number] if self.dialled else ():
+            member.values[name] = member.values.get(name, 0.0) * np.ones(len(origins))
         # All populations get the same noise, so that alike ones have alike errors.
         member.values["noise_key"] = np.random.default_rng(0).integers(2**63, size=len(origins))
         for values in (member.values, *(values for _, values in member.inputs.values())):
