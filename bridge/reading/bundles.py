@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from bridge.reading.algebra import collapsed, select
 from bridge.reading.cells import Cells, Channel
 from bridge.reading.pathways import Contact
+from bridge.reading.verdicts import digest
 from bridge.wiring.patterns import some_rows
 from ratenet.checks import Floats
 
@@ -36,6 +37,12 @@ class Bundle:
         return replace(
             self, pre=self.pre[chosen], post=self.post[chosen], weight=weight, delay=delay
         )
+
+    @cached_property
+    def fingerprint(self) -> tuple[bytes, ...]:
+        """What tells these synapses from others, but for a common factor on the weights."""
+        relative = np.float32(self.weight / np.abs(self.weight).max(initial=1e-300))
+        return digest((self.pre, self.post, relative, self.delay, self.contact.release))
 
     @cached_property
     def sample(self) -> Self:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ from bridge.reading.scope import Context
 from bridge.reading.signals import outruns_the_step
 from bridge.reading.sources import poisson_neuron
 from bridge.reading.updates import Injection
+from bridge.reading.verdicts import judged
 from bridge.reading.wiring import Wiring
 from bridge.reading.zero_weights import name_zero_weights
 from ratenet.brian_internals import linked_names
@@ -99,9 +100,9 @@ def reduce_network(
     smooth = {
         name
         for own in (evidence if exact is None else ())
-        for ends in [(own.contact.source, own.contact.target)]
-        if cuts_through_structure(own, sides[ends[0]], sides[ends[1]])
-        for name in ends
+        for ends in [(sides[own.contact.source], sides[own.contact.target])]
+        if judged(partial(cuts_through_structure, own, *ends), "cuts", own, ends)
+        for name in (own.contact.source, own.contact.target)
     }
     sides |= {name: side_of(name, False) for name in smooth if len(sides[name].names) > 1}
     aliases = {

@@ -20,6 +20,7 @@ from bridge.reading.projections import (
     through_hub,
 )
 from bridge.reading.scope import Context
+from bridge.reading.verdicts import judged
 from spiking.circuits.links import Projection
 
 
@@ -54,8 +55,7 @@ class Wiring:
             for block in sorted(self._blocks, key=lambda own: own.post)
             if block.is_own_feedback
             or detail.keeps("wiring", block.bundle.contact.culprit)
-            or structure_of(block)
-            or has_patterns(block)
+            or _is_structured(block)
         }
         if listed or detail.kept or code.carried or code.hubs or not plain:
             listed |= not_random(self._blocks, parameters)
@@ -128,6 +128,14 @@ def _is_label(coordinate: str, block: Block) -> bool:
     """Return whether many neurons share each value of a coordinate."""
     values = block.source.positions.get(coordinate)
     return values is not None and len(np.unique(values)) ** 2 < len(values)
+
+
+def _is_structured(block: Block) -> bool:
+    def test() -> bool:
+        return bool(structure_of(block)) or has_patterns(block)
+
+    topic = block.pre, block.post, block.is_recurrent
+    return judged(test, topic, block.bundle, (block.source, block.target))
 
 
 def _is_all_to_all(block: Block) -> bool:

@@ -7,7 +7,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import CodeRunner, NetworkOperation, NeuronGroup, PoissonGroup, Synapses
+from brian2 import (
+    CodeRunner,
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    PoissonGroup,
+    Synapses,
+    second,
+)
 from brian2.core.variables import ArrayVariable
 
 from bridge.reading.effects import Effect
@@ -64,7 +72,7 @@ def switched_off(actors: Any) -> Iterator[None]:
 
 def touched_by(runner: Any) -> tuple[set[Any], set[Any]]:
     """Return the variables that the code of a runner writes, and those that it reads."""
-    group, written, read = runner.group, set(), set[Any]()
+    group, written, read = runner.group, set[Any](), set[Any]()
     for name, expression, _ in assignments(runner.abstract_code):
         read |= variables_in(group, ast.unparse(expression))
         written |= variables_in(group, name) & {group.variables.get(name)}
@@ -79,6 +87,30 @@ def carry_out(actor: Any, namespace: Mapping[str, Any]) -> None:
     actor.before_run(namespace)
     actor.run()
     actor.codeobj, actor.code_objects[:] = None, []
+
+
+def in_order(due: Mapping[Any, list[Event]], schedule: list[str]) -> list[Event]:
+    """Return all events in the order in which Brian2 would come to them."""
+    slots = [f"{part}{slot}" for slot in schedule for part in ("before_", "", "after_")]
+    ranks = {actor: (slots.index(actor.when), actor.order, actor.name) for actor in due}
+    events = (event for own in due.values() for event in own)
+    return sorted(events, key=lambda event: (round(event.time, 12), ranks[event.actor]))
+
+
+def set_clocks(network: Network, objects: list[Any], time: float) -> None:
+    """Move a network and the clocks of its objects to a time in seconds."""
+    network.t_ = time
+    for clock in {item.clock for item in objects}:
+        clock.set_interval(time * second, time * second)
+
+
+def show_time(network: Network, clocks: set[Any], time: float) -> None:
+    """Do as `set_clocks`, fast enough for each step and without its checks."""
+    network.t_ = time
+    for clock in clocks:
+        if dt := getattr(clock, "dt_", None):
+            clock.variables["timestep"].get_value()[0] = step = math.ceil(time / dt - 1e-4)
+        clock.variables["t"].get_value()[0] = step * dt if dt else time
 
 
 def _ticks(clock: Any, span: tuple[float, float]) -> Any:

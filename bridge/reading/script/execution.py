@@ -150,19 +150,19 @@ def _run_to_the_end(guard: Guard) -> None:
 
 def _drop_destructors(files: set[Path]) -> None:
     """Keep the script's objects from acting when they are deleted, long after the guard."""
-    kinds, seen = [object], set()
+    kinds, seen = list[Any]([object]), set[int]()
+    subclasses: Callable[[type], list[type]] = type.__subclasses__
     while kinds:
-        kinds += (
-            new := {id(own): own for own in type.__subclasses__(kinds.pop()) if id(own) not in seen}
-        ).values()
-        seen.update(new)
-        for kind in new.values():
+        new = [own for own in subclasses(kinds.pop()) if id(own) not in seen]
+        kinds += new
+        seen.update(map(id, new))
+        for kind in new:
             destructor = vars(kind).get("__del__")
             if (
                 isinstance(destructor, FunctionType)
                 and Path(destructor.__code__.co_filename) in files
             ):
-                del kind.__del__
+                delattr(kind, "__del__")
 
 
 def _failure(error: BaseException, script: Path) -> str:

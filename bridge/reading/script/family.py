@@ -164,8 +164,8 @@ class Family:
             new = self._new_names(member)
             for alias, names in member.circuit.groups.items():
                 self._groups.setdefault(alias, tuple(new[name] for name in names))
-            for name, own in member.circuit.coordinates.items():
-                self._coordinates.setdefault(new[name], own)
+            for name, places in member.circuit.coordinates.items():
+                self._coordinates.setdefault(new[name], places)
 
     def _new_names(self, member: Member) -> dict[str, str]:
         return {name: self._names[_place(place)] for name, place in member.members.items()}
@@ -177,7 +177,7 @@ class Family:
             name: CommonNeuron(name, [_neuron(circuit, name) for circuit in circuits])
             for name in self.members
         }
-        named = [
+        named: list[Any] = [
             list(zip(self.read[s].origins, (*c.projections, *c.inputs), strict=True)) if c else []
             for s, c in zip(settings, circuits, strict=True)
         ]
@@ -232,7 +232,7 @@ class Family:
 
 
 def has_neurons(setting: Setting) -> bool:
-    """Return whether a setting has an active NeuronGroup that is more than a source of chance."""
+    """Return whether a setting has an active NeuronGroup with a threshold."""
     return any(
         isinstance(group, NeuronGroup) and "spike" in group.events
         for group in setting.inventory.groups.values()

@@ -109,14 +109,20 @@ class Guard:
 
     def stop_at(self, calls: list[Call], cause: str) -> Stop:
         """Return the record of a stop inside some calls."""
-        again = may_run_again(calls, self.modules.values())
+        again = may_run_again(calls, self.modules.values(), not self.final)
         line, file = (calls[0].line, calls[0].file) if calls else (1, self.script)
         return Stop(line, file, cause, again)
 
-    def halt(self, cause: str) -> NoReturn:
-        """Unwind the script, which is about to do what `cause` says."""
+    def halt(self, cause: str, is_own: bool = True) -> NoReturn:
+        """Unwind the script, which is about to do what `cause` says.
+
+        Unless the halt `is_own`, it only passes on that of a task.
+        """
         self.arm()
-        self.stop = self.stop or self.stop_at(calls_under_way(self.script), cause)
+        if not self.stop or not (self.halted or self.stop.may_run_again):
+            # Each task of a pool has a stop. The first counts, unless a later one leaves runs out.
+            stop = self.stop_at(calls_under_way(self.script), cause)
+            self.stop = stop if not self.stop or (stop.may_run_again and is_own) else self.stop
         self._repeats, self.halted = self._repeats + self.halted, True
         if self._repeats > _MOST_CAUGHT:
             self._escape(self._repeats % 32)

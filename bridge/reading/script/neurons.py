@@ -26,7 +26,8 @@ class CommonNeuron:
         present = [neuron for neuron in neurons if neuron is not None]
         if len(kinds := sorted({type(neuron).__name__ for neuron in present})) > 1:
             raise MisfitError(f"{name} has {' and '.join(kinds)} neurons in different runs")
-        self._first, self._code = present[0], None
+        self._first: Any = present[0]
+        self._code = None
         custom = [neuron for neuron in present if isinstance(neuron, CustomNeuron)]
         variants = {(own.equations, own.threshold, own.reset, own.method): own for own in custom}
         if len(variants) > 1 or (custom and len(present) < len(neurons)):

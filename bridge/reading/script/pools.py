@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 from unittest.mock import patch
 
 from bridge.reading.script.guard import Guard, Halt
@@ -47,7 +47,7 @@ class _Task(Future[Any]):
     def settle(self, timeout: Any = None) -> None:
         """Halt the script if this task was halted."""
         if isinstance(self.exception(), Halt):
-            self._guard.halt("waits for a task")
+            self._guard.halt("waits for a task", is_own=False)
 
     def result(self, timeout: Any = None) -> Any:
         self.settle()
@@ -182,7 +182,7 @@ def _processes_inline(guard: Guard) -> Iterator[None]:
     def joined(process: Any, timeout: Any = None) -> None:
         return tasks[process].settle() if process in tasks else join(process, timeout)
 
-    def stuck() -> None:
+    def stuck() -> NoReturn:
         guard.final = True
         guard.halt(_WAITS)
 

@@ -2,9 +2,9 @@
 
 import copy
 import itertools
-import math
 import random
 import sys
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -13,9 +13,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from brian2 import Network, NeuronGroup, PoissonGroup, prefs, second
+from brian2 import BrianObject, Network, NeuronGroup, PoissonGroup, prefs
+from brian2.core import magic
 
-from bridge.reading.script.agenda import carry_out, events_of, switched_off, touched_by
+from bridge.reading.script.agenda import (
+    carry_out,
+    events_of,
+    in_order,
+    set_clocks,
+    show_time,
+    switched_off,
+    touched_by,
+)
 from bridge.reading.script.execution import RunCall, execute
 from bridge.reading.script.guard import Guard
 from bridge.reading.script.setting import Setting, Settings, all_objects
@@ -102,6 +111,7 @@ class Session:
             stack.enter_context(private_runtime(0))
             stack.enter_context(_settings_kept())
             stack.enter_context(new_interpreter(created))
+            stack.enter_context(patch.object(magic, "get_objects_in_namespace", _objects_in_scope))
             stack.enter_context(self.standalone.installed())
             stack.enter_context(self._unknowns.watching())
             stack.enter_context(self._stores_followed())
@@ -128,13 +138,13 @@ class Session:
                     raise RuntimeError(f"{item.name} has already been run in another network.")
                 enrol(item, network.id)
             run = partial(self._run, call, objects, network.id, network.t_, line)
-            if not self.standalone.is_on:
+            if not self.standalone.takes_runs:
                 run(call.namespace)
             else:
                 written = self._settings.of(network, objects, call.namespace, call.scope).written
                 self._unknowns.change(written)
                 self._queued.append(history)
-                _set_clocks(network, objects, network.t_ + call.duration)
+                set_clocks(network, objects, network.t_ + call.duration)
                 self.standalone.add(run, self._settings.snapshot(network, objects, call.namespace))
         if call.by_library:
             self.guard.halt("hands the results of a run to ratebridge")
@@ -155,28 +165,24 @@ class Session:
         def advance(time: float) -> None:
             nonlocal now
             if time - now > 1e-12 and objects:
-                _set_clocks(network, objects, now)
-                self._phase(network, key, now, time - now, line, setting(), names)
+                set_clocks(network, objects, now)
+                self._phase(network, key, now, time - now, line, setting() if due else whole, names)
                 now = time
 
         with self._own_work():
             whole = setting()
             due = events_of(network, objects, whole.program, whole.effects, (now, end))
-            order = {item: k for k, item in enumerate(_in_order(network, due))}
-            events = sorted(
-                itertools.chain(*due.values()), key=lambda e: (round(e.time, 12), order[e.actor])
-            )
             clocks = {item.clock for item in objects}
             with switched_off(due):
-                for time, actor, acts in events:
+                for time, actor, acts in in_order(due, network.schedule):
                     if acts:
                         advance(time)
-                    _show_time(network, clocks, time)
+                    show_time(network, clocks, time)
                     touched = touched_by(actor) if hasattr(actor, "abstract_code") else ((), ())
                     with self.guard.exempt(False), self._unknowns.writing(*touched):
                         carry_out(actor, names)
                 advance(end)
-            _set_clocks(network, objects, end)
+            set_clocks(network, objects, end)
 
     def _phase(
         self,
@@ -260,24 +266,11 @@ class Session:
             yield
 
 
-def _in_order(network: Network, actors: Any) -> list[Any]:
-    slots = [f"{part}{slot}" for slot in network.schedule for part in ("before_", "", "after_")]
-    return sorted(actors, key=lambda actor: (slots.index(actor.when), actor.order, actor.name))
-
-
-def _set_clocks(network: Network, objects: list[Any], time: float) -> None:
-    network.t_ = time
-    for clock in {item.clock for item in objects}:
-        clock.set_interval(time * second, time * second)
-
-
-def _show_time(network: Network, clocks: set[Any], time: float) -> None:
-    """Do as `_set_clocks`, fast enough for each step and without its checks."""
-    network.t_ = time
-    for clock in clocks:
-        if dt := getattr(clock, "dt_", None):
-            clock.variables["timestep"].get_value()[0] = step = math.ceil(time / dt - 1e-4)
-        clock.variables["t"].get_value()[0] = step * dt if dt else time
+def _objects_in_scope(level: int) -> set[Any]:
+    """Do as Brian2's function, which looks up the source of all frames for each run."""
+    frame = sys._getframe(level + 1)
+    values = (*frame.f_globals.values(), *frame.f_locals.values())
+    return {weakref.ref(value) for value in values if isinstance(value, BrianObject)}
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from brian2 import Synapses, TimedArray, second
+from brian2 import TimedArray, second
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable, Subexpression
 from brian2.utils.stringtools import get_identifiers
 
@@ -95,8 +95,15 @@ class Snapshots:
     def take(self, objects: list[Any], namespace: Mapping[str, Any], schedule: Any) -> Snapshot:
         """Return the present state of some objects."""
         used = sorted(get_identifiers(" ".join({code for o in objects for code in _code_of(o)})))
-        spaces = {id(item.namespace): item.namespace for item in objects if item.namespace}
-        own_names = [(names, self._constants(names, used)) for names in spaces.values()]
+        spaces = {
+            id(item.namespace): item.namespace for item in objects if hasattr(item, "variables")
+        }
+        # None hides a name that the script adds only later.
+        own_names = [
+            (names, dict.fromkeys(used) | self._constants(names, used))
+            for names in spaces.values()
+            if names is not None
+        ]
         constants, arrays = self._constants(namespace, used), self._arrays(objects)
         key = (
             tuple((o.id, o.active, o.when, o.order, *_code_of(o)) for o in objects),
@@ -118,10 +125,8 @@ class Snapshots:
         found = {}
         for variable in dict.fromkeys(v for own in (*holders, *clocks) for v in own.values()):
             if isinstance(variable, ArrayVariable) and variable not in times:
-                values, before = variable.get_value(), self._latest.get(variable)
-                if before is None or not _only_grows(variable) or len(values) != len(before):
-                    self._latest[variable] = self.arrays.kept(values, before)
-                found[variable] = self._latest[variable]
+                kept = self.arrays.kept(variable.get_value(), self._latest.get(variable))
+                found[variable] = self._latest[variable] = kept
         return found
 
     def _constants(self, names: Mapping[str, Any], used: list[str]) -> dict[str, Any]:
@@ -139,12 +144,6 @@ class Snapshots:
 def table_like(table: TimedArray, values: Any) -> TimedArray:
     """Return a TimedArray with other values, given in SI units."""
     return TimedArray(checks.with_unit(values, table.dim), table.dt * second, name=table.name)
-
-
-def _only_grows(variable: Any) -> bool:
-    """Return whether a variable lists the ends of synapses, which can only be added to."""
-    is_fixed = variable.read_only and variable.dynamic and variable.constant
-    return bool(is_fixed) and isinstance(variable.owner, Synapses) and "synaptic" in variable.name
 
 
 def _key(constants: Mapping[str, Any]) -> Hashable:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 _OURS = (Path(__file__).parents[3] / name for name in ("bridge", "spiking", "ratenet"))
 _PYTHONS = (sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
 _LIBRARIES = {*_OURS, *map(Path, (*_PYTHONS, site.getusersitepackages()))}
+_POOLS = str(Path(__file__).with_name("pools.py"))
 _LOOPS = (ast.For, ast.While, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 #: Modules with a function `run` that is not Brian2's.
@@ -22,11 +23,12 @@ _OTHER_RUNNERS = ("subprocess", "asyncio")
 
 
 class Call(NamedTuple):
-    """An instruction of the user's code that is under way."""
+    """An instruction of the user's code that is under way, and whether it waits for a pool."""
 
     code: CodeType
     offset: int
     line: int
+    is_pooled: bool = False
 
     @property
     def file(self) -> Path:
@@ -45,9 +47,10 @@ def is_users(file: str) -> bool:
 def calls_under_way(script: Path) -> list[Call]:
     """Return the user's calls on this thread's stack, from the innermost up to the script."""
     frame: FrameType | None = sys._getframe(1)
-    found = []
+    found, inner = [], ""
     while frame is not None:
-        found.append(Call(frame.f_code, frame.f_lasti, frame.f_lineno))
+        found.append(Call(frame.f_code, frame.f_lasti, frame.f_lineno, inner == _POOLS))
+        inner = frame.f_code.co_filename
         is_top = frame.f_code.co_name == "<module>" and frame.f_code.co_filename == str(script)
         frame = None if is_top else frame.f_back
     return _of_user(found, script)
@@ -66,13 +69,19 @@ def _of_user(calls: list[Call], script: Path) -> list[Call]:
     return [call for call in calls if call.file == script or is_users(call.code.co_filename)]
 
 
-def may_run_again(calls: list[Call], modules: Iterable[Path]) -> bool:
-    """Return whether a run could follow these calls. `modules` are the user's other files."""
+def may_run_again(calls: list[Call], modules: Iterable[Path], pools_go_on: bool) -> bool:
+    """Return whether a run could follow these calls. `modules` are the user's other files.
+
+    If `pools_go_on`, the other tasks of a pool do not count.
+    """
     trees = {file: _parsed(file) for file in {*(call.file for call in calls), *modules}}
     if not calls or not all(trees[call.file].body for call in calls):
         return True
     runners = _Runners(trees.values())
-    return any(runners.follow(_path_to(call, trees[call.file])) for call in calls)
+    return any(
+        runners.follow(_path_to(call, trees[call.file]), pools_go_on and call.is_pooled)
+        for call in calls
+    )
 
 
 def _parsed(file: Path) -> ast.Module:
@@ -115,9 +124,9 @@ class _Runners:
         while known < (known := len(self._names)):
             self._names.update([name for node in nodes for name in self._defined_by(node)])
 
-    def follow(self, path: list[Any]) -> bool:
-        """Return whether one may be called after the first node of a path."""
-        if not path or self._handed_on(path[0]):
+    def follow(self, path: list[Any], is_complete: bool) -> bool:
+        """Return whether one may be called after the first node of a path, or again within it."""
+        if not path or (not is_complete and self._handed_on(path[0])):
             return True
         return any(any(map(self._used_in, _after(*pair))) for pair in pairwise(path))
 
@@ -132,7 +141,8 @@ class _Runners:
             case ast.alias(name=name, asname=str(alias)) if name in self._names:
                 return [alias]
             case ast.Assign(targets=[ast.Name(id=name) | ast.Attribute(attr=name)]):
-                return [name] * self._handed_on(node.value)
+                is_result = isinstance(node.value, ast.Call) and not _wraps(node.value)
+                return [name] * (not is_result and self._handed_on(node.value))
         return []
 
     def _is_one(self, node: ast.AST) -> bool:
@@ -154,6 +164,10 @@ class _Runners:
         called = node.func if isinstance(node, ast.Call) and self._is_one(node.func) else None
         inner = (own for own in ast.iter_child_nodes(node) if own is not called)
         return self._is_one(node) or any(map(self._handed_on, inner))
+
+
+def _wraps(call: ast.Call) -> bool:
+    return ast.unparse(call.func).endswith(("partial", "delayed", "vectorize", "dict"))
 
 
 def _after(child: Any, parent: Any) -> Iterator[ast.AST]:

@@ -40,6 +40,18 @@ class Standalone:
         self._build_on_run, self._options = True, dict[str, Any]()
         self._clear()
 
+    def _clear(self) -> None:
+        self._queue: list[_Queued] = []
+        self._writes: list[Write] = []
+        self._before: dict[Any, Any] = {}
+        self._groups: list[Any] = []
+        self._follows_arguments = self._is_pending = self._is_replaying = False
+
+    @property
+    def takes_runs(self) -> bool:
+        """Whether a run belongs to the program, which is closed once it has been executed."""
+        return self.is_on and (self._is_pending or not self._queue)
+
     @contextmanager
     def installed(self) -> Iterator[None]:
         """Take the place of ``set_device`` and of the device's methods."""
@@ -72,7 +84,12 @@ class Standalone:
         def apply_run_args(_: Any) -> None:
             self._follows_arguments = True
 
-        methods = {"activate": activate, "run": run, "build": build, "insert_code": inserted}
+        methods: dict[str, Any] = {
+            "activate": activate,
+            "run": run,
+            "build": build,
+            "insert_code": inserted,
+        }
         methods |= {"apply_run_args": apply_run_args, "reinit": lambda _: self._clear()}
         with device_locked(chosen), patch.multiple(RuntimeDevice, create=True, **methods):
             yield
@@ -100,13 +117,6 @@ class Standalone:
         """Replay the runs if the script has ended before it executed them."""
         if self._is_pending:
             self._execute(None)
-
-    def _clear(self) -> None:
-        self._queue: list[_Queued] = []
-        self._writes: list[Write] = []
-        self._before: dict[Any, Any] = {}
-        self._groups: list[Any] = []
-        self._follows_arguments = self._is_pending = self._is_replaying = False
 
     def _execute(self, run_args: Any) -> None:
         if self._guard.halted and not self._is_pending:

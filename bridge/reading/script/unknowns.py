@@ -1,12 +1,14 @@
 """Which values the skipped runs would have changed, and which the script has set since."""
 
+import sys
+import traceback
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, NoReturn
 from unittest.mock import patch
 
 import numpy as np
-from brian2 import Network
+from brian2 import BrianObject, Network
 from brian2.core.variables import VariableView
 from brian2.devices.device import RuntimeDevice
 
@@ -14,6 +16,7 @@ from bridge.reading.inventory import MONITORS
 from bridge.reading.naming import called
 from bridge.reading.program import variables_in
 from bridge.reading.script.guard import Guard
+from bridge.reading.script.source import is_users
 from ratenet.brian_internals import is_event_space
 
 _SETTERS = ("set_with_index_array", "set_with_expression", "set_with_expression_conditional")
@@ -140,11 +143,21 @@ class Unknowns:
 
     def _refuse(self, variable: Any) -> NoReturn:
         with self._guard.exempt():
-            owner = called(variable.owner.__repr__.__self__)
+            owner = _name_of(variable.owner)
         if isinstance(variable.owner, MONITORS):
             self._guard.halt(f"reads what {owner} has recorded")
         what = "the spikes" if is_event_space(variable) else f"the simulated {variable.name}"
         self._guard.halt(f"reads {what} of {owner}")
+
+
+def _name_of(owner: Any) -> str:
+    """Return the nearest variable on the stack that holds an object, or else what it is."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    for frame in (own for own in frames if is_users(own.f_code.co_filename)):
+        for name, value in (*frame.f_locals.items(), *frame.f_globals.items()):
+            if issubclass(type(value), BrianObject) and value.id == owner.id:
+                return name
+    return called(owner.__repr__.__self__)  # The owner is a weak proxy.
 
 
 def _read_now(value: Any) -> Any:

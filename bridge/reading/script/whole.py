@@ -17,10 +17,11 @@ from bridge.reading.script.experiment import Experiment, Phase, Source
 from bridge.reading.script.family import Family
 from bridge.reading.script.neurons import MisfitError
 from bridge.reading.script.session import Run, Session
+from bridge.reading.verdicts import verdicts_kept
 from ratenet import checks
 from ratenet.errors import AssumptionWarning, UnsupportedError
 from ratenet.wording import listing, merged
-from spiking.circuits.reason import Reason
+from spiking.circuits.reason import Reason, as_reason
 
 
 def read_script(
@@ -69,8 +70,9 @@ def read_script(
         where = f" before {session.guard.stop}" if session.guard.stop else ""
         raise ScriptError(f"{script} has no run of any length{where}, so it shows no experiment.")
     reader = _Phases(session, strict, bins)
-    phases = reader.phases()
-    every = [*(note for phase in phases for note in phase.circuit.notes), *reader.notes]
+    with verdicts_kept():
+        phases = reader.phases()
+    every = [*(as_reason(note) for phase in phases for note in phase.circuit.notes), *reader.notes]
     notes, stop = tuple(dict.fromkeys([*every, *_notes_of(session)])), session.guard.stop
     said = [*merged(notes), *merged(reader.remarks)]
     if stop and stop.may_run_again:
@@ -170,10 +172,8 @@ def _carried_notes(run: Run, lost: list[Any], before: Phase | None) -> list[Reas
     if lost:
         text = f"the script sets {listed(lost)} between runs, which is read as not happening"
         notes.append(Reason("assignment", text))
-    learning = (
-        [n for n in before.circuit.notes if n.name in ("learning", "learned")] if before else []
-    )
-    if learning:
+    topics = {as_reason(note).name for note in before.circuit.notes} if before else set()
+    if topics & {"learning", "learned"}:
         text = "an earlier run changes weights by learning, and they are read as they were before"
         notes.append(Reason("learned", text))
     if stale := [v for v in run.stale if not isinstance(v.owner, Synapses)]:

@@ -127,6 +127,20 @@ def test_the_courses_are_set_side_by_side_in_the_elapsed_time(read):
     assert [[50, 0], [50, 1]] in drawn
 
 
+def test_an_experiment_is_predicted_and_simulated_through_its_phases(read):
+    experiment = read(
+        """
+        noise = PoissonInput(cells, "v", 100, 60*Hz, 0.02)
+        for noise.active in (False, True):
+            run(100*ms)
+        """
+    )
+    table = bridge.compare(experiment, seed=0).course_table()
+    for column in ("predicted_hz", "simulated_hz"):
+        assert table[column][1] == pytest.approx(0, abs=1)
+        assert table[column][3] == pytest.approx(1 / (0.02 * math.log(2.4 / 1.4)), rel=0.1)
+
+
 def test_networks_without_a_common_population_are_refused(read):
     experiment = read(
         """

@@ -183,6 +183,7 @@ def test_the_tasks_of_a_pool_are_read_in_this_process(write, read, folder, text)
     found = read(text, TRIAL)
     assert [phase.circuit["cells"].neuron.rest for phase in found.phases] == [2, 3]
     assert found.stop.line == 7
+    assert "pool.map" not in text or not found.stop.may_run_again
     first = first_run(write(text, TRIAL))
     assert (first.scope["drive"], first.may_run_again) == (2, True)
     assert not multiprocessing.active_children()

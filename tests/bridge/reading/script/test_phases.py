@@ -89,6 +89,20 @@ def test_constants_and_tables_keep_the_values_of_their_time(read):
     assert found.stop is None
 
 
+def test_a_constant_that_a_group_gets_later_does_not_reach_back(read):
+    found = read(
+        """
+        cells = NeuronGroup(5, "dv/dt = (level - v)/(20*ms) : 1", threshold="v > 1", reset="v = 0")
+        level = 2
+        run(1*ms)
+        cells.namespace["level"] = 3
+        run(1*ms)
+        """,
+        STAR,
+    )
+    assert drives(found) == [2, 3]
+
+
 def test_populations_are_the_common_refinement(read):
     found = read(
         """
@@ -177,7 +191,8 @@ def test_a_neuron_that_adapts_later_keeps_its_equations_throughout(read):
     found = read(
         """
         cells = NeuronGroup(5, '''dv/dt = (2 - v - a)/(20*ms) : 1
-                                  da/dt = -a/(100*ms) : 1''', threshold="v > 1", reset="v = 0; a += b")
+                                  da/dt = -a/(100*ms) : 1''',
+                            threshold="v > 1", reset="v = 0; a += b")
         for b in (0, 0.1):
             run(10*ms)
         """,
@@ -268,7 +283,8 @@ def test_assignments_have_the_names_and_units_of_the_circuit(read):
     found = read(
         """
         cells = NeuronGroup(5, '''dU/dt = (-U + I*50*Mohm)/(20*ms) : volt
-                                  dI/dt = -I/(5*ms) : amp''', threshold="U > 20*mV", reset="U = 0*mV")
+                                  dI/dt = -I/(5*ms) : amp''',
+                            threshold="U > 20*mV", reset="U = 0*mV")
         noise = PoissonInput(cells, "I", 100, 10*Hz, 10*pA)
         run(1*ms)
         cells.U, cells.I = 3*mV, 100*pA
@@ -437,7 +453,7 @@ def test_brian_is_left_as_it_was(read):
 
     def state():
         preferences = brian2.prefs.codegen.target, brian2.prefs.core.default_float_dtype
-        numbers = np.random.get_state()[1].tobytes(), random.getstate()
+        numbers = np.random.get_state()[1].tobytes(), random.getstate()  # noqa: NPY002
         return preferences, numbers, brian2.defaultclock.dt, brian2.magic_network.t
 
     before = state()
