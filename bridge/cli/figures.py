@@ -17,6 +17,7 @@ from bridge.plotting.comparison import plot_comparison
 from bridge.plotting.prediction import plot_prediction, plot_rate_bars
 from bridge.plotting.time_course import plot_time_course
 from bridge.plotting.titles import put_titles
+from ratenet.plotting.legends import side_legend
 
 _SIMULATED_BINS = 60
 _SVG, _XLINK = "{http://www.w3.org/2000/svg}", "{http://www.w3.org/1999/xlink}"
@@ -41,11 +42,12 @@ def draw_course(summary: Summary, ax: Any) -> Any:
     plot_time_course(summary.course, ax=ax)
     if summary.comparison:
         width, traces = binned_traces(summary, _SIMULATED_BINS)
-        for k, (_, simulated) in enumerate(traces.values()):
-            times = (np.arange(len(simulated)) + 0.5) * float(width)
-            ax.plot(times, simulated, "o", color=f"C{k}", markersize=2.5)
+        for k, rows in enumerate(traces.values()):
+            times = (np.arange(rows.shape[1]) + 0.5) * float(width)
+            for simulated in rows[1:]:
+                ax.plot(times, simulated, "o", color=f"C{k}", markersize=2.5)
         ax.plot([], [], "ko", markersize=2.5, label="simulated")
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        side_legend(ax)
         ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)
     return ax
@@ -71,7 +73,7 @@ def save_plot(summary: Summary, path: Path) -> None:
 
 def inline_svg(figure: Figure, key: str, description: str) -> str:
     """Return a figure as an element of a page, on which `key` keeps its ids apart."""
-    figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
+    figure.savefig(buffer := io.BytesIO(), format="svg", dpi=160, metadata={"Date": None})
     root = ElementTree.fromstring(buffer.getvalue())
     for metadata in root.findall(f"{_SVG}metadata"):
         root.remove(metadata)

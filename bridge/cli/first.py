@@ -2,11 +2,11 @@
 
 import argparse
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 from brian2 import second
 
+from bridge.cli.following import choices, follow, hold_if_needed
 from bridge.cli.summary import Origin, Summary
 from bridge.network.prediction import predict
 from bridge.network.stimuli import varies
@@ -15,7 +15,7 @@ from bridge.reading.reader import Reading, read_network
 from bridge.reading.script.first import FirstRun, first_run
 from bridge.reading.variables import site_of
 from ratenet.checks import Ints
-from ratenet.errors import ConvergenceError, UnsupportedError
+from ratenet.errors import UnsupportedError
 from ratenet.wording import listing
 from spiking.circuits.printing import amount
 
@@ -36,12 +36,18 @@ def of_first_run(options: argparse.Namespace) -> Iterator[Summary]:
     summary.is_first_of_several = script.may_run_again
     summary.remarks += _remarks_on(script)
     simulated = options.simulate * second if options.simulate else script.duration
-    if not varies(reading.circuit):
-        _predict(summary, reading, options)
-    elif options.at is not None or not float(simulated):
-        _predict(summary, reading, options, (options.at or 0) * second)
+    if varies(reading.circuit):
+        summary.at = script.duration / 2 if options.at is None else options.at * second
+        follows = options.at is None and float(simulated) > 0
+        if follows and (obstacle := follow(summary, reading, simulated, options)):
+            summary.remarks.append(
+                f"The input varies, but is held at {amount(summary.at)}; --at chooses another "
+                f"time. There is no time course, as {obstacle}"
+            )
+    if summary.course:
+        hold_if_needed(summary, reading, options)
     else:
-        _follow(summary, reading, options, simulated, script.duration / 2)
+        summary.prediction = predict(reading, at=summary.at, **choices(options))
     if options.simulate is not None:
         _simulate(summary, reading, options, simulated)
 
@@ -55,32 +61,6 @@ def _remarks_on(script: FirstRun) -> Iterator[str]:
     if script.restored:
         files = listing([repr(path.name) for path in script.restored])
         yield f"The script overwrote or deleted {files}, which has been undone."
-
-
-def _predict(summary: Summary, subject: Any, options: argparse.Namespace, at: Any = None) -> None:
-    summary.at = at
-    summary.prediction = predict(subject, at=at, theory=options.theory, tolerance=options.tolerance)
-
-
-def _follow(
-    summary: Summary, reading: Reading, options: argparse.Namespace, duration: Any, middle: Any
-) -> None:
-    """Predict the time course, or else the state at one instant."""
-    from bridge.network.time_course import time_course
-
-    try:
-        summary.course = time_course(reading, duration, theory=options.theory)
-    except UnsupportedError as error:
-        _predict(summary, reading, options, middle)
-        summary.remarks.append(
-            f"The input varies, but is held at {amount(middle)}; --at chooses another time. "
-            f"There is no time course, as {error}"
-        )
-    else:
-        if options.json or options.report or options.verbose:
-            # The course is the answer, so it stands even if this instant has no state.
-            with suppress(UnsupportedError, ConvergenceError):
-                _predict(summary, reading, options, middle)
 
 
 def _simulate(

@@ -3,10 +3,11 @@
 import dataclasses
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from brian2 import ms
 
 from bridge.cli.summary import Origin, Summary
 from bridge.network.prediction import Prediction
@@ -16,7 +17,11 @@ from bridge.reading.script.experiment import Experiment
 from ratenet.stimuli import Stimulus
 from spiking.circuits.circuit import Population
 
+if TYPE_CHECKING:
+    from bridge.network.dynamics.rhythm import Rhythm
+
 _VERSION = 1
+_BIN = 50 * ms
 # A longer array, as of a ring's synapses, is written as its count and its mean.
 _LONGEST_LIST = 100_000
 
@@ -43,6 +48,7 @@ def json_text(summary: Summary) -> str:
         "may_run_again": _may_run_again(summary),
         "experiment": summary.experiment and _experiment(summary.experiment, summary),
         "comparison": summary.comparison and summary.comparison.table,
+        "compared_course": _compared(summary),
         "warnings": summary.warnings,
         "remarks": summary.remarks,
     }
@@ -72,6 +78,7 @@ def _prediction(prediction: Prediction) -> dict[str, Any]:
         "reliable": prediction.reliable,
         "reasons": prediction.reasons,
         "chi": prediction.chi,
+        "rhythm": prediction.rhythm and _rhythm(prediction.rhythm),
         "structure": prediction.structure and _structure(prediction.structure),
     }
 
@@ -81,7 +88,25 @@ def _course(course: TimeCourse) -> dict[str, Any]:
         "theory": course.theory,
         "t_s": _whole(course.t),
         "rates_hz": {name: _whole(trace) for name, trace in course.rates.items()},
+        "uncertainty_hz": {name: _whole(band) for name, band in course.uncertainty.items()},
+        "mean_rates_hz": course.mean_rates,
+        "mean_uncertainty_hz": course.mean_uncertainty,
+        "reliable": course.reliable,
+        "reasons": course.reasons,
+        "rhythm": course.rhythm and _rhythm(course.rhythm),
     }
+
+
+def _rhythm(rhythm: "Rhythm") -> dict[str, Any]:
+    times = {"period_s": rhythm.period, "dwell_s": rhythm.dwell}
+    return {"kind": rhythm.kind, **times, "low_hz": rhythm.low, "high_hz": rhythm.high}
+
+
+def _compared(summary: Summary) -> Any:
+    comparison = summary.comparison
+    if comparison is None or comparison.time_course is None:
+        return None
+    return comparison.course_table(min(_BIN, comparison.recordings[0].duration))
 
 
 def _may_run_again(summary: Summary) -> bool:

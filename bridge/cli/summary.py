@@ -7,16 +7,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from bridge.lowering import lower
 from bridge.network.effective import effective_parameters
 from bridge.network.prediction import Prediction
 from bridge.theories.linear.effective import EffectiveParameters, effective_parameters_of
 from spiking.circuits.circuit import Circuit, Population
+from spiking.circuits.reason import Reason
 
 if TYPE_CHECKING:
     from bridge.comparison.compare import Comparison
+    from bridge.network.dynamics.rhythm import Rhythm
     from bridge.network.time_course import TimeCourse
     from bridge.reading.script.experiment import Experiment, Phase
 
@@ -37,6 +37,7 @@ class Answer(NamedTuple):
     rates: dict[str, float]
     uncertainty: dict[str, float]
     reasons: tuple[str, ...]
+    rhythm: Rhythm | None = None
 
 
 class PhaseRates(NamedTuple):
@@ -105,15 +106,14 @@ class Summary:
     def answer(self) -> Answer | None:
         """The rates of the time course if there is one, and otherwise those of the state."""
         if course := self.course:
-            means = {name: float(np.mean(trace)) for name, trace in course.rates.items()}
-            unknown = dict.fromkeys(means, np.nan)
-            return Answer(course.theory, "driven", means, unknown, tuple(self.circuit.notes))
+            means, widths = floats(course.mean_rates), floats(course.mean_uncertainty)
+            return Answer(course.theory, "driven", means, widths, course.reasons, course.rhythm)
         if self.phases:
             return self._over_phases()
         if (found := self.prediction) is None:
             return None
         rates, uncertainty = floats(found.rates), floats(found.uncertainty)
-        return Answer(found.theory, found.regime, rates, uncertainty, found.reasons)
+        return Answer(found.theory, found.regime, rates, uncertainty, found.reasons, found.rhythm)
 
     def _over_phases(self) -> Answer:
         """Return the means over the steady states of all phases that have a population."""
@@ -127,7 +127,9 @@ class Summary:
             return sum(value * time for value, time in pairs) / sum(time for _, time in pairs)
 
         states = [own.state for own in self.phases if own.state]
-        notes = [note for note in self.experiment.notes if note.name != "files put back"]
+        notes, stop = list(self.experiment.notes), self.experiment.stop
+        if stop and stop.may_run_again:
+            notes.append(Reason("incomplete", f"the script was read only up to {stop}"))
         return Answer(
             '" and "'.join(dict.fromkeys(state.theory for state in states)),
             "driven",
@@ -151,7 +153,12 @@ class Summary:
     def other_states(self) -> list[Prediction] | None:
         """The further stable states; None where a search would cost many times the prediction."""
         found = self.prediction
-        if found is None or found.theory in ("sampled", "master") or found.structure:
+        if (
+            found is None
+            or found.theory in ("sampled", "master")
+            or found.structure
+            or found.rhythm
+        ):
             return None
         return [state for state in found.states if state is not found]
 

@@ -1,13 +1,14 @@
 """The tables about a summary that the terminal and the report share, as columns of text."""
 
 import math
-from itertools import accumulate
 from typing import Any
 
+import numpy as np
 from brian2 import second
 
 from bridge.cli.summary import Summary
 from bridge.cli.terminal import Columns
+from bridge.cli.traces import simulated_means
 from bridge.network.rates import rate_text
 from bridge.network.uncertainty import INTERVAL
 from ratenet.wording import titled
@@ -22,7 +23,7 @@ def rates(summary: Summary) -> Columns:
     columns = {"population": [summary.titles[name] for name in populations]}
     if answer:
         cells = [rate(answer.rates[name], answer.uncertainty[name]) for name in populations]
-        columns["mean rate (Hz)" if summary.is_over_time else "rate (Hz)"] = cells
+        columns["mean rate (Hz)" if summary.is_over_time or answer.rhythm else "rate (Hz)"] = cells
     columns["neurons"] = [str(own.size) for own in populations.values()]
     columns["model"] = [neuron_text(own.neuron) for own in populations.values()]
     places = [origin.place for origin in summary.origins.values()]
@@ -33,13 +34,11 @@ def phases(summary: Summary) -> Columns:
     """Return each population's mean rate in each phase. Starts count the time of all before."""
     assert summary.experiment is not None
     runs = summary.experiment.phases
+    edges = np.cumsum([0.0, *(float(run.duration) for run in runs)])
     columns = {
         "phase": [str(k + 1) for k in range(len(runs))],
         "line": [str(run.line) for run in runs],
-        "start": [
-            amount(start)
-            for start in accumulate((run.duration for run in runs[:-1]), initial=0 * second)
-        ],
+        "start": [amount(start * second) for start in edges[:-1]],
         "duration": [amount(run.duration) for run in runs],
     }
     for name in summary.populations:
@@ -47,6 +46,8 @@ def phases(summary: Summary) -> Columns:
             rate(own.rates[name], own.uncertainty[name]) if name in own.rates else _MISSING
             for own in summary.phases
         ]
+        if (simulated := simulated_means(summary, name, edges)) is not None:
+            columns[f"{summary.titles[name]} simulated"] = [number(own, ".3g") for own in simulated]
     return columns
 
 
@@ -56,6 +57,8 @@ def comparison(summary: Summary) -> Columns:
     rows = summary.comparison.table.to_dict("records")
     # Under input that varies, the scatter over time is no error of the mean.
     factor = INTERVAL if summary.at is None and not summary.is_over_time else math.nan
+    spreads = [number(row["rms_error"], ".0%") for row in rows if "rms_error" in row]
+    in_time = {"RMS error in 50 ms bins": spreads} if spreads else {}
     return {
         "population": [summary.titles[row["population"]] for row in rows],
         "predicted (Hz)": [
@@ -64,7 +67,7 @@ def comparison(summary: Summary) -> Columns:
         "simulated (Hz)": [rate(row["simulated_hz"], factor * row["sem_hz"]) for row in rows],
         "error": [number(row["error"], "+.1%") for row in rows],
         "synchrony χ": [number(row["chi"], ".2g") for row in rows],
-    }
+    } | in_time
 
 
 def comparison_title(summary: Summary) -> str:
@@ -72,7 +75,8 @@ def comparison_title(summary: Summary) -> str:
     assert summary.comparison is not None
     run = summary.comparison.recordings[0]
     stopped = "; it ran away, and was stopped" * bool(run.runaway)
-    return f"Simulated for {amount(run.duration)}, less the first {amount(run.transient)}{stopped}"
+    skipped = f", less the first {amount(run.transient)}" * bool(run.transient)
+    return f"Simulated for {amount(run.duration)}{skipped}{stopped}"
 
 
 def links(summary: Summary) -> Columns:

@@ -6,6 +6,7 @@ import numpy as np
 from brian2 import second
 
 from bridge.cli.summary import Summary
+from bridge.network.course_report import averages
 from ratenet.checks import Floats
 
 
@@ -23,11 +24,18 @@ def binned_traces(summary: Summary, most: int) -> tuple[Any, dict[str, Floats]]:
     edges = np.append(np.arange(max(round(times[-1] / width), 1)) * width, times[-1])
     found = {}
     for name, trace in summary.course.rates.items():
-        rates = np.asarray(trace)
-        area = np.append(0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
-        rows = [np.diff(np.interp(edges, times, area))]
-        if summary.comparison:
-            trains = summary.comparison.recordings[0].spikes[name]
-            rows.append(np.histogram(np.asarray(trains.t), edges)[0] / len(trains))
-        found[name] = np.array(rows) / np.diff(edges)
+        predicted = averages(times, np.asarray(trace), edges[:-1], edges[1:])
+        simulated = simulated_means(summary, name, edges)
+        found[name] = np.array([predicted] if simulated is None else [predicted, simulated])
     return width * second, found
+
+
+def simulated_means(summary: Summary, name: str, edges: Floats) -> Floats | None:
+    """Return a population's simulated rate between some times; None if it was not simulated."""
+    trains = summary.comparison.recordings[0].spikes.get(name) if summary.comparison else None
+    if trains is None:
+        return None
+    # A run that was stopped has no rate after that.
+    is_reached = edges[1:] <= float(trains.duration) + 1e-9
+    counts = np.histogram(np.asarray(trains.t), edges)[0]
+    return np.where(is_reached, counts / (len(trains) * np.diff(edges)), np.nan)

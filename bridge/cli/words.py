@@ -17,6 +17,12 @@ _REGIMES = {
     "saddle": "an unstable state",
     "unconverged": "no steady state found",
 }
+_RHYTHMS = {
+    "up and down": "Up and Down states",
+    "bursts": "population bursts",
+    "oscillation": "a slow rhythm",
+    "switching": "switching between two states",
+}
 #: What the library's messages advise, and the same on the command line.
 _FLAGS = {
     r"\bstrict=False": "--no-strict",
@@ -44,6 +50,9 @@ def headline(summary: Summary) -> str:
     if experiment := summary.experiment:
         count = len(experiment.phases)
         regime = f"{count} phase{'s' * (count > 1)} over {amount(experiment.duration)}"
+    if answer.rhythm:
+        kind = _RHYTHMS[answer.rhythm.kind]
+        regime = kind if regime == "switching" else f"{regime}, with {kind}"
     return f"{regime}; the prediction is {trust}"
 
 
@@ -61,8 +70,8 @@ def extent(summary: Summary) -> str:
         return ""
     if (stop := summary.experiment.stop) is None:
         return "The script was read to its end."
-    rest = "Further runs may follow, and are missing." if stop.may_run_again else "No run follows."
-    return f"Reading stopped at {stop}. {rest}"
+    # If runs may be missing, a reason says where the reading stopped.
+    return "" if stop.may_run_again else f"Reading stopped at {stop}. No run follows."
 
 
 def instant(summary: Summary) -> str:

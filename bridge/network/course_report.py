@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -180,6 +180,9 @@ class TimeCourse(Report):
         values = self._values
         ends = {"lowest_hz": values.min(axis=0), "highest_hz": values.max(axis=0)}
         return table[["population", "mean_hz"]].assign(**ends, last_hz=values[-1])
+
+    def _titles(self) -> Mapping[str, str]:
+        return self._circuit._titles() if self._circuit else {}
 
     def _notes(self) -> tuple[str, ...]:
         return self.reasons

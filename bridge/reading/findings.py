@@ -57,7 +57,7 @@ class Findings:
         """Return the error that lists the refusals, with a remedy for each topic."""
         lines = ["the network cannot be reduced to populations:"]
         for topic in dict.fromkeys(refusal.name for refusal in self.refusals):
-            own = merged(refusal for refusal in self.refusals if refusal.name == topic)
+            own = merged(sorted((r for r in self.refusals if r.name == topic), key=_place))
             if len(own) > _MOST_LINES:
                 own[_MOST_LINES - 1 :] = [f"{topic}: {len(own) - _MOST_LINES + 1} more"]
             lines += [f"- {text}" for text in own]
@@ -81,6 +81,12 @@ def _about(topic: str, culprit: Any, text: str) -> Reason:
     if topic in _OF_CODE and isinstance(culprit, Synapses) and (kinds := _mechanisms(culprit)):
         text = f"has {' and '.join(kinds)}: it {text}"
     return Reason(topic, f"{name} {text}", _KIND.sub("", name))
+
+
+def _place(reason: Reason) -> list[int]:
+    """Return the line of a reason's subject, and then its indices: the order of the script."""
+    numbers = [int(number) for number in re.findall(r"\d+", reason.subject)]
+    return numbers[-1:] + numbers[:-1]
 
 
 def _mechanisms(synapses: Any) -> tuple[str, ...]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from brian2 import second
 from markupsafe import Markup
 
 from bridge.cli import tables, words
@@ -14,20 +16,25 @@ from bridge.cli.words import as_flags
 from bridge.comparison.budget import TERMS, error_budget
 from bridge.network.nyquist import assess
 from bridge.network.prediction import Prediction
+from bridge.network.time_course import time_course
 from bridge.network.trust import FAILURES
 from bridge.plotting.budget import plot_error_budget
 from bridge.plotting.comparison import plot_comparison
 from bridge.plotting.diagram import is_crowded, plot_diagram
 from bridge.plotting.prediction import plot_rate_bars
 from bridge.plotting.response import plot_nyquist
+from bridge.plotting.time_course import plot_time_course
 from bridge.plotting.titles import put_titles
 from bridge.plotting.working_point import plot_transfer_curves, transfer_curves
 from ratenet.errors import ConvergenceError, UnsupportedError
+from ratenet.plotting.legends import side_legend
 from ratenet.wording import titled
 from spiking.circuits.printing import amount
 
 _WIDE, _HALF, _PANEL = 8.0, 5.2, 4.4
 _MOST_PANELS = 12
+# A rhythm is drawn for so many periods, and at most so many seconds.
+_PERIODS, _LONGEST_TRIAL = 5, 10
 
 
 @dataclass
@@ -116,7 +123,7 @@ def _rates(section: Section, summary: Summary) -> None:
     ax = new_axes(_HALF, 0.9 + 0.32 * len(answer.rates))
     plot_rate_bars(answer.rates, answer.uncertainty, hatched=bool(answer.reasons), ax=ax)
     section.draw("The predicted rates with their error bars", ax)
-    if summary.is_over_time:
+    if summary.is_over_time or answer.rhythm:
         section.say("These are means over time.")
     if answer.reasons:
         section.say("The bars are hatched, as the prediction is not reliable.")
@@ -127,10 +134,17 @@ def _course(section: Section, summary: Summary) -> None:
         raise UnsupportedError("there is no prediction.")
     if summary.course is None and summary.phases:
         raise UnsupportedError("only the steady state of each phase is known; see the table above.")
+    if summary.course is None and summary.prediction and (rhythm := summary.prediction.rhythm):
+        seconds = np.clip(_PERIODS * float(rhythm.period), 1, _LONGEST_TRIAL)
+        trial = time_course(summary.prediction.circuit, seconds * second, noise=True, seed=0)
+        section.say("One predicted trial. In a simulation, the noise chooses other moments.")
+        section.draw("The rates over time", plot_time_course(trial, ax=new_axes(_WIDE, 3.4)))
+        return
     if summary.course is None:
         why = "does not vary in time" if summary.at is None else f"is held at {amount(summary.at)}"
         raise UnsupportedError(f"the input {why}, so the prediction is of a lasting state.")
     section.draw("The rates over time", draw_course(summary, new_axes(_WIDE, 3.4)))
+    section.say("The band holds the mean of many runs nine times in ten; one run scatters more.")
 
 
 def _transfer(section: Section, summary: Summary) -> None:
@@ -162,6 +176,8 @@ def _stability(section: Section, summary: Summary) -> None:
         f"{found.gain:.2g} for oscillations, and {found.static_gain:.2g} for steady changes. "
         "A mode grows once a gain passes 1, when the dots circle the cross."
     )
+    if state.rhythm and found.stable:
+        section.say("That holds for small perturbations. Larger ones set off the rhythm above.")
     section.draw(
         "The loop's eigenvalues over frequency", plot_nyquist(found, ax=new_axes(_HALF, 3.6))
     )
@@ -176,7 +192,7 @@ def _comparison(section: Section, summary: Summary) -> None:
     section.say(f"{tables.comparison_title(summary)}.")
     section.tabulate(tables.comparison(summary))
     axes = plot_comparison(summary.comparison, ax=new_axes(_WIDE, 5, rows=2))
-    axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    side_legend(axes[1])
     for line in axes[0].lines:
         line.set_rasterized(True)
     section.draw("The simulated spikes, and the simulated and predicted rates", axes[0])
@@ -205,7 +221,7 @@ def _budget(section: Section, summary: Summary) -> None:
     titles = [summary.titles[name] for name in budget.table["population"]]
     section.tabulate({"population": titles} | shares)
     ax = plot_error_budget(budget, ax=new_axes(_WIDE, 3.2 + 0.15 * len(budget.table)))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    side_legend(ax)
     section.draw("The causes of the classic theory's error", ax)
 
 

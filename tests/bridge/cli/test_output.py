@@ -115,6 +115,13 @@ def test_input_that_varies_gets_a_picture_and_its_mean(check):
     assert "▁" not in out
 
 
+def test_a_run_too_long_to_follow_is_held_at_its_middle(check):
+    status, out, _ = check(f"{NETWORK}{STEP}run(1e6*second)", *QUICK)
+    assert status == 0
+    assert re.match(r"model.py, with its input held at .*: a stable state", out)
+    assert "There is no time course" in " ".join(out.split())
+
+
 def test_a_stream_without_unicode_gets_ascii(check, monkeypatch, tmp_path):
     (tmp_path / "model.py").write_text(NETWORK + STEP + RUN)
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii"))
