@@ -34,9 +34,12 @@ class Files:
             return _called_by_rmtree()
         if not (paths := _paths(event, arguments)):
             return False
+        if all("__pycache__" in path.parts for path in paths):  # Numba keeps compiled code there.
+            return True
         if event in ("os.remove", "os.rmdir", "shutil.rmtree"):
             return self._is_new(paths[0])
-        return paths[0].is_dir() if event == "os.mkdir" else paths[0].is_char_device()
+        # To open a folder for writing makes a temporary file without a name.
+        return (event in ("os.mkdir", "open") and paths[0].is_dir()) or paths[0].is_char_device()
 
     def prepare(self, event: str, arguments: tuple[Any, ...]) -> Path | None:
         """Copy aside what an act would change. Return a path that is too large for that."""

@@ -17,6 +17,7 @@ from brian2.utils.stringtools import get_identifiers
 from bridge.reading.inventory import MONITORS
 from ratenet import checks
 from ratenet.brian_internals import refractory_of
+from spiking.circuits.code import is_builtin
 from spiking.networks.isolation import BRIAN_LOCK
 
 
@@ -94,7 +95,8 @@ class Snapshots:
 
     def take(self, objects: list[Any], namespace: Mapping[str, Any], schedule: Any) -> Snapshot:
         """Return the present state of some objects."""
-        used = sorted(get_identifiers(" ".join({code for o in objects for code in _code_of(o)})))
+        found = sorted(get_identifiers(" ".join({code for o in objects for code in _code_of(o)})))
+        used = [name for name in found if not is_builtin(name)]
         spaces = {
             id(item.namespace): item.namespace for item in objects if hasattr(item, "variables")
         }

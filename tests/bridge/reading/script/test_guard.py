@@ -80,6 +80,8 @@ def test_what_needs_no_simulation_goes_on(read, folder):
             net.run(1*ms)
         assert not os.path.exists(scratch)
         os.makedirs("old", exist_ok=True)
+        os.mkdir("__pycache__")
+        os.rmdir("__pycache__")
         print(cells.drive[:], len(cells), cells.t[:], open("kept.txt").read())
         loop = Synapses(cells, cells, on_pre="v += 0.01")
         loop.connect("drive_pre < 1")
