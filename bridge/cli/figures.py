@@ -18,6 +18,7 @@ from bridge.plotting.prediction import plot_prediction, plot_rate_bars
 from bridge.plotting.time_course import plot_time_course
 from bridge.plotting.titles import put_titles
 from ratenet.plotting.legends import side_legend
+from spiking.circuits.printing import amount
 
 _SIMULATED_BINS = 60
 _SVG, _XLINK = "{http://www.w3.org/2000/svg}", "{http://www.w3.org/1999/xlink}"
@@ -46,7 +47,7 @@ def draw_course(summary: Summary, ax: Any) -> Any:
             times = (np.arange(rows.shape[1]) + 0.5) * float(width)
             for simulated in rows[1:]:
                 ax.plot(times, simulated, "o", color=f"C{k}", markersize=2.5)
-        ax.plot([], [], "ko", markersize=2.5, label="simulated")
+        ax.plot([], [], "ko", markersize=2.5, label=f"simulated,\nin {amount(width)} bins")
         side_legend(ax)
         ax.autoscale(axis="y")
         ax.set_ylim(bottom=0)

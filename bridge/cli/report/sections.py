@@ -34,7 +34,7 @@ from spiking.circuits.printing import amount
 _WIDE, _HALF, _PANEL = 8.0, 5.2, 4.4
 _MOST_PANELS = 12
 # A rhythm is drawn for so many periods, and at most so many seconds.
-_PERIODS, _LONGEST_TRIAL = 5, 10
+_PERIODS, _LONGEST_TRIAL = 3, 6
 
 
 @dataclass

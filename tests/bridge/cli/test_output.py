@@ -102,14 +102,14 @@ def test_lines_fit_the_terminal(check, monkeypatch, columns, widest):
 
 def test_input_that_varies_gets_a_picture_and_its_mean(check):
     text = NETWORK + STEP + RUN
-    _, out, err = check(text, "--json", "-", "--simulate", *QUICK)
+    _, out, err = check(text, "--json", "-", "--simulate", "--seed", "0", *QUICK)
     course = json.loads(out)["time_course"]
     trace = course["rates_hz"]["cells_0_80"]
     assert (course["t_s"][-1], trace[50]) == (pytest.approx(0.2), pytest.approx(0, abs=1e-3))
     printed = float(re.search(r"cells\[0:80\] +([\d.]+)", err)[1])
     assert printed == pytest.approx(sum(trace) / len(trace), rel=0.1)
-    for label in (r"cells\[0:80\]", "simulated"):
-        assert re.search(rf"{label} +▁{{15,}}[▁-█]*[▅-█][▁-█]* +0 to \d+", err)
+    assert re.search(r"cells\[0:80\] +▁{25,}[▂-█]{20,} +0 to 4\d", err)
+    assert re.search(r"simulated +▁{25,}[▁-█]*█", err)
     _, out, _ = check(text, "--at", "50ms", *QUICK)
     assert out.startswith("model.py, with its input held at 50 ms: silent")
     assert "▁" not in out

@@ -42,8 +42,9 @@ def test_each_phase_has_its_rate(check, tmp_path):
     assert results["prediction"]["rates_hz"]["cells"] == pytest.approx(RATE, rel=0.02)
     assert float(re.search(r"cells +([\d.]+)", err)[1]) == pytest.approx(0.8 * RATE, rel=0.06)
     assert re.search(r"2 +8 +100 ms +400 ms +4\d[\d.]* ± [\d.]+ +4\d", err)
-    last = results["compared_course"][-1]
-    assert [last["predicted_hz"], last["simulated_hz"]] == pytest.approx([RATE] * 2, rel=0.2)
+    for column in ("predicted_hz", "simulated_hz"):
+        rates = [row[column] for row in results["compared_course"]]
+        assert (rates[0], sum(rates[2:]) / 8) == pytest.approx((0, RATE), abs=3)
     for text in (err, (tmp_path / "page.html").read_text(encoding="utf-8")):
         assert "Reading stopped at line 9 of model.py" in text
     assert "cells" in (tmp_path / "rates.svg").read_text()
