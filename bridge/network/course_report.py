@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ class TimeCourse(Report):
         edges, means = self._phase_means
         rows = [
             (k, start, stop - start, *own)
-            for k, (start, stop) in enumerate(zip(edges, edges[1:], strict=False))
+            for k, (start, stop) in enumerate(pairwise(edges))
             for own in zip(self.rates, means[k], self._half_width(start, stop), strict=True)
         ]
         columns = ["phase", "start_s", "duration_s", "population", "mean_hz", "uncertainty_hz"]
@@ -159,9 +160,7 @@ class TimeCourse(Report):
         shares = np.where(rates + band < SLOW, 0, band / np.maximum(rates, SLOW))
         pairs = zip(self.rates, shares, strict=True)
         if wide := [f"{name} by {share:.0%}" for name, share in pairs if share > _TOLERATED]:
-            yield Reason(
-                "uncertain", f"{'; '.join(wide)}, as the loop amplifies the theory's error"
-            )
+            yield Reason("uncertain", f"{'; '.join(wide)}")
 
     def _named(self, rows: Floats) -> dict[str, Any]:
         if self._circuit is None:

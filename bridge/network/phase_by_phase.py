@@ -19,6 +19,7 @@ from bridge.network.stimuli import held_at, shifted
 from bridge.network.uncertainty import INTERVAL, SLOW
 from bridge.reading.script.experiment import Phase
 from bridge.theories.contract import Theory
+from bridge.theories.jump import Jump
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.errors import UnsupportedError
@@ -50,7 +51,8 @@ def follow_phases(
             "not for QIF neurons or a structured wiring. Pass each phase's circuit by itself."
         )
     if assigned := [name for phase in phases for own in phase.assigned.values() for name in own]:
-        text = f"the script sets {', '.join(dict.fromkeys(assigned))} between runs, but only the rates carry over"
+        names = ", ".join(dict.fromkeys(assigned))
+        text = f"the script sets {names} between runs, but only the rates carry over"
         notes = [*notes, Reason("state", text)]
     found: dict[int | None, _End] = {None: _End(start)}
     parts, moments = [], []
@@ -86,8 +88,11 @@ def _followed(
         return units.theory, *_of_units(units, times, before.rates)
     chosen, means = choose_theory(theory, circuit), before.rates and before.rates.means
     warn_of_approximations(chosen)
-    values, state = chosen.time_course(times, means), None
-    if not values:
+    values, state = None, None
+    if isinstance(chosen, Jump) and means is None:
+        voltages = [phase._initial.get(name, {}).get("v") for name in circuit.names]
+        values = chosen.time_course(times, None, voltages)
+    if not (values := values or chosen.time_course(times, means)):
         values, state = _integrated(chosen, times, before.state or chosen.model_start(means))
     return chosen.name, values, _End(Start(list(np.asarray(values["r"])[-1])), state)
 
@@ -140,10 +145,8 @@ class _SteadyStates:
         starts = np.cumsum([0, *(float(phase.duration) for phase in self.phases)])[:-1]
         # The first response is no steady state.
         total, skipped = rates.sum(axis=1), len(times) // 5
-        moments = {
-            len(times) - 1,
-            *(skipped + pick(total[skipped:]) for pick in (np.argmin, np.argmax)),
-        }
+        later = total[skipped:]
+        moments = {len(times) - 1, skipped + int(later.argmin()), skipped + int(later.argmax())}
         shares, reasons, seen = [], dict[str, Reason](), list[Any]()
         for k in sorted(moments, reverse=True):
             number = max(int(np.searchsorted(starts, times[k])) - 1, 0)

@@ -39,6 +39,7 @@ from spiking.circuits.circuit import Circuit
 from spiking.circuits.reason import Reason
 
 if TYPE_CHECKING:
+    from bridge.network.dynamics.linear import Linearized
     from bridge.network.dynamics.rhythm import Rhythm
 
 
@@ -168,10 +169,32 @@ class Prediction(Report):
 
     @cached_property
     def eigenvalues(self) -> Any:
-        """The eigenvalues of the rate model in this state, in hertz; the slowest decay first."""
+        """The eigenvalues of the rate model in this state, in hertz; the slowest decay first.
+
+        They include those of slow variables, for which the neurons are measured on first use.
+        """
         if self.structure is not None:
             return np.asarray(self._state.eigenvalues) * Hz
+        if self._slow_model is not None:
+            return self._slow_model.eigenvalues * Hz
         return np.asarray(states.eigenvalues(self._verdict.theory, self._state)) * Hz
+
+    @cached_property
+    def _slow_model(self) -> Linearized | None:
+        """The model of "sampled" in this state, if the theory's own lacks slow variables."""
+        theory = self._verdict.theory
+        is_plain = getattr(theory, "guide", None) or theory.name not in ("sampled", "efficacy")
+        if is_plain or not self._state.found:
+            return None
+        from bridge.network.dynamics.linear import Linearized
+        from bridge.theories.crowd.crowd import has_slow_variables
+
+        lacks = has_slow_variables(theory.circuit)
+        return Linearized(self.circuit, self._state.mean_field) if lacks else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # It holds running neurons, and a prediction may be sent to another process.
+        return {name: value for name, value in vars(self).items() if name != "_slow_model"}
 
     @property
     def extras(self) -> dict[str, Any]:

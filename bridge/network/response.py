@@ -2,37 +2,23 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from brian2 import Hz
 
 from bridge.network.choice import (
-    THEORIES,
     TheoryChoice,
-    checked_theory,
-    choose_theory,
-    name_of,
-    warn_of_approximations,
 )
-from bridge.network.ladder import Request
+from bridge.network.linearization import linearized
 from bridge.network.nyquist import Stability, assess
-from bridge.network.prediction import Prediction, predicted, wiring_of
-from bridge.network.start import checked_start, mean_start
-from bridge.network.states import reach
-from bridge.network.stimuli import held_at
-from bridge.network.structure.verdict import StructuredVerdict
-from bridge.network.structure.wiring import lists_synapses
-from bridge.network.trust import FAILURES
 from bridge.network.working_point import WorkingPoint
-from bridge.reading import as_reading
 from bridge.theories.records import Complexes
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import Report
-from ratenet.errors import AssumptionWarning, ConvergenceError, UnsupportedError
-from spiking.circuits.circuit import Circuit
+from ratenet.errors import AssumptionWarning
 
 _DEFAULT_FREQUENCIES = np.geomspace(1.0, 1000.0, 301)
 
@@ -117,8 +103,9 @@ def stability(
     Parameters
     ----------
     circuit : Circuit, brian2.Network or Prediction
-    theory : {"auto", "jump", "diffusion"}
-        The theory of the single populations.
+    theory : {"auto", "jump", "diffusion", "efficacy", "sampled"}
+        The theory of the single populations. For neurons other than LIF, "auto" is "sampled", which
+        measures their response, and includes adaptation and all other slow variables.
     start, at
         As for `predict`; they choose the steady state. A `Prediction` has chosen it already.
 
@@ -131,7 +118,7 @@ def stability(
     --------
     >>> stability(spiking.brunel(g=6, eta=4)).frequency
     """
-    return assess(_working_point(circuit, theory, start, at).point)
+    return assess(linearized(circuit, theory, start, at, rough=True).point)
 
 
 def linear_response(
@@ -166,7 +153,7 @@ def linear_response(
         If the asynchronous state is unstable.
     """
     f = _checked_frequencies(frequencies)
-    name, point, circuit, shares = _working_point(circuit, theory, start, at)
+    name, point, circuit, shares = linearized(circuit, theory, start, at)
     _check_size(point, f)
     chosen = [circuit.inputs[k] for k in _chosen_inputs(circuit, drive)]
     _warn_if_unstable(point, "linear response")
@@ -202,55 +189,10 @@ def power_spectrum(
     PowerSpectrum
     """
     f = _checked_frequencies(frequencies)
-    name, point, circuit, shares = _working_point(circuit, theory, start, at)
+    name, point, circuit, shares = linearized(circuit, theory, start, at)
     _check_size(point, f)
     _warn_if_unstable(point, "power spectrum")
     return PowerSpectrum(name, f * Hz, circuit.names, shares @ point.cross_spectra(f) @ shares.T)
-
-
-class _Linear(NamedTuple):
-    """A theory's working point. `shares` says how the circuit's populations lie in its own."""
-
-    theory: str
-    point: WorkingPoint
-    circuit: Circuit
-    shares: Floats
-
-
-def _working_point(subject: Any, choice: TheoryChoice, start: Any, at: Any) -> _Linear:
-    verdict = None
-    if isinstance(subject, Prediction):
-        if name_of(choice) not in ("auto", subject.theory) or start is not None or at is not None:
-            raise ValueError(
-                "circuit is a Prediction, which fixes theory, start and at. Leave them out, or "
-                "pass prediction.circuit."
-            )
-        verdict = subject._verdict
-    else:
-        read, listed = as_reading(subject)
-        held, request = held_at(read, at), Request(checked_theory("theory", choice))
-        wiring = wiring_of(held, listed if lists_synapses(held) else None, at)
-        if request.sees_structure and wiring.has_patterns:
-            verdict = predicted(request, held, wiring, checked_start(held, start))._verdict
-    theory = verdict.theory if verdict else choose_theory(choice, held)
-    circuit, by_units = theory.circuit.circuit, isinstance(verdict, StructuredVerdict)
-    if not (theory.has_response or by_units):
-        able = [n for n, t in THEORIES.items() if t.has_response and not t.objections(circuit)]
-        remedy = f"Use one of {able}." if able else "Analyse bridge.rate_model(circuit) instead."
-        raise UnsupportedError(f"theory={theory.name!r} has no frequency response. {remedy}")
-    state = verdict.state if verdict else reach(theory, mean_start(circuit, start))
-    if not state.found:
-        raise ConvergenceError(
-            f"there is no steady state to linearize about ({FAILURES[state.outcome]}). "
-            "Strengthen inhibition, or try another start."
-        )
-    if by_units and verdict and (found := verdict.working_point()):
-        return _Linear(theory.name, found[0], circuit, found[1])
-    warn_of_approximations(theory)
-    response = theory.response(state.mean_field, rough=False)
-    assert response is not None
-    point = WorkingPoint(theory.circuit, state.mean_field, response)
-    return _Linear(theory.name, point, circuit, np.eye(len(circuit.names)))
 
 
 def _checked_frequencies(frequencies: Any) -> Floats:

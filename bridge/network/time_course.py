@@ -16,7 +16,7 @@ from bridge.network.rates import Rates
 from bridge.network.start import checked_start
 from bridge.network.stimuli import held_at, reads_the_clock
 from bridge.network.structure.wiring import lists_synapses
-from bridge.reading import as_reading
+from bridge.reading.reader import as_phase
 from bridge.reading.script.experiment import Experiment, Phase
 from ratenet import checks
 from ratenet.checks import Floats
@@ -113,20 +113,20 @@ def _phases(subject: Any, duration: Any) -> tuple[Sequence[Phase], list[Reason]]
     """Return the phases, and what was approximated in reading them."""
     if isinstance(subject, Experiment):
         if duration is not None:
-            raise ValueError(
-                f"duration is {checks.shown(duration)}, but an experiment has its own. Leave it out."
-            )
+            shown = checks.shown(duration)
+            raise ValueError(f"duration is {shown}, but an experiment has its own. Leave it out.")
         if not float(subject.duration):
             raise ValueError(f"{subject.script.name} runs for no time. Give its run a duration.")
         phases, notes = list(subject.phases), list(subject.notes)
         if subject.stop is not None and subject.stop.may_run_again:
             notes.append(Reason("incomplete", f"the script was read only up to {subject.stop}"))
     else:
-        circuit, listed = as_reading(subject)
+        if duration is None and isinstance(subject, Phase):
+            duration = subject.duration
         if duration is None:
             raise TypeError("duration is missing. Give it, as in time_course(circuit, 1*second).")
         seconds = checks.scalar("duration", duration, second, above=0)
-        phases, notes = [Phase(0 * second, seconds * second, circuit, 0, _listed=listed)], []
+        phases, notes = [as_phase(subject, seconds * second)], []
     return phases, [*notes, *(note for phase in phases for note in phase.circuit.notes)]  # type: ignore[list-item]
 
 
@@ -175,11 +175,13 @@ def _sampled(
         """Return [tick, population, ...] for all populations, and as many causes as any has."""
         causes = [max(own.errors.shape[2] for own in courses)] * (values.ndim - 2)
         found = np.zeros((len(values), len(whole.names), *causes))
-        found[:, [*map(whole.names.index, names)], *map(slice, values.shape[2:])] = values
+        for k, name in enumerate(names):
+            found[:, whole.names.index(name)].T[: len(values[:, k].T)] = values[:, k].T
         return found
 
     ends = np.cumsum([float(phase.duration) for phase in phases])
-    parts = [[spread(own[k], own.names) for own in courses] for k in (2, 3, 4)]
+    fields = "rates", "errors", "scatter"
+    parts = [[spread(getattr(own, name), own.names) for own in courses] for name in fields]
     rates, errors, scatter = (sampled(own, times - half, times + half) for own in parts)
     traces: dict[str, dict[str, Any]] = {}
     for name, rate in zip(whole.names, rates.T, strict=True):

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 from brian2 import NeuronGroup, Subgroup, magic_network
 
+from bridge.reading.assigned import in_terms_of, present_values, terms_of
 from bridge.reading.built_qif import read_built_qif
 from bridge.reading.constants import Constants, calling_frame, calling_scope, outer_scope
 from bridge.reading.detail import Detail
@@ -31,7 +33,8 @@ class Reading(NamedTuple):
     """A circuit, with what it takes to run the network that it was read from.
 
     ``listed()`` makes the same populations with the actual wiring and each neuron's values, as the
-    network has them then. It gives no warning, and None for QIF neurons.
+    network has them then. It gives no warning, and None for QIF neurons. `initial` has the state
+    of LIF neurons, as `Phase.assigned` would.
     """
 
     circuit: Circuit
@@ -40,6 +43,7 @@ class Reading(NamedTuple):
     network: Any
     namespace: dict[str, Any]
     listed: Callable[[], Circuit | None]
+    initial: Mapping[str, Mapping[str, Any]]
 
 
 def read(
@@ -141,6 +145,8 @@ def _read(
         raise findings.error(exact=exact)
     findings.warn(stacklevel=calling_frame()[1])
     notes, new = findings.notes(), names_from(variables or {}, circuit)
+    terms = {name: terms_of(own) for name, own in reduced.cells.items()}
+    initial = in_terms_of(circuit, members, terms, present_values(reduced.cells))[0]
     members = {new[name]: place for name, place in members.items()}
     titles = titles_of(members)
 
@@ -156,6 +162,7 @@ def _read(
         network,
         context.constants.namespace,
         finished_listed,
+        {new[name]: values for name, values in initial.items()},
     )
 
 
@@ -235,6 +242,16 @@ def renamed(circuit: Circuit, new: Mapping[str, str]) -> Circuit:
 def as_circuit(subject: Any) -> Circuit:
     """Return the Circuit that a public call was given, reading a network as exactly as needed."""
     return as_reading(subject)[0]
+
+
+def as_phase(subject: Any, duration: Any) -> Phase:
+    """Return a circuit, a network or a phase as one that lasts so long."""
+    if isinstance(subject, Phase):
+        return replace(subject, duration=duration, follows=None, assigned={})
+    subject = read_network(subject) if is_network(subject) else subject
+    circuit, listed = as_reading(subject)
+    initial = subject.initial if isinstance(subject, Reading) else {}
+    return Phase(0 * duration, duration, circuit, 0, _listed=listed, _initial=initial)
 
 
 def as_reading(subject: Any) -> tuple[Circuit, Callable[[], Circuit | None]]:

@@ -13,6 +13,7 @@ from ratenet.analysis.field import field_of, steady_kernel
 from ratenet.analysis.nullclines import zero_curves
 from ratenet.analysis.orbits import orbit_curve
 from ratenet.analysis.saddles import Manifolds, trace_manifolds
+from ratenet.analysis.settling import settled_model
 from ratenet.analysis.stability import FixedPoint
 from ratenet.analysis.zeros import vanishing
 from ratenet.checks import Floats
@@ -21,6 +22,8 @@ from ratenet.core.kernel import Kernel
 
 #: About how many points a trajectory has.
 _ORBIT_POINTS = 1000
+#: Along each axis, the points through which the flow of a reduced model is drawn.
+_SPLINE_POINTS = 41
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,7 @@ def phase_plane(
     variables: Sequence[str] | None = None,
     at: Any = None,
     resolution: int | None = None,
+    settle: bool = False,
 ) -> PhasePlane:
     """Return the nullclines, flow, fixed points and saddle manifolds of a model with two variables.
 
@@ -119,8 +123,18 @@ def phase_plane(
         nullclines and flow hold while the other variables keep their values in `at`.
     resolution
         Grid points along each axis: 301 by default, and 61 with numerical functions.
+    settle
+        Let the other variables come to rest at each point, from their values in `at`, and return
+        the plane of that reduced model. It has the fixed points of the whole one, and also its
+        flow if the others are much faster. "s[e1]" is then named "s_e1", in `initial` too.
     """
     kernel, plane = steady_kernel(model), plane_of(model, bounds, variables, at)
+    if settle and kernel.dimension > 2:
+        cause = f"settle=True with {kernel.dimension} variables"
+        checks.size(3 * (_SPLINE_POINTS * kernel.dimension) ** 2, cause, "Reduce the network.")
+        grid = plane.grid(_SPLINE_POINTS)
+        reduced = settled_model(model, kernel, plane.variables, grid, plane.columns)
+        return phase_plane(reduced, initial=initial, resolution=resolution)
     default = 61 if kernel.functions or kernel.dimension > 20 else 301
     count = default if resolution is None else checks.count("resolution", resolution, minimum=2)
     size = kernel.dimension

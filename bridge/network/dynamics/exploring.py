@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from brian2 import Hz, second
 
-from bridge.network.dynamics.course import pilot_of
 from bridge.network.dynamics.model import Assembly
 from bridge.network.dynamics.paths import integrated, record_of, state_of
+from bridge.network.dynamics.pilot import pilot_of
 from bridge.network.dynamics.protocol import Protocol, lasting
 from bridge.network.dynamics.survey import Points, Survey
 from bridge.network.dynamics.trials import Record
@@ -23,8 +23,8 @@ _PILOT, _FIRST_SECONDS, _SAMPLE = 1.0, 10.0, 0.01
 _ROUNDS = ((5, 2.0), (6, 1.0), (8, 1.0), (10, 0.7))
 # In hertz: the rate at which a run starts one population, or all.
 _AROUSED = 40.0
-#: Runs are made with these multiples of the input too.
-LOUDNESS = 0.5, 1.5, 2.0
+# Runs are made with these multiples of the input too.
+_LOUDNESS = 0.5, 1.5, 2.0
 
 
 class Runs(NamedTuple):
@@ -53,7 +53,8 @@ def measured_model(circuit: Circuit) -> RateModel:
     start = state_of(assembly, model, np.zeros(len(kept)), kept)
     unpack = model.kernel.layout.unpack
     top = runs.points.rates.max(initial=0)
-    return assembly.model(top, initial=unpack(start.ravel()), guesses=unpack(runs.ends))
+    most = max(_LOUDNESS) * (protocol.external @ protocol.circuit.scatter.T).max(axis=0)
+    return assembly.model(top, most, initial=unpack(start.ravel()), guesses=unpack(runs.ends))
 
 
 def _runs(survey: Survey, pilot: Record) -> Runs:
@@ -64,7 +65,7 @@ def _runs(survey: Survey, pilot: Record) -> Runs:
     first, busiest = protocol.external[0], protocol.external[protocol.external.sum(axis=1).argmax()]
     pairs = [(rates, first) for rates in starts]
     pairs += [(rates, busiest) for rates in starts if not np.array_equal(first, busiest)]
-    pairs += [(usual, factor * busiest) for factor in LOUDNESS if busiest.any()]
+    pairs += [(usual, factor * busiest) for factor in _LOUDNESS if busiest.any()]
     rates, external = (np.array(own) for own in zip(*pairs, strict=True))
     assembly = Assembly(survey, len(pairs))
     padded = np.pad(external, ((0, 0), (0, 1)))

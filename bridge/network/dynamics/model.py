@@ -1,8 +1,10 @@
 """The rate model of any circuit, with its synaptic gates and slow variables as states."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,9 @@ from bridge.theories.crowd.channels import CONSTANT, OUTSIDE
 from bridge.theories.crowd.laws import BUSY
 from ratenet import NumericalFunction, RateModel, checks
 from ratenet.checks import Floats
+from ratenet.errors import AssumptionWarning
 from spiking.circuits.code import unit_text
+from spiking.circuits.reason import Reason
 
 #: In seconds: the rate is a state, and trails its drive by so much.
 LAG = 5e-4
@@ -56,14 +60,18 @@ class Assembly:
         """The inputs, as `LoweredCircuit.input_terms` gives them."""
         return list(self.survey.protocol.lowered[0].input_terms())
 
-    def model(self, top: float = 0.0, **options: Any) -> RateModel:
-        """Return the model in the first phase, with a box up to twice the rate `top`."""
+    def model(self, top: float = 0.0, most: Floats | None = None, **options: Any) -> RateModel:
+        """Return the model in the first phase, with a box up to twice the rate `top`.
+
+        It warns if a population's inputs sum to more than the `most` hertz.
+        """
         v, tables = self.variables, self.survey.tables
         own = ["i", "r", "drive", *v.slow.names]
         noises = [f"noise_{name}" for name in v.places.names]
         heard = ", ".join([*own, *v.gates.names, *v.places.names, *noises, *v.dials.names])
         parameters, couplings = self.weights(0)
-        lines = [_RATE, f"aim = steady_drive({heard}) + bias : 1"]
+        check = f" + range_check(i, {' + '.join(t[0] for t in self.terms)})" * (most is not None)
+        lines = [_RATE, f"aim = steady_drive({heard}) + bias{check} : 1"]
         pairs = zip(v.slow.names, v.slow.dims, strict=True)
         lines += [f"d{name}/dt = drift_{name}({heard}) : {unit_text(dim)}" for name, dim in pairs]
         for name in v.signals.names:
@@ -74,7 +82,7 @@ class Assembly:
             lines.append(f"power_{name} = abs({times}{name}*size_{name}) : {unit}")
         lines += self._gate_lines(parameters)
         lines += self._place_lines(parameters, couplings)
-        functions = self._functions()
+        functions = self._functions() | ({} if most is None else {"range_check": _check(most)})
         if self.given is None:
             parameters |= {name: self._repeated(rates) for name, rates, _ in self.terms}
         else:
@@ -199,7 +207,7 @@ class Assembly:
                 if name == place and (delay := self.delays.get(column)) is not None:
                     parameters[f"delay_{name}"] = np.tile(delay, self.copies) * second
                     stages = f"({' + '.join(inner)})", f"halfway_{name}", f"late_{name}"
-                    for before, state in zip(stages, stages[1:], strict=False):
+                    for before, state in pairwise(stages):
                         yield f"d{state}/dt = 2*({before} - {state})/delay_{name} : {unit}"
                     inner = [stages[-1]]
                 outer = [
@@ -279,3 +287,17 @@ class Assembly:
 
     def _repeated(self, rates: Any) -> Any:
         return rates * self.copies if isinstance(rates, list) else np.tile(rates, self.copies)
+
+
+def _check(most: Floats) -> NumericalFunction:
+    """Return a function of the unit and its input that is 0, and warns beyond the `most`."""
+
+    def value(unit: Any, rate: Floats) -> Floats:
+        if (rate > 1.01 * most[unit] + 1e-3).any():
+            text = "an input rate lies beyond those that were surveyed; build the circuit with it"
+            warnings.warn(
+                Reason("outside the measured range", text), AssumptionWarning, stacklevel=2
+            )
+        return np.zeros(rate.shape)
+
+    return NumericalFunction(value, lambda *_: (0.0, 0.0), arg_units=[1, Hz], return_unit=1)

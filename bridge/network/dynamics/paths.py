@@ -25,8 +25,8 @@ _STEADY, _CHANGING_STEP = 0.02, 3e-3
 # One standard deviation of what the model gets wrong: the rate as a share, the lags as a share, and
 # the drive by itself and where all noise is recurrent, and so not quite Poisson.
 _GAIN_ERROR, _LAG_ERROR, _DRIVE_ERROR, _RECURRENT_ERROR = 0.015, 0.3, 0.02, 0.1
-# A fast oscillation takes this many steps in a second.
-_MOST_STEPS = 20_000
+# A model that needs more steps than this for a second oscillates too fast to be followed.
+_MOST_STEPS = 4000
 
 
 def follow_model(survey: Survey, pilot: Record, pairs: int, start: Floats | None) -> Record:
@@ -62,7 +62,7 @@ def follow_model(survey: Survey, pilot: Record, pairs: int, start: Floats | None
             parameters, couplings = assembly.weights(phase)
             model = model.with_parameters(parameters | {k: own[0] for k, own in couplings.items()})
         is_new = not phase or stretch.follows is None or stretch.assigned
-        if is_new and first < len(pilot.sent) and last > first:
+        if is_new and first < len(pilot.sent):
             rates = None if phase else start
             onset = 0 if rates is not None else round(ONSET / protocol.tick)
             first = min(first + onset, last, len(pilot.sent))
@@ -92,7 +92,7 @@ def integrated(
             initial=model.kernel.layout.unpack(state.ravel()),
             dt=tick * second,
             start=first * tick * second,
-            rtol=1e-4,
+            rtol=1e-3,
             max_step=step and step * second,
             max_steps=round(_MOST_STEPS * (1 + (last - first) * tick)),
             progress=False,

@@ -1,7 +1,7 @@
 """An experiment as one circuit and the numbers in it that change, tick by tick."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -24,12 +24,13 @@ TICK = 1e-3
 
 
 class Stretch(NamedTuple):
-    """The ticks of a phase. `follows` counts all phases of the experiment."""
+    """The ticks of a phase. `follows` counts all phases of the experiment; None is the start."""
 
     number: int
     ticks: slice
     follows: int | None
     assigned: Mapping[str, Mapping[str, Any]]
+    initial: Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,8 @@ class Protocol:
     @cached_property
     def stride(self) -> int:
         """The time steps in a tick."""
-        shortest = min(TICK, *(float(p.duration) or TICK for p in self.phases))
-        return max(round(shortest / float(self.phases[0].circuit.dt)), 1)
+        shortest = min(TICK, *(float(p.duration) for p in self.phases))
+        return max(int(shortest / float(self.phases[0].circuit.dt) + 1e-6), 1)
 
     @property
     def tick(self) -> float:
@@ -55,9 +56,9 @@ class Protocol:
         """One for each phase."""
         ends = np.cumsum([0, *(float(phase.duration) for phase in self.phases)])
         edges = np.round(ends / self.tick).astype(int)
-        edges[-1] = max(edges[-1], 1)
+        follows = [None if p.follows == self.phases[0].follows else p.follows for p in self.phases]
         return [
-            Stretch(self.first + k, slice(*ticks), phase.follows, phase.assigned)
+            Stretch(self.first + k, slice(*ticks), follows[k], phase.assigned, phase._initial)
             for k, (phase, ticks) in enumerate(zip(self.phases, pairwise(edges), strict=True))
         ]
 
@@ -160,6 +161,31 @@ def steady(circuit: Circuit, seconds: float) -> Protocol:
     return Protocol([lasting(held_at(circuit, 0 * second), seconds)])
 
 
+def without_empty(phases: Sequence[Phase]) -> list[Phase]:
+    """Return the phases that take a time step or more, with what was set before the others."""
+    found: list[Phase] = []
+    places: dict[int | None, int | None] = {None: None}
+    empty: dict[int | None, Phase] = {}
+    for number, phase in enumerate(phases):
+        own = phase
+        if (before := empty.get(phase.follows)) is not None:
+            assigned = {
+                name: {**before.assigned.get(name, {}), **phase.assigned.get(name, {})}
+                for name in {**before.assigned, **phase.assigned}
+            }
+            own = replace(
+                phase, follows=before.follows, assigned=assigned, _initial=before._initial
+            )
+        if float(phase.duration) < 0.999 * float(phase.circuit.dt):
+            empty[number] = own
+        else:
+            places[number] = len(found)
+            found.append(replace(own, follows=places[own.follows]))
+    if not found:
+        raise ValueError("duration is shorter than the circuit's time step. Lengthen it.")
+    return found
+
+
 def protocols_of(phases: Sequence[Phase]) -> Iterator[Protocol]:
     """Split phases where more changes than rates, weights and the neurons' parameters."""
     first, shapes = 0, _shapes(phases[0])
@@ -168,7 +194,9 @@ def protocols_of(phases: Sequence[Phase]) -> Iterator[Protocol]:
         alike = len(own) == len(shapes) and all(
             a is None or b is None or a == b for a, b in zip(own, shapes, strict=True)
         )
-        if alike and (phase.follows is not None or _starts_alike(phase, phases[first])):
+        goes_on = phase.follows is not None and phase.follows >= first
+        returns = phase.follows == phases[first].follows and _starts_alike(phase, phases[first])
+        if alike and (goes_on or returns):
             shapes = [b if a is None else a for a, b in zip(own, shapes, strict=True)]
         else:
             yield Protocol(phases[first:number], first)
@@ -204,7 +232,8 @@ def _shape(circuit: Circuit, link: Link) -> tuple[Hashable, float]:
     reached = link.target, link.variable, _rounded(link.tau_syn), repr(link.receptors)
     if isinstance(link, Input):
         return (*reached, link.kind), float(link.weight)
-    weights, code = [float(np.mean(plain(link.weight)))], ()
+    weights = [float(np.mean(plain(link.weight)))]
+    code: tuple[str, ...] = ()
     if link.synapse:
         split = SplitSynapse(link, float(circuit.dt))
         weights = [float(np.mean(term.weight)) for term in split.terms]

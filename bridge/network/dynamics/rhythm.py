@@ -83,7 +83,7 @@ class Rhythm:
 
 
 class _Levels(NamedTuple):
-    """One population's smoothed rate [tick, trial], from 0 at its low level to 1 at its high one."""
+    """One population's smoothed rate [tick, trial]: 0 at its low level, and 1 at its high one."""
 
     population: int
     height: Floats

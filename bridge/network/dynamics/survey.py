@@ -149,13 +149,12 @@ class Survey:
     def _chained(self, k: int) -> Holds:
         """Return a population's holds, without those in which its equations diverged."""
         holds = Holds.joined(self._holds[k])
-        sound = np.isfinite(holds.drifts).all(axis=(1, 2)) & np.isfinite(holds.sent).all(
-            axis=(1, 2, 3)
-        )
+        sound = np.isfinite(holds.drifts.sum(axis=(1, 2)) + holds.sent.sum(axis=(1, 2, 3)))
         before = np.arange(len(sound)) - self.crowd.groups[k]
         before = np.where((before >= 0) & sound[before], (np.cumsum(sound) - 1)[before], -1)
         heard = Heard(*(column[sound] for column in holds.heard))
-        return Holds(heard, *(column[sound] for column in holds._replace(before=before)[1:]))
+        columns: Any = holds._replace(before=before)[1:]
+        return Holds(heard, *(column[sound] for column in columns))
 
     def heard(self, k: int, points: Points) -> tuple[Heard, Floats]:
         """Return what a population hears at some points, and all its gates."""
@@ -222,7 +221,7 @@ class Survey:
                 crowd.values(k, name)[:] = values
             found, gates = self.heard(k, points)
             kept, count = crowd.kept(k), len(anatomy.gates)
-            # The gates are moved as their means would be, and keep what the time step adds to these.
+            # The gates move as their means would, and keep what the time step adds to these.
             for values, new, old in zip(kept, gates.T, self._gates[k], strict=False):
                 move_means(values, values.mean(axis=1) + new - old)
             for values, means in zip(kept[count:], points.slow[k].T, strict=True):

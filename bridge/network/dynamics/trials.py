@@ -78,7 +78,8 @@ class Trials:
         self._outside = np.flatnonzero(crowd.signals == OUTSIDE)
         self._returns: dict[int | None, Callable[[], None]] = {}
         self._positions: list[Any] = [None] * len(sizes)
-        self.ran_away = False
+        self._held: Floats | None = None
+        self.ran_away = self._has_started = False
 
     @property
     def record(self) -> Record:
@@ -86,25 +87,26 @@ class Trials:
         own, ticks = self._record, slice(self.done)
         return Record(own.sent[ticks], own.sizes[ticks], [kept[ticks] for kept in own.kept])
 
-    def start_at(self, rates: Floats) -> None:
-        """Let the neurons hear these rates until their slow variables have followed."""
-        crowd, protocol = self.crowd, self.protocol
+    def start_at(self, rates: Floats, *, holds: bool = False) -> None:
+        """Let the neurons hear these rates until their slow variables have followed, or always."""
+        crowd, self._held, self._has_started = self.crowd, rates, True
         times = [slow.time for own in crowd.anatomies for slow in own.slow]
         times += [lag for own in crowd.anatomies for lag in own.lags]
         seconds = min(3 * max([0.03, *times]), _LONGEST_PRIMING)
-        inner = np.flatnonzero(crowd.signals >= 0)
-        signals = crowd.signals[inner]
-        sources = np.array([signal.source for signal in crowd.routes.signals])
-        is_trace = np.array([signal.is_trace for signal in crowd.routes.signals])[:, None]
         with self._running():
-            for _ in range(round(seconds / protocol.tick)):
-                means = self._moments[:, 0].mean(axis=1, keepdims=True)
-                own = means[sources]
-                per_spike = np.divide(means, own, out=np.zeros_like(means), where=own > 0)
-                per_spike[: len(rates)] = 1
-                heard = np.where(is_trace, means, per_spike * rates[sources, None])
-                crowd.heard[inner] = heard[signals]
+            for _ in range(round(seconds / self.protocol.tick)):
                 self._step(0)
+        self._held = rates if holds else None
+
+    def _hear(self, rates: Floats) -> None:
+        """Make the input of some rates, with the marks and the traces that the neurons send."""
+        crowd, means = self.crowd, self._moments[:, 0].mean(axis=1)
+        sources, _, is_trace = map(list, zip(*crowd.routes.signals, strict=True))
+        per_spike = np.divide(means, means[sources], out=0 * means, where=means[sources] > 0)
+        per_spike[: len(rates)], inner = 1, crowd.signals >= 0
+        crowd.heard[inner] = np.where(is_trace, means, per_spike * rates[sources])[
+            crowd.signals[inner], None
+        ]
 
     def carry(self, means: Means) -> None:
         """Take over the means of the variables with which another protocol has ended."""
@@ -126,9 +128,10 @@ class Trials:
     def run(self, until: int, label: str = "Running the neurons") -> None:
         """Go on to a tick, or until the activity runs away."""
         protocol, crowd, record = self.protocol, self.crowd, self._record
-        starts = {own.ticks.start: own for own in protocol.stretches if own.ticks.stop}
+        starts = {own.ticks.start: own for own in protocol.stretches}
         limit = min(BUSIEST / protocol.circuit.dt, FASTEST)
-        crowd.looped[:] = np.maximum(crowd.signals, -1)
+        if self._held is None:
+            crowd.looped[:] = np.maximum(crowd.signals, -1)
         with self._running():
             for tick in progress_bar(range(self.done, min(until, protocol.length)), label=label):
                 if self.ran_away:
@@ -158,7 +161,8 @@ class Trials:
         if stretch.follows != before and stretch.follows in self._returns:
             self._returns[stretch.follows]()
             self._positions = [None] * len(self._positions)
-        for name, values in stretch.assigned.items():
+        initial = {} if self._has_started and before is None else stretch.initial
+        for name, values in {**initial, **stretch.assigned}.items():
             crowd.set(protocol.circuit.names.index(name), {k: plain(v) for k, v in values.items()})
 
     def _sizes(self) -> Floats:
@@ -171,6 +175,8 @@ class Trials:
         """Run a tick with its input, and return what was sent."""
         protocol, crowd, outside = self.protocol, self.crowd, self._outside
         phase = protocol.phase_at[tick]
+        if self._held is not None:
+            self._hear(self._held)
         circuit, links = protocol.lowered[phase], crowd.links[outside]
         rates, private = protocol.external[tick, links], np.ones((len(crowd.links), 1))
         crowd.heard[outside] = rates[:, None]

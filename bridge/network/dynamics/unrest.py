@@ -52,7 +52,7 @@ class RestlessVerdict(Verdict):
         assert self.origin is not None
         assert self.doubt is not None
         doubts = self.origin.theory_doubts if self.origin.state.found else []
-        return (self.doubt, *doubts, *self.theory.circuit.circuit.notes)  # type: ignore[return-value]
+        return (self.doubt, *doubts, *self.theory.circuit.circuit.notes)  # type: ignore[arg-type]
 
 
 def with_unrest(verdict: Verdict, circuit: Circuit, start: Floats | None) -> Verdict:

@@ -86,6 +86,8 @@ class Phase:
     #: Makes the circuit with its actual wiring, as `Reading.listed` does.
     _listed: Callable[[], Circuit | None] = lambda: None
     _source: Source | None = None
+    #: The state of LIF neurons at a new start, as `assigned` has it.
+    _initial: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Phase of {self.duration} from {self.start}, at line {self.line}>"

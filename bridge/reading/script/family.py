@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2 import BrianObject, DimensionMismatchError, Network, NeuronGroup
 
+from bridge.reading.assigned import Term, present_values, terms_of
 from bridge.reading.detail import Detail, Part
 from bridge.reading.findings import Findings
 from bridge.reading.naming import called, named_as_in, titles_of
 from bridge.reading.reader import best_pass, names_from, renamed
 from bridge.reading.reduction import Members, Reduced
 from bridge.reading.scope import Context
-from bridge.reading.script.assigned import Term, terms_of
 from bridge.reading.script.links import common_links
 from bridge.reading.script.neurons import CommonNeuron, MisfitError
 from bridge.reading.script.setting import Setting
@@ -42,6 +42,7 @@ class Member(NamedTuple):
     detail: Detail
     terms: dict[str, dict[str, Term]]
     kinds: dict[str, type]
+    values: dict[Any, Any]
 
 
 class Family:
@@ -118,10 +119,13 @@ class Family:
         with setting.snapshot.shown():
             (circuit, members, _, origins, cells), context = self._pass(setting, detail)
             terms = {name: terms_of(own) for name, own in cells.items()}
+            values = present_values(cells)
         origins = origins or ("",) * (len(circuit.projections) + len(circuit.inputs))
         kinds = {name: type(own) for name, own in cells.items()}
         circuit = self._shared(circuit)
-        return Member(circuit, members, origins, context.findings, context.detail, terms, kinds)
+        return Member(
+            circuit, members, origins, context.findings, context.detail, terms, kinds, values
+        )
 
     def _read_alike(self, settings: list[Setting]) -> None:
         """Read each setting with what the others need, and again once they need more."""

@@ -9,9 +9,9 @@ from typing import Any
 
 from brian2 import Synapses, second
 
+from bridge.reading.assigned import in_terms_of
 from bridge.reading.constants import calling_frame
 from bridge.reading.effects import listed
-from bridge.reading.script.assigned import in_terms_of
 from bridge.reading.script.execution import ScriptError, checked_script
 from bridge.reading.script.experiment import Experiment, Phase, Source
 from bridge.reading.script.family import Family
@@ -141,9 +141,11 @@ class _Phases:
             self.remarks += member.findings.remarks
         elif member:  # What is inactive or of weight 0 in one phase is part of the experiment.
             self.remarks += [own for own in member.findings.remarks if own.name != "left out"]
-        notes, assigned = [], dict[str, Any]()
-        if member and run.follows is not None:
-            active = {name: place for name, place in family.members.items() if name not in silent}
+        notes, assigned, initial = [], dict[str, Any](), dict[str, Any]()
+        active = {name: place for name, place in family.members.items() if name not in silent}
+        if member and run.follows is None:
+            initial = in_terms_of(circuit, active, member.terms, member.values)[0]
+        elif member:
             assigned, lost = in_terms_of(circuit, active, member.terms, run.assigned)
             notes = _carried_notes(run, lost, before)
         if notes:
@@ -163,6 +165,7 @@ class _Phases:
                 number,
                 {n: (serials[id(g)], p) for n, (g, p) in family.members.items()},
             ),
+            initial,
         )
 
 

@@ -59,7 +59,7 @@ def channels_of(circuit: LoweredCircuit, rig: Rig) -> Iterator[Channel]:
             place=Place(inlet.variable, inlet.summed, inlet.felt),
             signal=CONSTANT if route.signal is None else route.signal,
             strength=record.indegree * mean,
-            loudness=record.indegree * (private * mean**2 + variance),
+            loudness=record.indegree * (private * mean**2 + variance) * (route.signal is not None),
             jump=mean + variance / mean if variance < (_MIXED * mean) ** 2 else 0.0,
             spread=np.sqrt(record.indegree * variance + (record.indegree_sd * mean) ** 2),
             listed=_summed(record, weights, int(circuit.size[route.target])),

@@ -105,7 +105,7 @@ class Crowd:
         for k, channel in enumerate(self.channels):
             levels, roots, _ = self._neurons[:, self._columns[k] : self._columns[k + 1]]
             own, by_sources = self._normals[channel.link]
-            levels[:] = channel.strength + channel.spread * own
+            levels[:] = channel.strength + np.copysign(channel.spread, channel.strength) * own
             if channel.listed is not None:
                 levels[:] = channel.listed[self.neurons[channel.target]]
                 levels += channel.strength - levels.mean()
@@ -143,7 +143,7 @@ class Crowd:
         return gates + [self.values(population, own.name, own.sender) for own in anatomy.slow]
 
     def set(self, population: int, values: Mapping[str, Any]) -> None:
-        """Set variables to one SI number each, or one for each neuron of the circuit; NaN is none."""
+        """Set variables to an SI number, or to one for each neuron of the circuit; NaN is none."""
         for name, given in values.items():
             array = self.values(population, name).reshape(-1)
             own = np.asarray(given)[self.neurons[population]] if np.size(given) > 1 else given
@@ -192,7 +192,7 @@ class Crowd:
             blocks = [member.where.start, self.groups[target], self.sizes[target]]
             row = [k, channel.link, *blocks, self._columns[k]]
             rows.setdefault((member.group, channel.place), []).append(row)
-        found = []
+        found: list[BrianObject] = []
         for (group, place), layout in rows.items():
             name = rig.heard.get(Inlet(group, *place, 0.0), place.variable)
             variable = rig.groups[group].variables[name]
@@ -203,9 +203,9 @@ class Crowd:
                 )
             gate = variable.conditional_write
             is_open = np.ones(variable.size, bool) if gate is None else gate.get_value()
-            target = self.circuit.dt, variable.get_value(), is_open, name != place.variable
+            into = self.circuit.dt, variable.get_value(), is_open, name != place.variable
             state = self.heard, self._dials, self._neurons, self._decays
-            call = partial(shots.shower, self._clock, *target, np.array(layout), *state)
+            call = partial(shots.shower, self._clock, *into, np.array(layout), *state)
             when = ("groups", -2) if place.summed else ("synapses", 1)
             found.append(self._call(f"shower_{len(found)}", call, *when))
         return found

@@ -1,7 +1,7 @@
 """How slow variables drift and what synapses send, by regression; and how fast the rate follows."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -65,7 +65,7 @@ class Law:
         basis = self._basis(seen)
         normal = (basis.T * weights) @ basis
         normal += np.diag(_RIDGE * np.diag(normal) + 1e-12)
-        coefficients = np.linalg.solve(normal, (basis.T * weights) @ values)
+        coefficients: Floats = np.linalg.solve(normal, (basis.T * weights) @ values)
         left = float(weights @ (values - basis @ coefficients) ** 2)
         return replace(self, coefficients=coefficients), left
 
@@ -99,11 +99,11 @@ class Following(NamedTuple):
 
     @classmethod
     def fitted(
-        cls, before: Floats, aims: Floats, counts: Floats, exposure: Floats, width: float
+        cls, before: Floats, aims: Floats, counts: Floats, exposure: float, width: float
     ) -> Self:
         """Fit `counts` [bin, step] after steps from the drives `before` to the `aims`."""
 
-        def made(x: Floats) -> Self:
+        def made(x: Floats) -> Any:
             return cls(np.exp(x[0]), np.exp(x[1]), 1 / (1 + np.exp(-x[2])))
 
         def residuals(x: Floats) -> Floats:
@@ -117,7 +117,7 @@ class Following(NamedTuple):
 
         most = exposure * rate_of(np.maximum(aims, before))
         deviation = np.sqrt(0.1 + most + (0.15 * most) ** 2)
-        return made(scipy.optimize.least_squares(residuals, _PRIOR, ftol=1e-6, max_nfev=12).x)
+        return cls(*made(scipy.optimize.least_squares(residuals, _PRIOR, ftol=1e-6, max_nfev=12).x))
 
 
 def busyness(drive: Floats) -> Floats:

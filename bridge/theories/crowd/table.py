@@ -20,6 +20,7 @@ PART = 8
 _FAINT = 0.02
 # The response is fitted to at most so many steps.
 _MOST_STEPS = 2500
+_WIDEST_DOUBT = 1.5
 
 
 class Heard(NamedTuple):
@@ -59,7 +60,7 @@ class Holds(NamedTuple):
     def joined(cls, parts: Sequence[Self]) -> Self:
         """Return several as one."""
         starts = np.cumsum([0, *(len(own.before) for own in parts)])
-        heard = Heard(*map(np.concatenate, zip(*(own.heard for own in parts), strict=True)))
+        heard = Heard(*(np.vstack(c) for c in zip(*(own.heard for own in parts), strict=True)))
         pairs = zip(parts, starts, strict=False)
         before = [np.where(own.before < 0, -1, own.before + start) for own, start in pairs]
         slow, drifts, sent, weights = ([own[k] for own in parts] for k in (1, 2, 3, 5))
@@ -152,10 +153,13 @@ class Table:
         return self.surface.drive(self.chart.inputs(heard, slow, self.usual))
 
     def changes(self, heard: Heard, seen: Seen, errors: Floats) -> list[Floats]:
-        """Return `drive`, with [point, term] standard normal `errors` of the fit, and the drifts."""
+        """Return `drive`, with standard normal `errors` [point, term] of its fit; and drifts."""
         terms = self.surface.basis(self.chart.inputs(heard, seen.slow, self.usual))
         doubt = errors[:, : terms.shape[1]] @ self.surface.doubt.T
-        drive = bounded((terms * (self.surface.outer + doubt)).sum(axis=1))
+        drive = terms @ self.surface.outer
+        # Where no spike was seen the fit says little, but it does say that there are few.
+        most = _WIDEST_DOUBT + np.abs(drive) / 4
+        drive = bounded(drive + most * np.tanh((terms * doubt).sum(axis=1) / most))
         return [drive, *(law(seen._replace(terms=terms[:, 1:])) for law in self.drifts)]
 
     @classmethod

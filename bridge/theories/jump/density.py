@@ -12,6 +12,8 @@ from bridge.theories.jump.layout import Layout
 from ratenet import checks
 from ratenet.checks import Floats
 
+_QUANTILES = 50
+
 
 class DensityRun:
     """The densities of a layout's cohorts, started as the circuit's simulation starts.
@@ -51,6 +53,17 @@ class DensityRun:
             else:
                 mean = min(free_membrane(drive)[0], 1.0)
                 self._fill(row, np.array([mean - layout.spacing[row], mean]), shares[None])
+
+    def start_from(self, population: int, voltages: Floats) -> None:
+        """Give a population these voltages: 0 at reset, and 1 at threshold. Higher ones fire."""
+        below = voltages[voltages <= 1]
+        share, parts = len(below) / len(voltages), min(len(below), _QUANTILES) + 1
+        edges = np.quantile(below, np.linspace(0, 1, parts + 1)) if share else np.zeros(2)
+        edges = edges - 1e-9 * np.arange(len(edges), 0, -1)
+        for row in np.flatnonzero(self.layout.population == population):
+            shares = self.layout.cohorts[row].current.shares
+            self._fill(row, edges, np.tile(shares * share / (len(edges) - 1), (len(edges) - 1, 1)))
+            self._state.mass[row, 0, : len(shares), -1] = (1 - share) * shares
 
     def take_over(self, other: "DensityRun") -> None:
         """Go on from where a run of the same network on another layout has got to."""

@@ -1,6 +1,6 @@
 """The chain's rate as the transfer function of a circuit's populations."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -68,12 +68,14 @@ class Jump(LIFTheory):
             warn_of(self._unresolved(found.net, rates, None))
         return found.response
 
-    def time_course(self, times: Floats, start: Floats | None) -> dict[str, Any]:
-        """Return the rates that the voltage densities give, with delays."""
+    def time_course(
+        self, times: Floats, start: Floats | None, voltages: Sequence[Any] = ()
+    ) -> dict[str, Any]:
+        """Return the rates of the densities, which may start at each population's `voltages`."""
         warn_of(
             self._simplified(HETEROGENEITY, f"a time course takes as {AVERAGED[HETEROGENEITY]}")
         )
-        return follow_densities(self.circuit, times, start, None)
+        return follow_densities(self.circuit, times, start, None, voltages)
 
     def doubts(self, state: SteadyState) -> list[Reason]:
         """Name what the chain does not resolve."""

@@ -1,6 +1,6 @@
 """The rates of a circuit over time, from its voltage densities."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bridge.theories.jump.layout import Layout
 from ratenet import checks
 from ratenet.checks import Floats
 from ratenet.display import progress_bar
+from spiking.circuits.frozen import plain
 
 _CHUNK = 2000
 # The grids suit the input of up to so many parts of a run. A layer under threshold needs a few
@@ -22,7 +23,11 @@ _MAX_PARTS, _PART_LENGTH = 64, 2
 
 
 def follow_densities(
-    lif: LoweredLIF, times: Floats, start: Floats | None, rng: np.random.Generator | None
+    lif: LoweredLIF,
+    times: Floats,
+    start: Floats | None,
+    rng: np.random.Generator | None,
+    voltages: Sequence[Any],
 ) -> dict[str, Any]:
     """Return the mean rate around each of `times`; with `rng`, for populations of finite size."""
     lif = with_affordable_step(lif)
@@ -37,6 +42,9 @@ def follow_densities(
     def follow(run: DensityRun, label: str) -> Floats:
         if start is not None:
             run.start_at(start, next(_link_rates(lif, 1))[0])
+        for k, own in enumerate(voltages):
+            if own is not None:
+                run.start_from(k, (np.atleast_1d(plain(own)) - lif.reset[k]) / lif.gap[k])
         parts = []
         with progress_bar(label=label, total=steps, unit="step") as bar:
             for external in _link_rates(lif, steps):

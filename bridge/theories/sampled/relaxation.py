@@ -43,7 +43,7 @@ def adaptation_time(rig: Rig) -> float:
 
 
 class Drifts:
-    """The right-hand sides of a Brian2 object's equations, at the medians of some of its members."""
+    """The right-hand sides of a Brian2 object's equations, at the medians of some members."""
 
     def __init__(self, owner: Any, equations: list[Any], where: slice) -> None:
         self._equations = {equation.varname: equation for equation in equations}

@@ -1,5 +1,6 @@
 """Average the rates over the fluctuations that the neurons of finite populations share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -95,9 +96,11 @@ class Volley(Jump):
         ]
         return found
 
-    def time_course(self, times: Floats, start: Floats | None) -> dict[str, Any]:
+    def time_course(
+        self, times: Floats, start: Floats | None, voltages: Sequence[Any] = ()
+    ) -> dict[str, Any]:
         """Return one sample of the fluctuating rates."""
-        return follow_densities(self.circuit, times, start, np.random.default_rng(0))
+        return follow_densities(self.circuit, times, start, np.random.default_rng(0), voltages)
 
     def _averages(
         self, runs: Runs, independent: Independent, rates: Floats

@@ -93,3 +93,19 @@ def test_input_output_curve_falls_where_the_flow_leads(system):
     model = system("-(x + 0.3)*(x + 0.2)*(x**2 + p)*(x - 1.5)", p=0)
     curve = ratenet.input_output_curve(model, "p", (-0.01, 0.012), initial={"x": -0.1}, samples=12)
     assert curve.forward["x"][[0, -1]] == pytest.approx([-0.1, 1.5])
+
+
+def test_a_settled_plane_has_the_flow_of_the_reduced_model():
+    model = ratenet.RateModel(
+        """dx/dt = (z - x)/second : 1
+           dy/dt = (x - 2*y)/second : 1
+           dz/dt = (tanh(2*x) - z)/ms : 1""",
+        bounds={"x": (-2, 2), "y": (-2, 2), "z": (-2, 2)},
+    )
+    plane = ratenet.phase_plane(model, variables=("x", "y"), settle=True)
+    x = plane.grid["x"]
+    assert np.asarray(plane.flow["x"]) == pytest.approx(np.tanh(2 * x) - x, abs=1e-3)
+    # The roots of tanh(2 x) = x.
+    found = [float(point.state["x"]) for point in plane.fixed_points]
+    assert found == pytest.approx([-0.957504, 0, 0.957504], abs=1e-4)
+    assert len(plane.manifolds) == 1

@@ -1,4 +1,4 @@
-"""Put what a script assigns to state variables into the terms of a circuit's neurons."""
+"""Put the values of state variables into the terms of a circuit's neurons."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -39,6 +39,20 @@ def terms_of(cells: Cells) -> dict[str, Term]:
             gain, 0.0 if name == membrane.name else -1 / drift[name].coefficient(state(name))
         )
         for name, gain in membrane.gains.items()
+    }
+
+
+def present_values(cells: Mapping[str, Cells]) -> dict[Any, Any]:
+    """Return copies of the variables of the groups that are read as LIF neurons.
+
+    A `LIF` has no initial values of its own, as a `CustomNeuron` has.
+    """
+    return {
+        own.dynamics.group.variables[name]: own.dynamics.group.variables[name]
+        .get_value()
+        .astype(float)
+        for own in cells.values()
+        for name in terms_of(own)
     }
 
 

@@ -1,0 +1,95 @@
+"""Choose the state about which a circuit is linearized, and the response that it has there."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bridge.network.choice import (
+    THEORIES,
+    TheoryChoice,
+    checked_theory,
+    choose_theory,
+    name_of,
+    warn_of_approximations,
+)
+from bridge.network.ladder import Request
+from bridge.network.prediction import Prediction, predicted, wiring_of
+from bridge.network.start import checked_start, mean_start
+from bridge.network.states import reach
+from bridge.network.stimuli import held_at
+from bridge.network.structure.verdict import StructuredVerdict
+from bridge.network.structure.wiring import lists_synapses
+from bridge.network.trust import FAILURES
+from bridge.network.working_point import WorkingPoint
+from bridge.reading import as_reading
+from bridge.theories.efficacy import Efficacy
+from bridge.theories.sampled import Sampled
+from ratenet.checks import Floats
+from ratenet.errors import ConvergenceError, UnsupportedError
+from spiking.circuits.circuit import Circuit
+
+
+class Linear(NamedTuple):
+    """A theory's working point. `shares` says how the circuit's populations lie in its own."""
+
+    theory: str
+    point: WorkingPoint
+    circuit: Circuit
+    shares: Floats
+
+
+def linearized(
+    subject: Any, choice: TheoryChoice, start: Any, at: Any, *, rough: bool = False
+) -> Linear:
+    """Return it from a precise response; if `rough`, also from one that a sample has measured."""
+    verdict = None
+    if rough and not isinstance(subject, Prediction) and choice in ("auto", Sampled.name):
+        held = held_at(as_reading(subject)[0], at)
+        if not Sampled.objections(held) and Efficacy.objections(held):
+            subject, start, at = _sampled_state(subject, start, at), None, None
+    if isinstance(subject, Prediction):
+        if name_of(choice) not in ("auto", subject.theory) or start is not None or at is not None:
+            raise ValueError(
+                "circuit is a Prediction, which fixes theory, start and at. Leave them out, or "
+                "pass prediction.circuit."
+            )
+        verdict = subject._verdict
+    else:
+        read, listed = as_reading(subject)
+        held, request = held_at(read, at), Request(checked_theory("theory", choice))
+        wiring = wiring_of(held, listed if lists_synapses(held) else None, at)
+        if request.sees_structure and wiring.has_patterns:
+            verdict = predicted(request, held, wiring, checked_start(held, start))._verdict
+    theory = verdict.theory if verdict else choose_theory(choice, held)
+    circuit, by_units = theory.circuit.circuit, isinstance(verdict, StructuredVerdict)
+    is_measured = rough and isinstance(theory, Sampled) and not (theory.has_response or by_units)
+    if is_measured and verdict and verdict.feedback:
+        point, slow = verdict.feedback.point, subject._slow_model
+        return Linear(theory.name, slow.blended(point) if slow else point, circuit, np.eye(0))
+    if not (
+        theory.has_response or by_units or (is_measured and verdict and not verdict.state.found)
+    ):
+        able = [n for n, t in THEORIES.items() if t.has_response and not t.objections(circuit)]
+        remedy = f"Use one of {able}." if able else "Analyse bridge.rate_model(circuit) instead."
+        raise UnsupportedError(f"theory={theory.name!r} has no frequency response. {remedy}")
+    state = verdict.state if verdict else reach(theory, mean_start(circuit, start))
+    if not state.found:
+        raise ConvergenceError(
+            f"there is no steady state to linearize about ({FAILURES[state.outcome]}). "
+            "Strengthen inhibition, or try another start."
+        )
+    if by_units and verdict and (found := verdict.working_point()):
+        return Linear(theory.name, found[0], circuit, found[1])
+    warn_of_approximations(theory)
+    response = theory.response(state.mean_field, rough=False)
+    assert response is not None
+    point = WorkingPoint(theory.circuit, state.mean_field, response)
+    return Linear(theory.name, point, circuit, np.eye(len(circuit.names)))
+
+
+def _sampled_state(subject: Any, start: Any, at: Any) -> Prediction:
+    """Return the steady state of "sampled", whether or not the network stays in it."""
+    read, listed = as_reading(subject)
+    held = held_at(read, at)
+    wiring = wiring_of(held, listed, at)
+    return predicted(Request(Sampled.name), held, wiring, checked_start(held, start))
