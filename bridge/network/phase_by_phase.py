@@ -27,13 +27,19 @@ from spiking.circuits.reason import Reason
 
 # These concern a steady state, which a course need not be in.
 _OF_A_STATE = ("saddle", "unconverged", "fold", "uncertain")
+# In seconds: by how much a rate model with rough lags may be early or late.
+_LAG_ERROR = 0.02
 
 
 class _End(NamedTuple):
-    """Where a phase ends: its rates, and the whole state if a rate model was integrated."""
+    """Where a phase ends: its rates, and the whole state if a rate model was integrated.
+
+    Densities and the QIF equations are exact in time; other rate models have rough lags.
+    """
 
     rates: Start | None
     state: Any = None
+    is_exact: bool = False
 
 
 def follow_phases(
@@ -69,7 +75,7 @@ def follow_phases(
         n: {key: own[:, k] for key, own in values.items()} for k, n in enumerate(circuit.names)
     }
     judge = _SteadyStates(
-        phases, theory, times, np.asarray(values["r"]), found[len(phases) - 1].rates, notes
+        phases, theory, times, np.asarray(values["r"]), found[len(phases) - 1], notes
     )
     rates = Rates(circuit, values["r"].T)
     return TimeCourse(name, times * second, rates, traces, circuit, ends, None, judge)
@@ -94,7 +100,8 @@ def _followed(
         values = chosen.time_course(times, None, voltages)
     if not (values := values or chosen.time_course(times, means)):
         values, state = _integrated(chosen, times, before.state or chosen.model_start(means))
-    return chosen.name, values, _End(Start(list(np.asarray(values["r"])[-1])), state)
+    last = Start(list(np.asarray(values["r"])[-1]))
+    return chosen.name, values, _End(last, state, state is None or chosen.follows_rate_model)
 
 
 def _of_units(units: UnitModel, times: Floats, start: Start | None) -> tuple[dict[str, Any], _End]:
@@ -134,7 +141,7 @@ class _SteadyStates:
     theory: TheoryChoice
     times: Floats
     rates: Floats
-    last: Start | None
+    end: _End
     notes: list[Reason]
 
     def __call__(self) -> Doubt:
@@ -145,8 +152,8 @@ class _SteadyStates:
         starts = np.cumsum([0, *(float(phase.duration) for phase in self.phases)])[:-1]
         # The first response is no steady state.
         total, skipped = rates.sum(axis=1), len(times) // 5
-        later = total[skipped:]
-        moments = {len(times) - 1, skipped + int(later.argmin()), skipped + int(later.argmax())}
+        rest = total[skipped:]
+        moments = {len(times) - 1, skipped + int(rest.argmin()), skipped + int(rest.argmax())}
         shares, reasons, seen = [], dict[str, Reason](), list[Any]()
         for k in sorted(moments, reverse=True):
             number = max(int(np.searchsorted(starts, times[k])) - 1, 0)
@@ -154,7 +161,7 @@ class _SteadyStates:
             at = phase.start + (times[k] - starts[number]) * second
             if (held := held_at(phase.circuit, at)) in seen:
                 continue
-            start = Start(list(rates[k])) if seen else self.last
+            start = Start(list(rates[k])) if seen else self.end.rates
             seen.append(held)
             found = predicted(Request(self.theory), held, wiring_of(held, phase._listed, at), start)
             if (state := found._state).found:
@@ -166,4 +173,10 @@ class _SteadyStates:
             reasons |= {own.name: own for own in found.reasons if own.name not in _OF_A_STATE}
         share = np.max(shares, axis=0) if shares else np.nan
         errors = share * np.maximum(rates, np.minimum(SLOW, 10 * rates)) / INTERVAL
-        return Doubt(errors[..., None], 0 * rates, [*reasons.values(), *self.notes])
+        lag = 0 if self.end.is_exact else round(_LAG_ERROR / times[1])
+        earlier, later = (
+            rates[np.clip(np.arange(len(times)) + k, 0, len(times) - 1)] for k in (-lag, lag)
+        )
+        return Doubt(
+            errors[..., None], np.abs(later - earlier) / 2, [*reasons.values(), *self.notes]
+        )

@@ -14,7 +14,8 @@ WHY = {
     "jump": (
         None,
         "Weak noise is resolved, exponential synapses deliver their exact charge, and the spectra "
-        "of the trains and the spread of the rates are self-consistent.",
+        "of the trains and the spread of the rates are self-consistent. A network's time course "
+        "starts at its own voltages.",
     ),
     "volley": (
         None,

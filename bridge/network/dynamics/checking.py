@@ -15,7 +15,7 @@ _LOOK = 0.6
 
 
 def miss_of(rates: Floats, trials: Floats, tick: float) -> Floats | None:
-    """Return by how many hertz the model misses the trials beyond their noise; None if too many."""
+    """Return the share by which the model misses the trials beyond their noise; None if large."""
     scale, found = np.maximum(trials.mean(axis=(0, 2)), SLOW), None
     for width, limit in ((_FINE_BIN, _FINE_MISS), (BIN, _MISS)):
         model, own = in_bins(rates, width / tick), in_bins(trials, width / tick)
@@ -23,7 +23,7 @@ def miss_of(rates: Floats, trials: Floats, tick: float) -> Floats | None:
         excess = ((model - own.mean(axis=2)) ** 2).mean(axis=0) - noise
         if not (excess - noise * np.sqrt(8 / len(own)) < (limit * scale) ** 2).all():
             return None
-        found = np.sqrt(np.maximum(excess, 0))
+        found = np.sqrt(np.maximum(excess, 0)) / scale
     return found
 
 

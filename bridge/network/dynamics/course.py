@@ -80,9 +80,7 @@ def _of_model(protocol: Protocol, begin: Begin) -> Course:
         pilot.run(protocol.length)
         return of_trials(pilot)
     errors = np.nan_to_num(rates[..., 1:] - rates[..., :1]) / np.sqrt(2 * _PAIRS)
-    scatter = np.where(
-        np.isnan(path.rates[..., 0]), own.scatter, np.minimum(miss, rates[..., 0] + 1)
-    )
+    scatter = np.where(np.isnan(path.rates[..., 0]), own.scatter, miss * rates[..., 0])
     if own.reasons:
         lasting = np.nan_to_num(own.errors)
         errors, scatter = (

@@ -12,6 +12,7 @@ from bridge.network.dynamics.protocol import Protocol, lasting
 from bridge.network.dynamics.survey import Points, Survey
 from bridge.network.dynamics.trials import Record
 from bridge.network.stimuli import varies
+from bridge.theories.crowd.surface import rate_of
 from ratenet import RateModel
 from ratenet.checks import Floats
 from ratenet.display import progress_bar
@@ -61,7 +62,13 @@ def _runs(survey: Survey, pilot: Record) -> Runs:
     """Run from the pilot's state, from rest, and with each population aroused, and with all."""
     protocol, size = survey.protocol, len(survey.tables)
     usual = pilot.rates[len(pilot.sent) // 2 :].mean(axis=(0, 2))
-    starts = [usual, 0 * usual, usual + _AROUSED, *(usual + _AROUSED * np.eye(size))]
+    starts = [
+        usual,
+        0 * usual,
+        usual + _AROUSED,
+        usual + 2.5 * _AROUSED,
+        *(usual + _AROUSED * np.eye(size)),
+    ]
     first, busiest = protocol.external[0], protocol.external[protocol.external.sum(axis=1).argmax()]
     pairs = [(rates, first) for rates in starts]
     pairs += [(rates, busiest) for rates in starts if not np.array_equal(first, busiest)]
@@ -78,9 +85,14 @@ def _runs(survey: Survey, pilot: Record) -> Runs:
     held = model.with_parameters(lag=1e9 * second)
     state = integrated(held, state, 0, round(0.3 / _SAMPLE), _SAMPLE)[-1]
     states = integrated(model, np.nan_to_num(state), 0, length, _SAMPLE)
+    # A model that is still wrong at a start may leave it at once, so the starts count for more.
+    states = np.concatenate([np.repeat(states[:1], length // 6, axis=0), states])
     states = states[np.isfinite(states).all(axis=(1, 2))]
     record, ticks = record_of(assembly, model, states), np.zeros(len(states), int)
     points = survey.points(record, ticks, np.tile(external.T, (len(states), 1, 1)), _SAMPLE)
+    # There the rates were held, and the drive says what the neurons would do.
+    aimed = rate_of(states[:, model.states.index("drive")]).reshape(-1, size)
+    points = points._replace(rates=aimed) if len(aimed) == len(points.rates) else points
     ends = states[-1].reshape(len(model.states), -1, size).swapaxes(0, 1)
     return Runs(
         _with_mixtures(points, survey.crowd.rng), ends[: len(starts)].reshape(len(starts), -1)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import BrianObject
+from brian2 import BrianObject, Network
 from brian2.core.variables import ArrayVariable
 
 from bridge.lowering import LoweredCircuit
@@ -16,7 +16,7 @@ from bridge.theories.crowd.channels import CONSTANT, Channel, channels_of, even_
 from bridge.theories.routes import Routes
 from bridge.theories.sampled.drawing import Chosen, choose
 from bridge.theories.sampled.rig import Inlet, Rig
-from ratenet.brian_internals import spike_space
+from ratenet.brian_internals import enrol, spike_space
 from ratenet.checks import Floats
 from ratenet.errors import UnsupportedError
 from spiking.networks.isolation import private_runtime
@@ -246,6 +246,8 @@ def has_slow_variables(circuit: LoweredCircuit) -> bool:
             *_parts(circuit, [1] * count, [16] * count), None, False, np.random.default_rng(0)
         )
         anatomies = _anatomies(rig, list(channels_of(circuit, rig)))
+        for item in Network(rig.assembly.objects).sorted_objects:
+            enrol(item, "never run")
     return any(own.slow or (own.lags >= SLOW_FROM).any() for own in anatomies)
 
 

@@ -17,6 +17,8 @@ _WORTH = 0.7
 # Products of variables level off at so many standard deviations, and need at most so many.
 _FARTHEST, _MOST_MULTIPLIED = 5.0, 3
 _RIDGE = 1e-6
+# In seconds: a variable that neither moves nor decays has no other state to be in.
+_LONGEST = 1.0
 # Of the response: the time constants in seconds that are likely, and the logit of `prompt`.
 _PRIOR, _PRIOR_SD = np.array([np.log(0.012), np.log(0.004), -1.0]), 0.3
 
@@ -53,7 +55,7 @@ class Law:
     def fitted(cls, kind: Kind, own: Ints, seen: Seen, values: Floats, weights: Floats) -> Self:
         """Return the law with the least weighted squares."""
         slow = seen.slow[:, own]
-        spread = np.maximum(slow.std(axis=0), 1e-9 * np.abs(slow).max(axis=0) + 1e-100)
+        spread = np.where(varies(slow), slow.std(axis=0), 1.0)
         plain = cls(kind, own, slow.mean(axis=0), spread, np.zeros(0))
         plain, left = plain._solved(seen, values, weights)
         if kind != "drift" or left < 1e-6 * weights @ values**2:
@@ -61,11 +63,17 @@ class Law:
         hearing, less = replace(plain, hears_input=True)._solved(seen, values, weights)
         return hearing if less < _WORTH * left else plain
 
+    def decaying(self, variable: int, time: float) -> Self:
+        """Return the drift of a variable that was never seen to move, with its known decay."""
+        coefficients = self.coefficients.copy()
+        coefficients[1 + list(self.own).index(variable)] = -1 / min(time, _LONGEST)
+        return replace(self, coefficients=coefficients)
+
     def _solved(self, seen: Seen, values: Floats, weights: Floats) -> tuple[Self, float]:
         basis = self._basis(seen)
         normal = (basis.T * weights) @ basis
         normal += np.diag(_RIDGE * np.diag(normal) + 1e-12)
-        coefficients: Floats = np.linalg.solve(normal, (basis.T * weights) @ values)
+        coefficients = np.linalg.solve(normal, (basis.T * weights) @ values).astype(float)
         left = float(weights @ (values - basis @ coefficients) ** 2)
         return replace(self, coefficients=coefficients), left
 
@@ -118,6 +126,11 @@ class Following(NamedTuple):
         most = exposure * rate_of(np.maximum(aims, before))
         deviation = np.sqrt(0.1 + most + (0.15 * most) ** 2)
         return cls(*made(scipy.optimize.least_squares(residuals, _PRIOR, ftol=1e-6, max_nfev=12).x))
+
+
+def varies(values: Floats) -> Any:
+    """Return whether each column of [point, variable] differs by more than rounding."""
+    return values.std(axis=0) > 1e-6 * np.abs(values).max(axis=0)
 
 
 def busyness(drive: Floats) -> Floats:

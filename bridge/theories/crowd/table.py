@@ -9,7 +9,7 @@ import numpy as np
 
 from bridge.theories.crowd.anatomy import Anatomy
 from bridge.theories.crowd.crowd import Crowd, pooled
-from bridge.theories.crowd.laws import Following, Law, Seen
+from bridge.theories.crowd.laws import Following, Law, Seen, varies
 from bridge.theories.crowd.surface import Surface, bounded
 from ratenet.checks import Floats, Ints
 from spiking.circuits.frozen import plain
@@ -63,7 +63,8 @@ class Holds(NamedTuple):
         heard = Heard(*(np.vstack(c) for c in zip(*(own.heard for own in parts), strict=True)))
         pairs = zip(parts, starts, strict=False)
         before = [np.where(own.before < 0, -1, own.before + start) for own, start in pairs]
-        slow, drifts, sent, weights = ([own[k] for own in parts] for k in (1, 2, 3, 5))
+        columns: Any = ([own[k] for own in parts] for k in (1, 2, 3, 5))
+        slow, drifts, sent, weights = columns
         return cls(heard, *map(np.concatenate, (slow, drifts, sent, before, weights)))
 
 
@@ -181,19 +182,21 @@ class Table:
         slow, drives, terms = (
             np.repeat(own, 3, axis=0) for own in (holds.slow, drives, surface.basis(inputs)[:, 1:])
         )
-        seen = Seen(slow + drifts * width / 2, sent[:, 0, 0], drives, terms)
+        seen = Seen(slow + varies(slow) * drifts * width / 2, sent[:, 0, 0], drives, terms)
         weights = np.repeat(holds.weights, 3) / (seen.rate + 5)
         settled = weights * (np.arange(3 * count) % 3 > 0)
-        anatomy = chart.anatomy
+        laws = []
+        for k, own in enumerate(chart.anatomy.slow):
+            law = Law.fitted(
+                "drift", _owned(chart.anatomy, own.sender), seen, drifts[:, k], weights
+            )
+            laws.append(law if varies(slow)[k] else law.decaying(k, own.time))
         return cls(
             chart,
             usual,
             surface,
             following,
-            [
-                Law.fitted("drift", _owned(anatomy, own.sender), seen, drifts[:, k], weights)
-                for k, own in enumerate(anatomy.slow)
-            ],
+            laws,
             *_signal_laws(chart, seen, sent, settled),
             np.array([slow.min(axis=0), slow.max(axis=0)]),
         )

@@ -116,6 +116,13 @@ def test_stability_includes_adaptation(gain, is_stable):
         assert 0.5 < float(found.frequency) < 4
 
 
+def test_a_variable_that_never_moves_keeps_its_decay():
+    """As the adaptation of a fast-spiking AdEx neuron does."""
+    (point,) = ratenet.fixed_points(bridge.rate_model(recurrent(0.5, 0)))
+    assert float(point.state["r"][0]) == pytest.approx(80, rel=0.04)
+    assert np.asarray(point.eigenvalues).real.max() == pytest.approx(-1 / 0.3)
+
+
 def test_depression_is_a_state():
     """Poisson trains leave the resources ``dx/dt = (1 - x)/tau - U r x`` exactly."""
     source = CustomNeuron("", threshold="rand() < (5*Hz + 25*Hz*int(t > 0.4*second))*dt")

@@ -60,7 +60,7 @@ def test_bad_requests_are_named():
     with pytest.raises(UnsupportedError, match="'regular' has no frequency response"):
         bridge.stability(circuit, theory="regular")
     with pytest.raises(UnsupportedError, match="'master' has no frequency response"):
-        bridge.stability(spiking.adex_network())
+        bridge.linear_response(spiking.adex_network())
     with pytest.raises(ValueError, match="drive must be one of 'exc', 'inh'"):
         bridge.linear_response(circuit, drive="e1", **DIFFUSION)
     with pytest.raises(DimensionMismatchError, match="frequencies"):

@@ -295,7 +295,7 @@ def test_only_weights_that_never_relax_are_held(model, on_pre, learns):
 
 def test_the_usual_reading_points_to_the_exact_one():
     group = lif()
-    with pytest.raises(UnsupportedError, match="exact=True"):
+    with pytest.raises(UnsupportedError, match="exact=None"):
         bridge.read([group, joined(group, group, DEPRESSING, "v += x; x *= 0.5")])
 
 

@@ -54,16 +54,17 @@ def test_a_varying_current_is_built_and_held(make):
         bridge.read(group)
 
 
-def test_it_is_predicted_at_one_time_and_not_followed():
+def test_it_is_predicted_at_one_time_and_followed_by_its_neurons():
     group = cells("I = 0.2 + 0.4*int(t >= 50*ms) : 1", size=20)
     group.v = "rand()"
     found = bridge.predict(group, at=1 * second, tolerance=None)
     assert float(found.rates["cells"]) == pytest.approx(60, rel=0.03)
     with pytest.raises(ValueError, match="at=1"):
         bridge.predict(group)
-    for follow in (bridge.time_course, bridge.compare, lambda net, _: bridge.rate_model(net)):
-        with pytest.raises(UnsupportedError, match=r"cells depends on time .*at=\.\.\."):
-            follow(group, 10 * ms)
+    with pytest.raises(UnsupportedError, match=r"cells depends on time .*at=\.\.\."):
+        bridge.rate_model(group)
+    rates = np.asarray(bridge.time_course(group, 100 * ms).rates["cells"])
+    assert [rates[:50].mean(), rates[50:].mean()] == pytest.approx([20, 60], rel=0.2)
 
 
 @pytest.mark.parametrize(

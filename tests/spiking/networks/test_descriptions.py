@@ -249,7 +249,9 @@ def test_a_sweep_gives_each_circuit_the_spikes_that_it_has_alone(tmp_path):
 def test_no_theory_passes_over_a_feature():
     names = {feature.name for feature in mixed().features}
     assert names == {"LIF neurons", "heterogeneity", "receptors", "synapse code", "wiring"}
-    with pytest.raises(UnsupportedError, match=r"a -> a runs .*efficacy = U\*x"):
+    with pytest.raises(
+        UnsupportedError, match=r"a -> a has depression, and runs .*efficacy = U\*x"
+    ):
         bridge.predict(mixed(), theory="jump")
     static = mixed().replace(projections=mixed().projections[1:])
     with pytest.warns(AssumptionWarning, match="heterogeneity|wiring"):
