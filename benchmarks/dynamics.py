@@ -114,6 +114,7 @@ if __name__ == "__main__":
     parser.add_argument("--target", default="auto", help="Brian2's code generation target")
     options = parser.parse_args()
     brian2.prefs.codegen.target = options.target
+    brian2.BrianLogger.log_level_error()
     warnings.simplefilter("ignore", RuntimeWarning)
     for part in options.parts:
         table = pd.DataFrame(PARTS[part](options.first))

@@ -289,6 +289,8 @@ def _blocks(circuit: LoweredCircuit, population: int, groups: int, size: int) ->
 def _clock_driven(routes: Routes) -> Routes:
     """Keep the synapses' variables up to date between spikes, so that they can be read and set."""
     for sender in routes.senders:
-        if not any("lastupdate" in line for line in sender.statements):
+        flags = " ".join(sender.equations)
+        if "event-driven" in flags and not any("lastupdate" in line for line in sender.statements):
+            sender.method = sender.method if "clock-driven" in flags else "exact"
             sender.equations = [e.replace("event-driven", "clock-driven") for e in sender.equations]
     return routes
