@@ -71,7 +71,7 @@ def of_experiments(first):
 
 def of_aln(first):
     """Yield a step, a ramp and a sine on the network that ALN's tables were computed for."""
-    for n in range(first, first + 3):
+    for n in range(first + 10, first + 13):
         runs = kept(f"aln_{n}", lambda n=n: [aln.simulated(n, k) for k in range(RUNS)])
         peer = {"aln_error_%": error(aln.by_aln(n), runs.mean(axis=0)).round(1)}
         yield {"input": experiments.SHAPES[n % 3]} | peer | judged(aln.network(n), runs)

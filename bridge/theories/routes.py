@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2.utils.stringtools import get_identifiers
 
-from bridge.theories.terms import ONE, SplitSynapse, Term
+from bridge.theories.terms import ONE, SplitSynapse, Term, evaluated
 from spiking.circuits.circuit import Circuit
 from spiking.circuits.frozen import is_listed, plain
 from spiking.circuits.links import Projection
@@ -51,13 +51,19 @@ class Signal(NamedTuple):
 
 
 class Route(NamedTuple):
-    """One term of a projection. `signal` is None for a summed term that sends nothing."""
+    """One term of a projection. `signal` is None for a summed term that sends nothing.
+
+    A jump such as ``v += w*(E - v)`` leaves less for the next one in the same step. `saturation` is
+    then the slope b with which the felt factor falls, and the weights are ``-log(1 - w b)/b``.
+    Their sum h acts as ``(1 - exp(-b h))/b``, which is exact for any number of spikes.
+    """
 
     link: int
     target: int
     signal: int | None
     term: Term
     constants: Mapping[str, Any]  # of the term's `felt` code
+    saturation: float = 0.0
 
 
 @dataclass
@@ -97,9 +103,10 @@ class Routes:
             if term.sent != ONE:
                 signal = self._signal(self._sender(link, source, split), term)
             used = get_identifiers(term.felt) & split.values.keys()
-            self.routes.append(
-                Route(link, target, signal, term, {n: split.values[n] for n in used})
-            )
+            constants = {name: split.values[name] for name in used}
+            if slope := _saturation(term, constants):
+                term = term._replace(weight=-np.log1p(-slope * term.weight) / slope)
+            self.routes.append(Route(link, target, signal, term, constants, slope))
 
     def _sender(self, link: int, source: int, split: SplitSynapse) -> Sender:
         assert split.projection.synapse is not None
@@ -125,6 +132,30 @@ def is_own_feedback(projection: Projection) -> bool:
     """Return whether each synapse of a projection ends on the neuron from which it comes."""
     recurrent = projection.source == projection.target
     return recurrent and projection.wiring is not None and np.array_equal(*projection.wiring)
+
+
+def _saturation(term: Term, constants: Mapping[str, Any]) -> float:
+    """Return minus the slope of a plain jump's felt factor in its own variable, if fixed."""
+    own, names = f"{term.variable}_post", get_identifiers(term.felt)
+    if (
+        term.summed
+        or term.sent != ONE
+        or own not in names
+        or any(map(callable, constants.values()))
+    ):
+        return 0.0
+    states = {name: np.array([[0.3], [0.7]]) for name in names if name.endswith("_post")}
+    values = {name: plain(value) for name, value in constants.items()} | states
+    try:
+        with np.errstate(all="ignore"):
+            felt = evaluated(term.felt, values | {own: np.array([-0.1, 0.0, 0.1, 2.0])})
+    except (NameError, TypeError, ValueError, NotImplementedError):
+        return 0.0
+    slopes = -np.diff(felt) / [0.1, 0.1, 1.9]
+    slope = float(f"{np.mean(slopes):.9g}")
+    return (
+        slope if np.allclose(slopes, slope, 1e-6, 0) and np.max(slope * term.weight) < 0.9 else 0.0
+    )
 
 
 def _identity(value: Any) -> Hashable:

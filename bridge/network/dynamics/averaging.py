@@ -133,3 +133,8 @@ def padded(values: Floats, length: int) -> Floats:
     """Return `values` with NaN for the ticks that they lack."""
     missing = np.full((length - len(values), *values.shape[1:]), np.nan)
     return np.concatenate([values, missing])
+
+
+def filled(values: Floats, others: Floats) -> Floats:
+    """Return `values`, with `others` in the place of NaN."""
+    return np.where(np.isnan(values), others, values)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bridge.network.dynamics.averaging import BIN, in_bins
+from bridge.network.dynamics.averaging import BIN, filled, in_bins
 from bridge.network.dynamics.pilot import MOST_TRIALS, WORK
 from bridge.network.dynamics.trials import Record, Trials
 from bridge.network.uncertainty import SLOW
@@ -12,6 +12,41 @@ from ratenet.checks import Floats
 _MISS, _FINE_MISS, _FINE_BIN = 0.07, 0.4, 0.005
 # In seconds: the look at a part that the pilot has not reached.
 _LOOK = 0.6
+# In bins of so many seconds, no copy of the model explains this share of the trials' rates.
+_LONG_BIN, _UNEXPLAINED = 0.15, 0.015
+
+
+def whole_miss(pilot: Trials, path: Record, onsets: Floats) -> Floats | None:
+    """Return `miss_of` the model's `path` wherever it is looked at; None if the model fails.
+
+    The pilot may go on to a later part. `onsets` are its rates, for where the model has none.
+    """
+    rates, done = filled(path.rates[..., 0], onsets), pilot.done
+    if np.isnan(rates).any() or np.isnan(path.rates[:done, 0, 0]).mean() > 0.5:
+        return None
+    miss = miss_of(rates[:done], pilot.record.rates, pilot.protocol.tick)
+    if miss is None or done == len(rates):
+        return miss
+    later = _later_miss(pilot, path, rates)
+    return None if later is None else np.maximum(miss, later)
+
+
+def best_copy(copies: Floats, trials: Floats, tick: float) -> Floats:
+    """Return the weights on the copies' errors that are the most probable, given the trials.
+
+    This is the update of an ensemble Kalman filter, on the means of long bins.
+    """
+    pairs, model = copies.shape[2] // 2, copies[: len(trials)]
+    known = np.isfinite(model[:, 0, 0])
+    model, own = (in_bins(values[known], _LONG_BIN / tick) for values in (model, trials))
+    shifts = np.nan_to_num(model[..., 1 : 1 + pairs] - model[..., 1 + pairs :]) / (2 * pairs**0.5)
+    mean = own.mean(axis=2)
+    variance = own.var(axis=2, ddof=1).mean(axis=0) / own.shape[2]
+    noise = np.sqrt(variance + (_UNEXPLAINED * (mean + SLOW)) ** 2)
+    design = (shifts / noise[..., None]).reshape(-1, pairs)
+    wanted = ((mean - model[..., 0]) / noise).ravel()
+    amounts = np.linalg.solve(design.T @ design + np.eye(pairs), design.T @ wanted)
+    return np.concatenate([[0], amounts, -amounts]) / (2 * pairs**0.5)
 
 
 def miss_of(rates: Floats, trials: Floats, tick: float) -> Floats | None:
@@ -27,7 +62,7 @@ def miss_of(rates: Floats, trials: Floats, tick: float) -> Floats | None:
     return found
 
 
-def later_miss(pilot: Trials, path: Record, rates: Floats) -> Floats | None:
+def _later_miss(pilot: Trials, path: Record, rates: Floats) -> Floats | None:
     """Return `miss_of` where the model's rates are least like those that the pilot has seen."""
     tick, done = pilot.protocol.tick, pilot.done
     levels = np.log(np.nan_to_num(in_bins(rates, BIN / tick)) + SLOW)

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from bridge.theories.crowd.laws import Seen
+from bridge.theories.crowd.laws import Following, Seen
 from bridge.theories.crowd.table import Chart, Heard, Table
 from ratenet import NumericalFunction
 from ratenet.checks import Floats
 from spiking.circuits.code import is_builtin
 
 # The model's own names. A variable of the user's that has one of them gets a number.
-_TAKEN = frozenset({"r", "drive", "aim", "busy", "bias", "gain", "lag", "prompt", "shift", "N"})
+_TAKEN = frozenset(
+    {"r", "drive", "aim", "busy", "bias", "gain", "lag", "prompt", "N", *Following._fields}
+)
 # Per second: the decay of a variable in a population that does not have it.
 UNUSED = 100.0
 _MOST_TERMS = 64

@@ -4,8 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bridge.network.dynamics.averaging import BIN, Course, in_bins, named_traces, of_trials, padded
-from bridge.network.dynamics.checking import later_miss, miss_of, trials_needed
+from bridge.network.dynamics.averaging import (
+    BIN,
+    Course,
+    filled,
+    in_bins,
+    named_traces,
+    of_trials,
+    padded,
+)
+from bridge.network.dynamics.checking import best_copy, trials_needed, whole_miss
 from bridge.network.dynamics.paths import follow_model
 from bridge.network.dynamics.pilot import Begin, pilot_of
 from bridge.network.dynamics.protocol import Protocol, protocols_of, without_empty
@@ -21,7 +29,7 @@ from spiking.circuits.reason import Reason
 # Holds in the first rounds of the survey, and in each of those that follow the model's own course.
 _HOLDS, _FURTHER = (4, 9), (5, 5, 5)
 # Pairs of copies of the model, with opposite errors, give its band.
-_PAIRS = 4
+_PAIRS = 6
 
 
 def courses_of(phases: Sequence[Phase], start: Floats | None, seed: int | None) -> list[Course]:
@@ -59,40 +67,43 @@ def _of_trial(protocol: Protocol, begin: Begin, seed: int) -> Course:
 
 def _of_model(protocol: Protocol, begin: Begin) -> Course:
     pilot = pilot_of(protocol, begin=begin)
-    seen = pilot.record
-    own = of_trials(pilot)
-    if pilot.ran_away or own.rhythm or pilot.done * protocol.tick <= 2 * BIN:
-        pilot.run(protocol.length)
-        return of_trials(pilot)
-    path = _surveyed(pilot, begin.rates)
-    taken = np.isnan(path.rates[: len(seen.sent), :1, :1])
-    rates = _filled(path.rates, own.rates[..., None])
-    miss = miss_of(rates[: len(seen.sent), :, 0], seen.rates, protocol.tick)
-    if np.isnan(rates[..., 0]).any() or taken.mean() > 0.5:
-        miss = None
-    elif pilot.done < protocol.length and miss is not None:
-        later = later_miss(pilot, path, rates[..., 0])
-        miss = None if later is None else np.maximum(miss, later)
-    if miss is None:
+    seen, own = pilot.record, of_trials(pilot)
+    if not (pilot.ran_away or own.rhythm or pilot.done * protocol.tick <= 2 * BIN):
+        path = _surveyed(pilot, begin.rates)
+        if (miss := whole_miss(pilot, path, own.rates)) is not None:
+            return _of_path(pilot, seen, own, path, miss)
         count = trials_needed(pilot, seen)
         if count > 1.5 * pilot.trials or pilot.done > len(seen.sent):
             pilot = begin.trials(protocol, count, 0, LARGEST)
-        pilot.run(protocol.length)
-        return of_trials(pilot)
-    errors = np.nan_to_num(rates[..., 1:] - rates[..., :1]) / np.sqrt(2 * _PAIRS)
-    scatter = np.where(np.isnan(path.rates[..., 0]), own.scatter, miss * rates[..., 0])
+    pilot.run(protocol.length)
+    return of_trials(pilot)
+
+
+def _of_path(pilot: Trials, seen: Record, own: Course, path: Record, miss: Floats) -> Course:
+    """Return the model's course, drawn towards the trials, whose `own` course fills its onsets."""
+    weights = best_copy(path.rates, seen.rates, own.tick)
+    rates = np.maximum(
+        filled(
+            np.nan_to_num(path.rates - path.rates[..., :1]) @ weights + path.rates[..., 0],
+            own.rates,
+        ),
+        0,
+    )
+    errors = np.nan_to_num(path.rates[..., 1:] - path.rates[..., :1]) / np.sqrt(2 * _PAIRS)
+    scatter = np.where(np.isnan(path.rates[..., 0]), own.scatter, miss * rates)
     if own.reasons:
-        lasting = np.nan_to_num(own.errors)
-        errors, scatter = (
-            np.dstack([errors, lasting]),
-            np.hypot(scatter, np.nanmean(own.scatter, 0)),
-        )
+        errors = np.dstack([errors, np.nan_to_num(own.errors)])
+        scatter = np.hypot(scatter, np.nanmean(own.scatter, axis=0))
     kept = [
-        _filled(mine[..., :1], padded(theirs.mean(axis=2, keepdims=True), protocol.length))[..., 0]
+        filled(
+            mine[..., 0] + np.nan_to_num(mine - mine[..., :1]) @ weights,
+            padded(theirs.mean(axis=2), len(mine)),
+        )
         for mine, theirs in zip(path.kept, seen.kept, strict=True)
     ]
-    traces = named_traces(pilot, kept)
-    return Course(own.names, protocol.tick, rates[..., 0], errors, scatter, traces, own.reasons)
+    return own._replace(
+        rates=rates, errors=errors, scatter=scatter, traces=named_traces(pilot, kept)
+    )
 
 
 def _surveyed(pilot: Trials, start: Floats | None) -> Record:
@@ -119,7 +130,3 @@ def _surveyed(pilot: Trials, start: Floats | None) -> Record:
 def _regular(protocol: Protocol) -> list[Reason]:
     text = "evenly spaced input counts as a steady current"
     return [Reason("regular input", text)] * bool(protocol.circuit.regular.any())
-
-
-def _filled(values: Floats, others: Floats) -> Floats:
-    return np.where(np.isnan(values), others, values)

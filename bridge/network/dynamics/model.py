@@ -15,21 +15,20 @@ from bridge.network.dynamics.columns import UNUSED, Functions, Variables
 from bridge.network.dynamics.survey import Survey
 from bridge.theories.crowd import surface
 from bridge.theories.crowd.channels import CONSTANT, OUTSIDE
-from bridge.theories.crowd.laws import BUSY
+from bridge.theories.crowd.laws import BUSY, LAG, Following
 from ratenet import NumericalFunction, RateModel, checks
 from ratenet.checks import Floats
 from ratenet.errors import AssumptionWarning
 from spiking.circuits.code import unit_text
 from spiking.circuits.reason import Reason
 
-#: In seconds: the rate is a state, and trails its drive by so much.
-LAG = 5e-4
 # Longer delays than this are two lags in a row. Shorter ones are left out.
 _SHORT = 2.1e-3
 #: In hertz: analyses search up to this rate, or to twice the highest that is known.
 _TOP = 150.0
 _RATE = f"""dr/dt = (gain*{surface.UNIT}*Hz*softplus(drive + prompt*(aim - drive)) - r)/lag : Hz
 ddrive/dt = (aim - drive)/(tau_quiet*(tau_busy/tau_quiet)**busy) : 1
+prompt = prompt_quiet + busy*(prompt_busy - prompt_quiet) : 1
 busy = softplus(drive)/(softplus(drive) + {BUSY / surface.UNIT}) : 1"""
 _SOFTPLUS = NumericalFunction(
     surface.softplus, lambda x: (1 + np.tanh(x / 2)) / 2, arg_units=[1], return_unit=1
@@ -93,15 +92,17 @@ class Assembly:
             for k, (name, _, unit) in enumerate(line.partition(" : ") for line in names):
                 lines.append(f"{name} = given(i, {k}, t)*{unit} : {unit}")
             functions["given"] = self.given
-        quiet, busy, prompt = np.tile(np.transpose([own.following for own in tables]), self.copies)
-        parameters |= {"tau_quiet": quiet * second, "tau_busy": busy * second, "prompt": prompt}
-        parameters |= {"lag": LAG * second, "gain": np.ones_like(quiet), "bias": 0 * quiet}
+        columns = np.tile(np.transpose([own.following for own in tables]), self.copies)
+        for name, values in zip(Following._fields, columns, strict=True):
+            parameters[name] = values * second if name.startswith("tau") else values
+        size = self.copies * len(tables)
+        parameters |= {"lag": LAG * second, "gain": np.ones(size), "bias": np.zeros(size)}
         return RateModel(
             "\n".join(lines),
             parameters=parameters,
             couplings=couplings,
             functions=functions,
-            size=len(quiet),
+            size=size,
             labels=self.survey.protocol.circuit.names if self.copies == 1 else None,
             bounds=self._bounds(max(_TOP, 2 * top)),
             name="sampled",

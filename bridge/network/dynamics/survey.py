@@ -21,7 +21,7 @@ from spiking.networks.isolation import private_runtime
 
 # The neurons in a group, and the groups of alike populations, and of all.
 _NEURONS, _GROUPS, _MOST_GROUPS, _FEWEST_GROUPS = 32, 128, 768, 16
-# In seconds: a bin, and the least time over which a trial's rates are averaged.
+# In seconds: a bin unless a membrane is slow, and the least time that a rate is averaged over.
 _BIN, _SMOOTH = 0.005, 0.02
 # Points lie around the states by between these standard deviations of their logarithms.
 _NEAREST, _FARTHEST = 0.05, 0.5
@@ -83,7 +83,8 @@ class Survey:
             )
         crowd.use(pilot.watch.overall)
         self.charts = [Chart.of(crowd, k) for k in range(len(groups))]
-        self._steps = max(round(_BIN / protocol.circuit.dt), 1)
+        slowest = max(anatomy.membrane_time for anatomy in pilot.crowd.anatomies)
+        self._steps = max(round(np.clip(slowest / 4, _BIN, 4 * _BIN) / protocol.circuit.dt), 1)
         self._holds: list[list[Holds]] = [[] for _ in groups]
         self._gates = [
             np.reshape([own.mean(axis=1) for own in crowd.kept(k)[: len(a.gates)]], (-1, groups[k]))

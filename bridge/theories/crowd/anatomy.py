@@ -49,6 +49,8 @@ class Anatomy:
         Those on which something other than a gate depends.
     dims
         The dimension of each gate and of each variable at a `Place`.
+    membrane_time
+        The time constant of a membrane that leaks linearly; otherwise 0.
     """
 
     places: tuple[Place, ...]
@@ -58,6 +60,7 @@ class Anatomy:
     rest: Floats
     slow: tuple[Slow, ...]
     dims: dict[str, Any]
+    membrane_time: float
 
     @property
     def entry(self) -> Floats:
@@ -128,6 +131,7 @@ def anatomy_of(rig: Rig, population: int, places: Iterable[Place]) -> Anatomy:
         if time >= SLOW_FROM
     ]
     flow = [[drifts.slope(a, b)[0] for b in gates] for a in gates]
+    leak, is_linear = drifts.slope(membrane, membrane) if membrane else (0.0, False)
     zero = {gate: -drifts.values[gate] for gate in gates}
     return Anatomy(
         places=places,
@@ -137,6 +141,7 @@ def anatomy_of(rig: Rig, population: int, places: Iterable[Place]) -> Anatomy:
         rest=np.array([drifts.at(gate, zero) for gate in gates]),
         slow=(*slow, *_of_synapses(rig, population)),
         dims={name: group.variables[name].dim for name in (*gates, *(p.variable for p in places))},
+        membrane_time=-1 / leak if is_linear and leak < 0 else 0.0,
     )
 
 

@@ -19,8 +19,13 @@ _FARTHEST, _MOST_MULTIPLIED = 5.0, 3
 _RIDGE = 1e-6
 # In seconds: a variable that neither moves nor decays has no other state to be in.
 _LONGEST = 1.0
-# Of the response: the time constants in seconds that are likely, and the logit of `prompt`.
-_PRIOR, _PRIOR_SD = np.array([np.log(0.012), np.log(0.004), -1.0]), 0.3
+#: In seconds: the rate is a state of the model, and trails its drive by so much.
+LAG = 5e-4
+# Of the response: the logarithms of its time constants in bins, and its prompt shares.
+_PRIOR, _PRIOR_SD = np.array([1.0, 0.3, 0.2, 0.6]), 0.6
+_BOUNDS = [-1.0, -1.0, 0, 0], [3.0, 3.0, 1.5, 2.5]
+# The bins at whose ends the spikes since a step are compared.
+_LOOKS = np.array([0, 1, 3, 7, 11, 15])
 
 
 class Seen(NamedTuple):
@@ -95,37 +100,45 @@ class Law:
 
 
 class Following(NamedTuple):
-    """How a rate follows a step of its drive: a `prompt` share at once, and the rest with a lag.
+    """How a rate follows a step of its drive: a prompt share at once, and the rest with a lag.
 
-    The lag's time constant goes from `quiet` to `busy` as the rate grows. This is the cascade of a
-    linear filter and a nonlinearity of Ostojic and Brunel (2011), with its adaptive time scale.
+    Both go from their quiet value to their busy one as the rate grows; regular neurons overshoot,
+    with a share above 1. This is the cascade of a linear filter and a nonlinearity of Ostojic and
+    Brunel (2011), with its adaptive time scale.
     """
 
-    quiet: float
-    busy: float
-    prompt: float
+    tau_quiet: float
+    tau_busy: float
+    prompt_quiet: float
+    prompt_busy: float
 
     @classmethod
     def fitted(
         cls, before: Floats, aims: Floats, counts: Floats, exposure: float, width: float
     ) -> Self:
-        """Fit `counts` [bin, step] after steps from the drives `before` to the `aims`."""
+        """Fit `counts` [bin, step] after steps from the drives `before` to the `aims`.
 
-        def made(x: Floats) -> Any:
-            return cls(np.exp(x[0]), np.exp(x[1]), 1 / (1 + np.exp(-x[2])))
+        Their running sums are fitted, since ringing matters less than the spikes that it adds.
+        """
+        sums, most = counts.cumsum(axis=0)[_LOOKS], exposure * rate_of(np.maximum(aims, before))
+        most = most * (_LOOKS[:, None] + 1)
+        deviation, first = np.sqrt(0.1 + most + (0.05 * most) ** 2), rate_of(before)
 
         def residuals(x: Floats) -> Floats:
-            own, drive, expected = made(x), before, np.empty_like(counts)
+            drive, rates = before, np.empty_like(counts)
             for k in range(len(counts)):
-                share = width / (own.quiet * (own.busy / own.quiet) ** busyness(drive))
+                busy = busyness(drive)
+                share = np.exp(-x[0] - busy * (x[1] - x[0]))
                 lacking, drive = drive - aims, aims + (drive - aims) * np.exp(-share)
-                expected[k] = aims - (1 - own.prompt) * lacking * np.expm1(-share) / share
-            expected = exposure * rate_of(expected)
-            return np.append((counts - expected) / deviation, (x - _PRIOR) / _PRIOR_SD)
+                slow = 1 - x[2] - busy * (x[3] - x[2])
+                rates[k] = rate_of(aims - slow * lacking * np.expm1(-share) / share)
+            expected = exposure * (rates.cumsum(axis=0) - (rates - first) * LAG / width)[_LOOKS]
+            return np.append((sums - expected) / deviation, (x - _PRIOR) / _PRIOR_SD)
 
-        most = exposure * rate_of(np.maximum(aims, before))
-        deviation = np.sqrt(0.1 + most + (0.15 * most) ** 2)
-        return cls(*made(scipy.optimize.least_squares(residuals, _PRIOR, ftol=1e-6, max_nfev=12).x))
+        x = scipy.optimize.least_squares(
+            residuals, _PRIOR, bounds=_BOUNDS, ftol=1e-6, max_nfev=15
+        ).x
+        return cls(*width * np.exp(x[:2]), *x[2:])
 
 
 def varies(values: Floats) -> Any:

@@ -16,13 +16,15 @@ from ratenet.checks import Floats
 UNIT = 5.0
 #: The drive levels off towards these values: silence, and 2,000 Hz.
 LOWEST, HIGHEST = -30.0, 400.0
-_SIGMOIDS, _ITERATIONS = 10, 30
+_SIGMOIDS, _ITERATIONS = 10, 50
 # The priors' standard deviations, for inputs with unit variance.
 _INNER, _OFFSET, _OUTER, _LINEAR = 0.5, 2.0, 4.0, 30.0
 # Beyond its counting noise, each point may be off by this share, so that busy ones do not rule.
 _SCATTER = 0.04
 # Inputs that vary by less than this share are constant; combinations are scaled up to so much.
 _CONSTANT, _THINNEST = 1e-3, 1e-2
+# The bulk of the points lies within so many interquartile ranges of their median.
+_BULK = 3.0
 
 
 def softplus(x: Any) -> Floats:
@@ -142,6 +144,12 @@ def _with_one(points: Floats) -> Floats:
 
 
 def _whitening(inputs: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the centre and the scaling of the bulk; an early model may have sent some far off."""
+    low, middle, high = np.quantile(inputs, [0.25, 0.5, 0.75], axis=0)
+    width = np.maximum(high - low, 0.02 * inputs.std(axis=0)) + 1e-100 + _CONSTANT * np.abs(middle)
+    weights = weights / (
+        1 + (np.abs((inputs - middle) / width).max(axis=1, initial=0) / _BULK) ** 4
+    )
     centre = weights @ inputs / weights.sum()
     spread = np.sqrt(weights @ (inputs - centre) ** 2 / weights.sum())
     varies = spread > _CONSTANT * np.abs(centre)

@@ -79,6 +79,7 @@ class Rig:
 
     def __post_init__(self) -> None:
         self._constants: dict[Any, str] = {}
+        self._saturations: dict[str, float] = {}
         # The inlets decide how many twins there are, and follow from the neurons without these.
         self.origins = [np.arange(len(own)) for own in self.chosen]
         circuit, plans = self._place()
@@ -188,7 +189,11 @@ class Rig:
             key = value if callable(value) else float(value)
             names[name] = self._constants.setdefault(key, f"felt_{len(self._constants)}")
         code = word_substitute(route.term.felt, names)
-        return word_substitute(code, {n: n.removesuffix("_post") for n in get_identifiers(code)})
+        code = word_substitute(code, {n: n.removesuffix("_post") for n in get_identifiers(code)})
+        if route.saturation:
+            # Its weights are logarithms, so it shares no inlet with others.
+            self._saturations[code := f"({code})"] = route.saturation
+        return code
 
     def _open_inlets(self, plan: GroupPlan) -> tuple[str, str]:
         """Declare what a group's inlets need, and return the code for its sums and its jumps."""
@@ -201,6 +206,10 @@ class Rig:
             declared.append(f"{name} : 1")
             if inlet.summed:
                 sums[inlet.variable].append(f"{name}*{inlet.felt}")
+            elif slope := self._saturations.get(inlet.felt):
+                jumps.append(
+                    f"{inlet.variable} += (1 - exp({-slope}*{name}))/({slope})*{inlet.felt}"
+                )
             else:
                 jumps.append(f"{inlet.variable} += {name}*{inlet.felt}")
         if declared:

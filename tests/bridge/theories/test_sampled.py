@@ -284,3 +284,18 @@ def test_the_states_of_a_guided_sample_are_those_of_its_guide():
     assert len(expected) == 2
     assert [state.rates["a"] / Hz for state in high.states] == pytest.approx(expected, 0.05, 0.05)
     assert high.state_index == 1
+
+
+def test_saturating_jumps_in_one_step_follow_each_other():
+    """Each of n spikes leaves 1 - c of the way, so a step leaves exp(-c rate dt) on average."""
+    source = CustomNeuron("", threshold="rand() < 100*Hz*dt")
+    reader = CustomNeuron("ds/dt = -s/ms : 1", threshold="rand() < 200*Hz*s*dt", method="exact")
+    jump = Synapse(on_pre="s_post += 0.4*(1 - s_post)")
+    circuit = Circuit(
+        [Population("source", 20_000, source), Population("cells", 20_000, reader)],
+        [Projection("source", "cells", 1, indegree=40, synapse=jump)],
+        dt=0.5 * ms,
+    )
+    left, decay = np.exp(-0.4 * 40 * 100 * 5e-4), np.exp(-0.5)
+    expected = 200 * decay * (1 - left) / (1 - left * decay)
+    assert float(sampled(circuit).rates["cells"]) == pytest.approx(expected, rel=0.03)
