@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-from brian2 import second
+import numpy as np
+from brian2 import Hz, second
 
 from bridge.cli.following import choices, follow, hold_if_needed
 from bridge.cli.summary import Origin, Summary
@@ -18,6 +19,9 @@ from ratenet.checks import Ints
 from ratenet.errors import UnsupportedError
 from ratenet.wording import listing
 from spiking.circuits.printing import amount
+
+# In seconds: the course around the held time gives the start of the steady state.
+_RECENT = 0.025
 
 
 def of_first_run(options: argparse.Namespace) -> Iterator[Summary]:
@@ -45,7 +49,14 @@ def of_first_run(options: argparse.Namespace) -> Iterator[Summary]:
                 f"time. There is no time course, as {obstacle}"
             )
     if summary.course:
-        hold_if_needed(summary, reading, options)
+        # A state that the input has switched on must be the one that is described.
+        recent = np.abs(np.asarray(summary.course.t - summary.at)) <= _RECENT
+        rates = (
+            [np.asarray(own)[recent].mean() for own in summary.course.rates.values()]
+            if recent.any()
+            else None
+        )
+        hold_if_needed(summary, reading, options, start=rates and np.nan_to_num(rates).clip(0) * Hz)
     else:
         summary.prediction = predict(reading, at=summary.at, **choices(options))
     if options.simulate is not None:

@@ -8,7 +8,9 @@ from ratenet.checks import Floats
 # Up to this many hertz a loop is slow. With this gain there, slow variables may upset it.
 _SLOW_HZ, _LIVELY = 15.0, 0.5
 # Noise moves a rate by up to so many standard deviations of its mean over so many seconds.
-_EXCURSION, _MEMORY = 4.5, 0.04
+_EXCURSION, _MEMORY = 6.5, 0.04
+# In hertz: a start this far above twice a state's rate was meant to find another.
+_AROUSED = 3.0
 
 
 def may_be_upset(verdict: Verdict) -> bool:
@@ -34,6 +36,17 @@ def may_be_upset(verdict: Verdict) -> bool:
     return verdict.outcome == "stable" and _noise_escapes(
         gain, mode, state.mean_field, circuit.size
     )
+
+
+def may_have_slipped(verdict: Verdict, start: Floats) -> bool:
+    """Return whether a search on measured rates has fallen far from a start that was aroused."""
+    state, theory = verdict.state, verdict.theory
+    is_measured = (
+        theory.name == "sampled" and not theory.has_response and theory.circuit.projections
+    )
+    if not (is_measured and state.found and verdict.rhythm is None):
+        return False
+    return bool((start > 2 * state.rates + _AROUSED).any())
 
 
 def _noise_escapes(gain: float, mode: Floats, rates: Floats, sizes: Floats) -> bool:

@@ -9,7 +9,7 @@ from brian2 import Hz
 from bridge.lowering import lower
 from bridge.network import states
 from bridge.network.choice import THEORIES, TheoryChoice, applicable, approximations
-from bridge.network.excitability import may_be_upset
+from bridge.network.excitability import may_be_upset, may_have_slipped
 from bridge.network.start import Start
 from bridge.network.structure.verdict import StructuredVerdict
 from bridge.network.structure.wiring import Wiring
@@ -55,18 +55,26 @@ class Request:
         If the circuit was read from a network, `wiring` has its actual synapses.
         """
         kind = applicable(self.theory, circuit)
+        means = start and start.means
+        found: Verdict | None = None
         if self.sees_structure and wiring.is_structured:
             solved = self._of_neurons(wiring, start)
-            if solved.structure_matters:
-                return solved
-        means = start and start.means
-        found = self._of_populations(kind, circuit, wiring, means)
-        follows = self.tolerance is not None and (self.theory == "auto" or self.is_sampled)
-        if not (follows and may_be_upset(found)) or Sampled.objections(circuit):
-            return found
-        from bridge.network.dynamics.unrest import with_unrest
+            found = solved if solved.structure_matters else None
+        by_trials = self.tolerance is not None and (self.theory == "auto" or self.is_sampled)
+        by_trials = (
+            by_trials and not (found and wiring.has_patterns) and not Sampled.objections(circuit)
+        )
+        if found is None:
+            found = self._of_populations(kind, circuit, wiring, means)
+            if by_trials and may_be_upset(found):
+                from bridge.network.dynamics.unrest import with_unrest
 
-        return with_unrest(found, wiring.circuit, means)
+                found = with_unrest(found, wiring.circuit, means)
+        if by_trials and means is not None and may_have_slipped(found, means):
+            from bridge.network.dynamics.unrest import held_from
+
+            found = held_from(found, wiring.circuit, means)
+        return found
 
     def _of_neurons(self, wiring: Wiring, start: Start | None) -> StructuredVerdict:
         hearing = wiring.hearing

@@ -65,8 +65,8 @@ def of_trials(trials: Trials) -> Course:
         names = ", ".join(np.array(protocol.circuit.names)[differ])
         text = f"the course of {names} differs much from run to run; noise=True shows single runs"
         reasons.append(Reason("large fluctuations", text))
-    # The window holds about a hundred spikes.
-    widths = np.minimum(30 / (shown.shape[2] * trials.sizes * mean), 0.008) / tick
+    # The window holds some 500 spikes.
+    widths = np.minimum(200 / (shown.shape[2] * trials.sizes * mean), 0.008) / tick
     smooth = [
         scipy.ndimage.gaussian_filter1d(shown[:, k].mean(axis=1), w) for k, w in enumerate(widths)
     ]

@@ -25,8 +25,8 @@ _BETWEEN = 0.17
 _REBOUND = 0.5
 # In seconds: a burst is shorter than the first, and no slow rhythm has a period below the second.
 _BURST, _SHORTEST = 0.1, 0.06
-# Times with a coefficient of variation above this are those of a random escape.
-_RANDOM = 0.65
+# Times are those of a random escape unless their coefficient of variation is surely below this.
+_RANDOM = 0.8
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,9 @@ def rhythm_of(
     with np.errstate(divide="ignore", invalid="ignore"):
         up, down = tick * is_up.sum() / falls, tick * np.sum(~is_up) / rises
     stays = _stays(flips)
-    # Whole cycles are not biased by where a trial happens to begin and to end.
-    is_regular = min(map(len, stays)) >= 3 and min(s.std() / s.mean() for s in stays) < _RANDOM
+    # Whole stays are fair only if they fill the trials; otherwise the long ones are missing.
+    is_regular = sum(own.sum() for own in stays) > is_up.size / 2 and min(map(len, stays)) >= 3
+    is_regular = is_regular and min(s.std() / s.mean() + len(s) ** -0.5 for s in stays) < _RANDOM
     if is_regular:
         up, down = (tick * own.mean() for own in stays)
     has_two_states = np.mean(np.abs(height - 0.5) < 1 / 6) < _BETWEEN and levels.contrast > 2.5

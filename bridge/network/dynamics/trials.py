@@ -93,10 +93,14 @@ class Trials:
         times = [slow.time for own in crowd.anatomies for slow in own.slow]
         times += [lag for own in crowd.anatomies for lag in own.lags]
         seconds = min(3 * max([0.03, *times]), _LONGEST_PRIMING)
+        # Otherwise a trace would close its loop, while inhibition is held.
+        crowd.pacemaker.set(rates * self.protocol.circuit.dt)
         with self._running():
             for _ in range(round(seconds / self.protocol.tick)):
                 self._step(0)
-        self._held = rates if holds else None
+        if not holds:
+            self._held = None
+            crowd.pacemaker.set([])
 
     def _hear(self, rates: Floats) -> None:
         """Make the input of some rates, with the marks and the traces that the neurons send."""

@@ -18,11 +18,13 @@ from spiking.circuits.reason import Reason
 # In seconds: the first look at the trials, the longest one, and how much of the start is left out.
 _FIRST, _LONGEST, _START = 3.5, 14.0, 0.5
 # Trials side by side have about so many neurons, and go on until they have changed so often.
-_NEURONS, _MOST_TRIALS, _ENOUGH = 4000, 40, 40
+_NEURONS, _MOST_TRIALS, _ENOUGH = 4000, 200, 40
 # One standard deviation of the mean rate of a rhythm, through Poisson input and the wiring.
 _RHYTHM_ERROR = 0.06
 # Trials that differ from a state by this share, beyond its error bar, have left it.
 _APART = 0.15
+# They are still on their way to it if their distance shrinks to less than this share.
+_LASTING = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,9 @@ def with_unrest(verdict: Verdict, circuit: Circuit, start: Floats | None) -> Ver
             return verdict
         rates = trials.record.rates[round(_START / protocol.tick) :]
         rhythm = rhythm_of(circuit, rates, trials.sizes, protocol.tick, tires=bool(slow))
-        if rhythm is None or rhythm.changes >= _ENOUGH or trials.done == protocol.length:
+        # Random stays must be watched for longer than they last, however many there are.
+        is_known = rhythm is None or (rhythm.changes >= _ENOUGH and rhythm.kind != "switching")
+        if is_known or trials.done == protocol.length:
             break
     mean = rates.mean(axis=(0, 2))
     if rhythm is not None:
@@ -88,6 +92,35 @@ def with_unrest(verdict: Verdict, circuit: Circuit, start: Floats | None) -> Ver
         average = replace(state, rates=mean, origin=state.mean_field, uncertainty=error)
     origin = verdict.origin or verdict
     return RestlessVerdict(verdict.theory, average, origin, verdict.one_wiring, rhythm, doubt)
+
+
+def held_from(verdict: Verdict, circuit: Circuit, start: Floats) -> Verdict:
+    """Return the verdict, or else that on trials from a `start`, if these stay far from its state.
+
+    A search on measured rates can slip past a state that only just exists.
+    """
+    state, protocol = verdict.state, steady(circuit, _FIRST)
+    trials = Trials(protocol, int(np.clip(3 * _NEURONS // circuit.neuron_count, 2, 24)), 0, LARGEST)
+    trials.start_at(np.where(start > 0, start, state.rates))
+    slowest = max([0, *(own.time for anatomy in trials.crowd.anatomies for own in anatomy.slow)])
+    trials.run(round(min(max(9 * slowest, 0.6), _FIRST) / protocol.tick), "Following trials")
+    if trials.ran_away:
+        return verdict
+    _, early, late = (own.mean(axis=0) for own in np.array_split(trials.record.rates, 3))
+    before, after = (np.abs(own.T - state.rates).max(axis=1) for own in (early, late))
+    # Trials that noise has thrown out of the state say nothing about its rates.
+    rates = (early + late)[:, after > np.median(before) / 2] / 2
+    if np.median(after) < _LASTING * np.median(before) or rates.shape[1] < 2:
+        return verdict
+    if not _has_left(verdict, mean := rates.mean(axis=1)):
+        return verdict
+    error = np.hypot(rates.std(axis=1, ddof=1) / np.sqrt(rates.shape[1]), _RHYTHM_ERROR * mean)
+    text = "trials from this start stay at these rates, but their noise may end that state"
+    average = replace(state, rates=mean, origin=mean, uncertainty=error)
+    doubt = Reason("fold", text)
+    return RestlessVerdict(
+        verdict.theory, average, verdict.origin or verdict, verdict.one_wiring, None, doubt
+    )
 
 
 def _long_run(rhythm: Rhythm, rates: Floats) -> tuple[Floats, Floats]:

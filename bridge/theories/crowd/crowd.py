@@ -15,6 +15,7 @@ from bridge.theories.crowd.anatomy import SLOW_FROM, Anatomy, Place, anatomy_of
 from bridge.theories.crowd.channels import CONSTANT, Channel, channels_of, even_normals
 from bridge.theories.routes import Routes
 from bridge.theories.sampled.drawing import Chosen, choose
+from bridge.theories.sampled.ports import Pacemaker
 from bridge.theories.sampled.rig import Inlet, Rig
 from ratenet.brian_internals import enrol, spike_space
 from ratenet.checks import Floats
@@ -59,6 +60,8 @@ class Crowd:
         By population, the neuron of the circuit that each is.
     counts
         By population, the spikes of each neuron.
+    pacemaker
+        Makes the synapses follow given rates, whatever the neurons do.
     """
 
     def __init__(
@@ -87,7 +90,9 @@ class Crowd:
         self._clock = np.array([0, self.rng.integers(2**62)])
         self.counts = [np.zeros(len(own)) for own in self.neurons]
         self._open_channels()
-        calls = [*self._showers(), *self._counters(), self._relay()]
+        self.pacemaker = Pacemaker(rig, self.rng)
+        paced = self.pacemaker, self._call("unpaced", self.pacemaker.put_back, "after_synapses", 0)
+        calls = [*self._showers(), *self._counters(), self._relay(), *paced]
         self._stepper = Stepper([*rig.assembly.objects, *calls], rig.clock)
         signals = len(self.routes.signals)
         self.use(Trains(np.ones(len(groups)), np.zeros(len(groups)), np.full(signals, 0.01)))

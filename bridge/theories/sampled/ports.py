@@ -116,12 +116,13 @@ class Listener(BrianObject):
 class Pacemaker(BrianObject):
     """While it has `chances`, replaces the neurons' spikes by random ones with these, per step.
 
-    Slow variables then take the values that belong to given rates.
+    Slow variables then take the values that belong to given rates. Only those of the synapses do
+    if `put_back` is called between these and the resets.
     """
 
     def __init__(self, rig: Rig, rng: np.random.Generator) -> None:
         super().__init__(clock=rig.clock, when="after_thresholds", name="sampled_pacemaker")
-        self._rig, self._rng = rig, rng
+        self._rig, self._rng, self._own = rig, rng, dict[str, Any]()
         self._chances: dict[str, Floats] = {}
 
     def set(self, chances: Floats | list[float]) -> None:
@@ -135,5 +136,12 @@ class Pacemaker(BrianObject):
         """Draw this step's spikes."""
         for name, chances in self._chances.items():
             space = spike_space(self._rig.groups[name])
+            self._own[name] = space[: space[-1]].copy()
             fired = np.flatnonzero(self._rng.random(len(chances)) < chances)
+            space[: len(fired)], space[-1] = fired, len(fired)
+
+    def put_back(self) -> None:
+        """Give the neurons their own spikes of this step again."""
+        for name in self._chances:
+            space, fired = spike_space(self._rig.groups[name]), self._own[name]
             space[: len(fired)], space[-1] = fired, len(fired)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from brian2 import Network, NeuronGroup, SpikeMonitor, Synapses, ms, second, seed
+from brian2 import Network, NeuronGroup, SpikeMonitor, StateMonitor, Synapses, ms, second, seed
 from scipy.signal import lfilter
 
 import bridge
@@ -43,6 +43,17 @@ def test_random_switching_has_the_mean_dwell_times():
     assert float(found.high["cells"]) == pytest.approx(30, rel=0.05)
 
 
+def test_stays_that_outlast_the_trials_are_not_taken_for_a_rhythm():
+    rng, length = np.random.default_rng(2), 4000
+    ends = np.cumsum(rng.exponential([20, 3], (150, 6, 2)).reshape(150, -1), axis=1)
+    is_up = np.transpose([own.searchsorted(T[:length]) % 2 for own in ends])
+    rates = rng.poisson(np.where(is_up, 50, 3) * SIZE * TICK)[:, None] / (SIZE * TICK)
+    found = rhythm_of(Circuit([Population("cells", SIZE)]), rates, [SIZE], TICK, tires=False)
+    assert found.kind == "switching"
+    # Some 27 rises give the time to a fifth.
+    assert float(found.dwell["down"]) == pytest.approx(20, rel=0.5)
+
+
 @pytest.mark.parametrize("spread", [0, 0.15, 0.3])
 @pytest.mark.parametrize("number", range(3))
 def test_fluctuations_around_one_rate_are_no_rhythm(spread, number):
@@ -78,3 +89,29 @@ def test_population_bursts_have_their_period_and_mean_rate():
     assert float(found.rhythm.period) == pytest.approx(0.02 * np.diff(onsets).mean(), rel=0.15)
     assert abs(float(found.rates["cells"]) - rates.mean()) < 1.5 * float(found.uncertainty["cells"])
     assert "bursts every" in str(found)
+
+
+def test_switching_by_noise_has_its_period_and_mean_rate():
+    """Neurons that escape at a rate which their own spikes raise, against plain Brian2."""
+    equations = "ds/dt = -s/(50*ms) : Hz\nrate = 4*Hz + 50*Hz/(1 + exp((27*Hz - s)/(7*Hz))) : Hz"
+
+    def copies(count):
+        seed(0)
+        cells = NeuronGroup(
+            8 * count, equations, "exact", threshold="rand() < rate*dt", name="cells", dt=2 * ms
+        )
+        loop = Synapses(cells, cells, on_pre="s += 2.45*Hz", dt=2 * ms)
+        loop.connect("i//8 == j//8")
+        return Network(cells, loop)
+
+    found = bridge.predict(copies(1))
+    (net := copies(40)).add(monitor := StateMonitor(net["cells"], "s", np.arange(0, 320, 8)))
+    net.run(20 * second)
+    s = np.asarray(monitor.s)
+    assert (found.regime, found.rhythm.kind) == ("switching", "switching")
+    assert abs(float(found.rates["cells"]) - s[:, 2000:].mean() / 0.98) < float(
+        found.uncertainty["cells"]
+    )
+    # A change counts once a copy is well inside the other state.
+    changes = sum(np.abs(np.diff(own[np.abs(own - 28) > 17] > 28)).sum() for own in s)
+    assert float(found.rhythm.period) == pytest.approx(2 * 40 * 20 / changes, rel=0.4)
