@@ -1,6 +1,7 @@
 """The targets for time courses and slow rhythms, on the networks of benchmarks/drawn."""
 
 import runpy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -42,22 +43,28 @@ def test_up_and_down_states_have_their_period_and_mean_rate():
     assert float(found.rates["cells"]) == pytest.approx(rates.mean(), rel=0.15)
 
 
+@cache
+def delay_activity():
+    from drawn import attractors
+
+    return attractors.simulated(24, 0)[:, 0].mean()
+
+
 def test_the_delay_activity_of_brunel_and_wang():
     from drawn import attractors
 
     course = bridge.time_course(attractors.network(), 2 * second)
     cued = max(np.asarray(rates)[1300:].mean() for rates in course.rates.values())
-    assert cued == pytest.approx(attractors.simulated(24, 0)[:, 0].mean(), rel=0.1)
+    assert cued == pytest.approx(delay_activity(), rel=0.1)
 
 
 def test_a_start_finds_the_delay_state_that_only_just_exists():
     from drawn import attractors
 
     circuit = bridge.read(attractors.network(), exact=None)
-    simulated = attractors.simulated(24, 0)[:, 0].mean()
     pool = next(own.name for own in circuit.populations if own.size == attractors.POOL)
     found = bridge.predict(attractors.network(), at=0 * second, start={pool: 25 * Hz})
-    assert float(found.rates[pool]) == pytest.approx(simulated, rel=0.1)
+    assert float(found.rates[pool]) == pytest.approx(delay_activity(), rel=0.1)
 
 
 def test_wangs_network_has_a_spontaneous_state_and_two_decisions(tmp_path, monkeypatch):

@@ -17,6 +17,10 @@ Kind = Literal["up and down", "bursts", "oscillation", "switching"]
 _WINDOWS = 0.02, 0.06, 0.18
 # The two levels differ by so many standard deviations of that noise, and by this factor.
 _DISTINCT, _CONTRAST = 7.0, 1.8
+# These shares of the spikes come at rates below the high level, and below the peak of rare bursts.
+_HIGH, _PEAK = 0.85, 0.985
+# Those must be seen to begin or end so often, and have this multiple of the other rate.
+_FEWEST, _TOWERING = 4, 3.0
 # A trial changes its state at these shares of the way from the low level to the high one.
 _DOWN, _UP = 0.25, 0.6
 # Two states spend less than this share of the time in the middle third; a normal variable 0.3.
@@ -27,6 +31,8 @@ _REBOUND = 0.5
 _BURST, _SHORTEST = 0.1, 0.06
 # Times are those of a random escape unless their coefficient of variation is surely below this.
 _RANDOM = 0.8
+# Cycles are alike if theirs is below this.
+_EVEN = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,8 +52,10 @@ class Rhythm:
     low, high : dict of Quantity (hertz)
         Each population's mean rate in these.
     changes : int
-        How many rises and falls were seen. Times from random escapes are good to about
-        ``sqrt(2/changes)``.
+        How many rises and falls were seen.
+    is_regular : bool
+        Whether the times between rises are alike. Otherwise noise sets them, and they are so
+        sensitive to the wiring that they can be off severalfold.
     """
 
     kind: Kind
@@ -57,6 +65,7 @@ class Rhythm:
     low: dict[str, Any]
     high: dict[str, Any]
     changes: int
+    is_regular: bool
 
     @property
     def summary(self) -> str:
@@ -70,7 +79,7 @@ class Rhythm:
             "bursts": f"population bursts every {period}: {name} fires at {stays}",
             "oscillation": f"a rhythm with a period of {period}: {name} goes from {low} to {high}",
             "switching": f"noise switches between two states: on average {name} fires at {stays}",
-        }[self.kind]
+        }[self.kind] + "; these times can be off severalfold" * (not self.is_regular)
 
     @property
     def reason(self) -> Reason:
@@ -94,8 +103,23 @@ def rhythm_of(
     circuit: Circuit, rates: Floats, sizes: Any, tick: float, *, tires: bool
 ) -> Rhythm | None:
     """Return that of `rates` [tick, population, trial]; `tires` if there are slow variables."""
-    if (levels := _levels(rates, sizes, tick)) is None:
+    if (levels := _levels(rates, sizes, tick, _HIGH)) and (
+        found := _named(circuit, rates, tick, levels, tires)
+    ):
+        return found
+    # Rare bursts hold few of the spikes, but tower over all else.
+    if not (levels := _levels(rates, sizes, tick, _PEAK)):
         return None
+    found, k = _named(circuit, rates, tick, levels, tires), levels.population
+    if found is None or found.kind != "bursts" or found.changes < _FEWEST:
+        return None
+    name = circuit.names[k]
+    return found if found.high[name] > _TOWERING * found.low[name] else None
+
+
+def _named(
+    circuit: Circuit, rates: Floats, tick: float, levels: _Levels, tires: bool
+) -> Rhythm | None:
     height, is_up = levels.height, _states(levels.height)
     flips = np.diff(is_up.astype(int), axis=0)
     rises, falls = np.sum(flips > 0), np.sum(flips < 0)
@@ -122,12 +146,14 @@ def rhythm_of(
     low, high = (
         Rates(circuit, rates.swapaxes(0, 1)[:, s].mean(axis=1) * Hz) for s in (~is_up, is_up)
     )
+    cycles = np.concatenate([np.diff(np.flatnonzero(own > 0)) for own in flips.T])
+    even = bool(is_regular and len(cycles) > 2 and cycles.std() < _EVEN * cycles.mean())
     dwell = {"up": up * second, "down": down * second}
     name = circuit.names[levels.population]
-    return Rhythm(kind, name, (up + down) * second, dwell, low, high, int(rises + falls))
+    return Rhythm(kind, name, (up + down) * second, dwell, low, high, int(rises + falls), even)
 
 
-def _levels(rates: Floats, sizes: Any, tick: float) -> _Levels | None:
+def _levels(rates: Floats, sizes: Any, tick: float, share: float) -> _Levels | None:
     """Return the population whose levels are the most distinct, if any are."""
     for window in _WINDOWS:
         found = []
@@ -140,7 +166,7 @@ def _levels(rates: Floats, sizes: Any, tick: float) -> _Levels | None:
             spikes = np.cumsum(ordered)
             low, high = (
                 ordered[len(ordered) // 20],
-                ordered[np.searchsorted(spikes, 0.85 * spikes[-1])],
+                ordered[np.searchsorted(spikes, share * spikes[-1])],
             )
             noise = np.sqrt(((low + high) / 2 + 1) / (size * window))
             if high - low > _DISTINCT * noise and high > _CONTRAST * low + 1:

@@ -24,12 +24,13 @@ def named(rate, tires=True):
     [
         (np.where(T % 1.5 < 0.5, 40, 2), "up and down", 1.5, 0.5),
         (np.where(T % 2 < 0.03, 200, 3), "bursts", 2, 0.03),
+        (np.where(T % 2 < 0.015, 70, 9), "bursts", 2, 0.015),
         (10 + 5 * np.sin(2 * np.pi * T / 0.4), "oscillation", 0.4, 0.22),
     ],
 )
 def test_regular_rhythms(rate, kind, period, up):
     found = named(rate)
-    assert found.kind == kind
+    assert (found.kind, found.is_regular) == (kind, True)
     assert float(found.period) == pytest.approx(period, rel=0.02)
     assert float(found.dwell["up"]) == pytest.approx(up, abs=0.025)
 
@@ -50,6 +51,7 @@ def test_stays_that_outlast_the_trials_are_not_taken_for_a_rhythm():
     rates = rng.poisson(np.where(is_up, 50, 3) * SIZE * TICK)[:, None] / (SIZE * TICK)
     found = rhythm_of(Circuit([Population("cells", SIZE)]), rates, [SIZE], TICK, tires=False)
     assert found.kind == "switching"
+    assert "severalfold" in found.summary
     # Some 27 rises give the time to a fifth.
     assert float(found.dwell["down"]) == pytest.approx(20, rel=0.5)
 
