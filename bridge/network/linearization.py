@@ -42,29 +42,28 @@ def linearized(
     subject: Any, choice: TheoryChoice, start: Any, at: Any, *, rough: bool = False
 ) -> Linear:
     """Return it from a precise response; if `rough`, also from one that a sample has measured."""
-    verdict = None
-    if rough and not isinstance(subject, Prediction) and choice in ("auto", Sampled.name):
-        held = held_at(as_reading(subject)[0], at)
-        if not Sampled.objections(held) and Efficacy.objections(held):
-            subject, start, at = _sampled_state(subject, start, at), None, None
-    if isinstance(subject, Prediction):
+    prediction = subject if isinstance(subject, Prediction) else None
+    if prediction:
         if name_of(choice) not in ("auto", subject.theory) or start is not None or at is not None:
             raise ValueError(
                 "circuit is a Prediction, which fixes theory, start and at. Leave them out, or "
                 "pass prediction.circuit."
             )
-        verdict = subject._verdict
     else:
         read, listed = as_reading(subject)
         held, request = held_at(read, at), Request(checked_theory("theory", choice))
-        wiring = wiring_of(held, listed if lists_synapses(held) else None, at)
-        if request.sees_structure and wiring.has_patterns:
-            verdict = predicted(request, held, wiring, checked_start(held, start))._verdict
+        measures = rough and choice in ("auto", Sampled.name)
+        measures = measures and not Sampled.objections(held) and bool(Efficacy.objections(held))
+        wiring = wiring_of(held, listed if measures or lists_synapses(held) else None, at)
+        if measures or (request.sees_structure and wiring.has_patterns):
+            request = Request(Sampled.name) if measures else request
+            prediction = predicted(request, held, wiring, checked_start(held, start))
+    verdict = prediction._verdict if prediction else None
     theory = verdict.theory if verdict else choose_theory(choice, held)
     circuit, by_units = theory.circuit.circuit, isinstance(verdict, StructuredVerdict)
     is_measured = rough and isinstance(theory, Sampled) and not (theory.has_response or by_units)
-    if is_measured and verdict and verdict.feedback:
-        point, slow = verdict.feedback.point, subject._slow_model
+    if is_measured and prediction and verdict and verdict.feedback:
+        point, slow = verdict.feedback.point, prediction._slow_model
         return Linear(theory.name, slow.blended(point) if slow else point, circuit, np.eye(0))
     if not (
         theory.has_response or by_units or (is_measured and verdict and not verdict.state.found)
@@ -85,11 +84,3 @@ def linearized(
     assert response is not None
     point = WorkingPoint(theory.circuit, state.mean_field, response)
     return Linear(theory.name, point, circuit, np.eye(len(circuit.names)))
-
-
-def _sampled_state(subject: Any, start: Any, at: Any) -> Prediction:
-    """Return the steady state of "sampled", whether or not the network stays in it."""
-    read, listed = as_reading(subject)
-    held = held_at(read, at)
-    wiring = wiring_of(held, listed, at)
-    return predicted(Request(Sampled.name), held, wiring, checked_start(held, start))

@@ -103,7 +103,7 @@ def _rhythm(trials: Trials) -> Rhythm | None:
     first += round(_SETTLING / protocol.tick)
     if trials.ran_away or (last - first) * protocol.tick < 1:
         return None
-    tires = any(anatomy.slow for anatomy in trials.crowd.anatomies)
+    tires = trials.crowd.slowest > 0
     rates = trials.record.rates[first:last]
     found = rhythm_of(protocol.circuit.circuit, rates, trials.sizes, protocol.tick, tires=tires)
     # A single change in each trial is a transient, or a decision.

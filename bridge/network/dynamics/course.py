@@ -82,23 +82,18 @@ def _of_model(protocol: Protocol, begin: Begin) -> Course:
 def _of_path(pilot: Trials, seen: Record, own: Course, path: Record, miss: Floats) -> Course:
     """Return the model's course, drawn towards the trials, whose `own` course fills its onsets."""
     weights = best_copy(path.rates, seen.rates, own.tick)
-    rates = np.maximum(
-        filled(
-            np.nan_to_num(path.rates - path.rates[..., :1]) @ weights + path.rates[..., 0],
-            own.rates,
-        ),
-        0,
-    )
+
+    def mixed(copies: Floats) -> Floats:
+        return copies[..., 0] + np.nan_to_num(copies - copies[..., :1]) @ weights
+
+    rates = np.maximum(filled(mixed(path.rates), own.rates), 0)
     errors = np.nan_to_num(path.rates[..., 1:] - path.rates[..., :1]) / np.sqrt(2 * _PAIRS)
     scatter = np.where(np.isnan(path.rates[..., 0]), own.scatter, miss * rates)
     if own.reasons:
         errors = np.dstack([errors, np.nan_to_num(own.errors)])
         scatter = np.hypot(scatter, np.nanmean(own.scatter, axis=0))
     kept = [
-        filled(
-            mine[..., 0] + np.nan_to_num(mine - mine[..., :1]) @ weights,
-            padded(theirs.mean(axis=2), len(mine)),
-        )
+        filled(mixed(mine), padded(theirs.mean(axis=2), len(mine)))
         for mine, theirs in zip(path.kept, seen.kept, strict=True)
     ]
     return own._replace(

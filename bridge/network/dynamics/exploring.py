@@ -78,8 +78,7 @@ def _runs(survey: Survey, pilot: Record) -> Runs:
     padded = np.pad(external, ((0, 0), (0, 1)))
     inputs = {name: padded[:, links].ravel() * Hz for name, _, links in assembly.terms}
     model = assembly.model().with_parameters(inputs)
-    times = [own.time for anatomy in survey.crowd.anatomies for own in anatomy.slow]
-    length = round(np.clip(5 * max(times, default=0), 1.5, 5) / _SAMPLE)
+    length = round(np.clip(5 * survey.crowd.slowest, 1.5, 5) / _SAMPLE)
     state = state_of(assembly, model, rates.ravel(), [own[-1].mean(axis=1) for own in pilot.kept])
     # Rates that cannot move bring the other variables along, but for the slowest.
     held = model.with_parameters(lag=1e9 * second)

@@ -90,9 +90,8 @@ class Trials:
     def start_at(self, rates: Floats, *, holds: bool = False) -> None:
         """Let the neurons hear these rates until their slow variables have followed, or always."""
         crowd, self._held, self._has_started = self.crowd, rates, True
-        times = [slow.time for own in crowd.anatomies for slow in own.slow]
-        times += [lag for own in crowd.anatomies for lag in own.lags]
-        seconds = min(3 * max([0.03, *times]), _LONGEST_PRIMING)
+        lags = [lag for own in crowd.anatomies for lag in own.lags]
+        seconds = min(3 * max(0.03, crowd.slowest, *lags), _LONGEST_PRIMING)
         # Otherwise a trace would close its loop, while inhibition is held.
         crowd.pacemaker.set(rates * self.protocol.circuit.dt)
         with self._running():

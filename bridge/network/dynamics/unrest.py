@@ -9,7 +9,7 @@ from bridge.network.dynamics.protocol import steady
 from bridge.network.dynamics.rhythm import Rhythm, rhythm_of
 from bridge.network.dynamics.trials import LARGEST, Trials
 from bridge.network.trust import SYNCHRONOUS, Verdict
-from bridge.network.uncertainty import SLOW, Errors
+from bridge.network.uncertainty import INTERVAL, SLOW, Errors
 from bridge.theories.records import SteadyState
 from ratenet.checks import Floats
 from spiking.circuits.circuit import Circuit
@@ -64,14 +64,14 @@ def with_unrest(verdict: Verdict, circuit: Circuit, start: Floats | None) -> Ver
     trials = Trials(protocol, count, 0, LARGEST)
     if (first := state.mean_field if state.found else start) is not None:
         trials.start_at(first)
-    slow = [own.time for anatomy in trials.crowd.anatomies for own in anatomy.slow]
-    step = round(np.clip(6 * max(slow, default=0), _FIRST, _LONGEST) / protocol.tick)
+    slowest = trials.crowd.slowest
+    step = round(np.clip(6 * slowest, _FIRST, _LONGEST) / protocol.tick)
     while True:
         trials.run(trials.done + step, "Following trials")
         if trials.ran_away:
             return verdict
         rates = trials.record.rates[round(_START / protocol.tick) :]
-        rhythm = rhythm_of(circuit, rates, trials.sizes, protocol.tick, tires=bool(slow))
+        rhythm = rhythm_of(circuit, rates, trials.sizes, protocol.tick, tires=slowest > 0)
         # Random stays must be watched for longer than they last, however many there are.
         is_known = rhythm is None or (rhythm.changes >= _ENOUGH and rhythm.kind != "switching")
         if is_known or trials.done == protocol.length:
@@ -81,7 +81,7 @@ def with_unrest(verdict: Verdict, circuit: Circuit, start: Floats | None) -> Ver
         mean, error = _long_run(rhythm, rates)
         doubt = rhythm.reason
     elif state.found and _has_left(verdict, mean):
-        error = np.hypot(np.abs(mean - state.rates) / 1.645, SYNCHRONOUS / 3 * mean)
+        error = np.hypot(np.abs(mean - state.rates) / INTERVAL, SYNCHRONOUS / 3 * mean)
         steady_rates = ", ".join(f"{rate:.3g}" for rate in state.mean_field)
         text = f"at its finite size the network does not stay at the steady {steady_rates} Hz"
         doubt = Reason("large fluctuations", text)
@@ -102,8 +102,8 @@ def held_from(verdict: Verdict, circuit: Circuit, start: Floats) -> Verdict:
     state, protocol = verdict.state, steady(circuit, _FIRST)
     trials = Trials(protocol, int(np.clip(3 * _NEURONS // circuit.neuron_count, 2, 24)), 0, LARGEST)
     trials.start_at(np.where(start > 0, start, state.rates))
-    slowest = max([0, *(own.time for anatomy in trials.crowd.anatomies for own in anatomy.slow)])
-    trials.run(round(min(max(9 * slowest, 0.6), _FIRST) / protocol.tick), "Following trials")
+    seconds = np.clip(9 * trials.crowd.slowest, 0.6, _FIRST)
+    trials.run(round(seconds / protocol.tick), "Following trials")
     if trials.ran_away:
         return verdict
     _, early, late = (own.mean(axis=0) for own in np.array_split(trials.record.rates, 3))

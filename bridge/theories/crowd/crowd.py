@@ -97,6 +97,11 @@ class Crowd:
         signals = len(self.routes.signals)
         self.use(Trains(np.ones(len(groups)), np.zeros(len(groups)), np.full(signals, 0.01)))
 
+    @property
+    def slowest(self) -> float:
+        """The longest time constant of a slow variable in seconds, or 0 if there is none."""
+        return max((own.time for anatomy in self.anatomies for own in anatomy.slow), default=0.0)
+
     def advance(self, steps: int) -> Floats:
         """Run, and return [signal, moment, group]: the mean and the power of what was sent."""
         self._sums[:] = 0
